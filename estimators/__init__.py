@@ -1,0 +1,1 @@
+"""Pure numerics. Units: mm, MPa, kN, ΔK in MPa·√m, da/dN in mm/cycle."""

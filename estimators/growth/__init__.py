@@ -1,0 +1,1 @@
+"""Deterministic crack growth: laws, geometries, closure, and their integration."""

@@ -1,0 +1,1 @@
+"""The papers' models. Each returns a `LifeDistribution`."""

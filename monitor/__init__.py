@@ -1,0 +1,1 @@
+"""The plant's rules. No I/O, and time comes in as an argument."""

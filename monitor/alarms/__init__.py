@@ -1,0 +1,1 @@
+"""When an alarm is due (`conditions`), what it says (`wording`), and its life afterwards (`lifecycle`)."""

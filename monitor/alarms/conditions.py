@@ -1,0 +1,53 @@
+"""When each alarm is raised, and when it clears. Between the two, it stays as it is."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from estimators import ldcl
+from estimators.forecast import standard_quantile
+from monitor import sensors
+from monitor.estimates import Lives
+from monitor.settings import Part
+from monitor.state import IDLE, NEW_LIFE, State
+
+SILENT, FAULT, FAST_GROWTH, LIFE_WARNING, LIFE_CRITICAL, CRACK_CRITICAL = (1 << bit for bit in range(6))
+"""In the order of `records.ALARM_KINDS`."""
+
+HYSTERESIS = 1.3
+"""A life alarm clears when the life is back above its limit by this factor."""
+_CRACK_CLEARS_AT = 0.95
+_FAST_RAISES, _FAST_CLEARS = 4.0, 2.0
+"""Standard deviations. The test is repeated at every reading, so one look's level must be far below 5 %."""
+_FAST_MIN_TAU = 0.01
+
+
+def conditions(part: Part, s: State, life: Lives) -> tuple[NDArray[Any], NDArray[Any]]:
+    """For each state, the alarms to raise and those to clear, as bits."""
+    rules = part.alarms
+    score = standard_quantile(1 - rules.confidence, life.cycles.dof)
+    cycles, hours = life.cycles.at(score), life.hours.at(score)
+    # In the first week the rate still swings with nights, which must not clear an alarm.
+    busy_hours = hours * np.fmin(life.per_hour / np.maximum(s.busiest, 1e-300), 1.0)
+    sd = np.sqrt(s.aa)
+    upper = s.a + ndtri(rules.confidence) * sd
+    read_there = (s.last_reading - s.offset >= s.critical_mm) & (s.a + sensors.GATE * sd >= s.critical_mm)
+    broken = (upper >= s.critical_mm) | (read_there & (s.suspects == 0))
+    excess = ldcl.excess(s.a, sd, s.mean_mm, s.zz)
+    fast = (excess > _FAST_RAISES) & (s.mean_mm > s.start_mm * (1 + _FAST_MIN_TAU))
+
+    raises = broken * CRACK_CRITICAL + fast * FAST_GROWTH
+    clears = (upper < _CRACK_CLEARS_AT * s.critical_mm) * CRACK_CRITICAL + (excess < _FAST_CLEARS) * FAST_GROWTH
+    for bit, limit_hours, limit_cycles in (
+        (LIFE_WARNING, rules.warning_hours, rules.warning_cycles),
+        (LIFE_CRITICAL, rules.critical_hours, rules.critical_cycles),
+    ):
+        raises += ((cycles <= limit_cycles) | (hours <= limit_hours) | broken) * bit
+        clears += ((cycles > HYSTERESIS * limit_cycles) & ~(busy_hours <= HYSTERESIS * limit_hours)) * bit
+    faulty = s.sensor >= sensors.STUCK
+    raises = raises * (s.trust != sensors.UNCONFIRMED) + faulty * FAULT
+    # A machine that stands still gives no reason to clear anything.
+    clears = clears * (s.evidence != IDLE) + ~faulty * FAULT
+    return raises, np.where(s.evidence == NEW_LIFE, 0xFF & ~SILENT, clears) & ~raises

@@ -1,0 +1,69 @@
+"""What can happen to a component."""
+
+from typing import Any, Final
+
+import msgspec
+from msgspec import Struct
+
+# The numbers are stored. At one instant, events apply in this order.
+LOAD: Final = 0
+STRESS: Final = 1
+CRACK: Final = 2
+INSPECTION: Final = 3
+REPAIR: Final = 4
+TICK: Final = 5
+"""Time has passed for a part that has no cycle counter."""
+CONFIRM: Final = 6
+"""A doubtful reading was followed by silence, and must now be believed."""
+
+KIND_NAMES = ("load", "stress", "crack", "inspection", "repair", "tick", "confirm")
+KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
+
+
+class Event(Struct, frozen=True, gc=False):
+    """One message, checked and in our units. The fields from `timed` on are stored in this order."""
+
+    component: str
+    received: float | None
+    """The time of arrival. None in a replay, and once stored."""
+    kind: int
+    time: float
+    """Unix time; 0 where there is no clock at all."""
+    timed: bool = False
+    """Whether the sender gave the time."""
+    cycles: float | None = None
+    crack_mm: float | None = None
+    seq: int | None = None
+    count: float | None = None
+    stress_range_mpa: float | None = None
+    ratio: float | None = None
+    sd_mm: float | None = None
+    force_range_kn: float | None = None
+    detectable_mm: float | None = None
+    ranges: bytes | None = None
+    """This and the next three are arrays of little-endian doubles."""
+    counts: bytes | None = None
+    means: bytes | None = None
+    samples: bytes | None = None
+    note: str | None = None
+
+
+ARRAY_FIELDS = {"ranges": "ranges_mpa", "counts": "counts", "means": "means_mpa", "samples": "samples"}
+"""Each array, with its name in a message."""
+
+
+def content(event: Event) -> tuple[Any, ...]:
+    """What the sender said, apart from when."""
+    return (event.kind, *msgspec.structs.astuple(event)[5:])
+
+
+def pack(event: Event) -> bytes:
+    fields = msgspec.structs.astuple(event)
+    end = len(fields)
+    while fields[end - 1] is None:
+        end -= 1
+    return msgspec.msgpack.encode(fields[4:end])
+
+
+def unpack(component: str, kind: int, time: float, packed: bytes) -> Event:
+    return Event(component, None, kind, time, *msgspec.msgpack.decode(packed))

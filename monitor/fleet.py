@@ -1,0 +1,262 @@
+"""The engine's face: a batch of events in, estimates and alarm changes out."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from estimators.ops import Array
+from monitor import engine, estimates, records, sensors
+from monitor import events as ev
+from monitor.alarms import conditions, wording
+from monitor.alarms.conditions import SILENT
+from monitor.alarms.lifecycle import Change
+from monitor.component import TICK_S, Component, Watch, pack_state, unpack_state
+from monitor.errors import InputError, quoted
+from monitor.events import Event
+from monitor.ordering import Cursor, History, Merge, Tail
+from monitor.outcome import Outcome, Written
+from monitor.runner import Job, Run, open_checkpoint
+from monitor.settings import Part, Settings, check_name
+from monitor.state import WIDTH, Memory, columns, to_row
+
+_FORECAST_BLOCK = 1024
+"""States forecast at a time, so that the work stays in the processor's cache."""
+
+
+def _no_history(name: str, position: int) -> Tail:
+    return Tail(None, [])
+
+
+class Fleet:
+    """`claim` is asked before a new component is enrolled, and may refuse with an `InputError`."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        history: History = _no_history,
+        claim: Callable[[str], Part] | None = None,
+    ) -> None:
+        self.settings, self._history, self._claim = settings, history, claim or self.part_of
+        self.components: dict[str, Component] = {}
+        self._by_index: list[Component] = []
+        self._rows = np.empty((16, WIDTH))
+        self._wake = np.empty(16)
+        """When time alone may next change each component."""
+        self._initial: dict[Part, Array] = {}
+        self._followers: dict[str, dict[str, None]] = {}
+        self._sources = {part.spec.load_source for part in settings.templates.values()}
+        for name, part in settings.components.items():
+            self._follow(name, part)
+
+    def part_of(self, name: str) -> Part:
+        check_name(name)
+        if (part := self.settings.enrolled(name)) is None:
+            raise InputError(f"unknown component {quoted(name)}: add it to the config, or to a template's match")
+        return part
+
+    def _follow(self, name: str, part: Part) -> None:
+        if source := part.spec.load_source:
+            self._followers.setdefault(source, {})[name] = None
+
+    def _initial_row(self, part: Part) -> Array:
+        if part not in self._initial:
+            self._initial[part] = np.frombuffer(to_row(engine.initial_state(part)))
+        return self._initial[part]
+
+    def add(self, name: str, part: Part, packed: bytes | None = None) -> Component:
+        """A new component, or one with its stored state."""
+        fresh = Cursor(), Watch(), Memory(), self._initial_row(part)
+        cursor, watch, memory, row = unpack_state(packed) if packed else fresh
+        index = len(self._by_index)
+        if index == len(self._rows):
+            self._rows.resize((index * 5 // 4, WIDTH), refcheck=False)
+            self._wake.resize(len(self._rows), refcheck=False)
+        component = self.components[name] = Component(name, index, part, cursor, watch, memory)
+        self._by_index.append(component)
+        self._rows[index] = row
+        self._follow(name, part)
+        self._schedule(component)
+        return component
+
+    def packed(self, name: str) -> bytes:
+        component = self.components[name]
+        return pack_state(component, self._rows[component.index])
+
+    def _enrol(self, name: str) -> Component:
+        if len(self.components) >= (cap := self.settings.limits.components):
+            raise InputError(f"the fleet has reached its cap of {cap} components (limits.components)")
+        return self.add(name, self._claim(name))
+
+    def _fan_out(self, events: Iterable[Event]) -> Iterable[Event]:
+        """A load source's messages go to each component that it drives."""
+        for e in events:
+            source = e.component
+            if e.kind in (ev.LOAD, ev.STRESS) and (source in self._followers or source in self._sources):
+                yield from (replace(e, component=name) for name in tuple(self._followers.get(source, ())))
+                if source in self._followers.get(source, ()) or self.settings.enrolled(source) is None:
+                    continue
+            yield e
+
+    def apply(self, events: Iterable[Event]) -> Outcome:
+        outcome = Outcome()
+        merges: dict[str, Merge] = {}
+        heard_again = set()
+        for e in self._fan_out(events):
+            name = e.component
+            try:
+                component = self.components.get(name) or self._enrol(name)
+                component.check(e)
+                cursor = component.cursor
+                if (merge := merges.get(name)) is None:
+                    merge = merges[name] = Merge(name, cursor, self._history, component.part.spec.counter_bits)
+                idle = e.count == 0 or (e.cycles is not None and e.cycles == cursor.counter)
+                placed = merge.add(e)
+            except InputError as error:
+                outcome.rejected.append((e, str(error)))
+                continue
+            if placed is None:
+                outcome.repeats += 1
+            else:
+                outcome.accepted.append(placed)
+            if (placed or not e.timed) and component.watch.hear(e, idle) and component.watch.alarms & SILENT:
+                heard_again.add(name)
+        for name in heard_again:
+            self._set_silent(self.components[name], False, outcome)
+        self._run(merges.values(), outcome)
+        return outcome
+
+    def _run(self, merges: Iterable[Merge], outcome: Outcome) -> None:
+        by_part: dict[Part, list[tuple[Component, Job, bool]]] = {}
+        for merge in merges:
+            c = self.components[merge.name]
+            if merge.rewound:
+                start = (self._initial_row(c.part), Memory())
+                self._rows[c.index], c.memory = open_checkpoint(merge.checkpoint) if merge.checkpoint else start
+                job = Job(c.memory, merge.start, merge.events)
+            else:
+                job = Job(c.memory, merge.stored, merge.events[merge.stored - merge.start :])
+            if job.events:
+                by_part.setdefault(c.part, []).append((c, job, merge.rewound))
+        for part, work in by_part.items():
+            self._run_part(part, work, outcome)
+
+    def _run_part(
+        self, part: Part, work: Sequence[tuple[Component, Job, bool]], outcome: Outcome, judge: bool = True
+    ) -> None:
+        index = [c.index for c, _, _ in work]
+        run = Run(part, [job for _, job, _ in work], self._rows[index])
+        self._rows[index] = run.states[run.ends - 1]
+        outcome.rejected += run.failures
+        outcome.checkpoints += [(work[j][0].name, position, packed) for j, position, packed in run.checkpoints]
+        found, raises, clears, extras = _assess(part, run.states)
+        masks, first = [], 0
+        for (c, job, rewound), end in zip(work, run.ends.tolist(), strict=True):
+            mask = c.watch.alarms
+            for i in range(first, end):
+                # The past has been judged once. After a rewind only the present counts, so nothing chatters.
+                if (now := (mask | raises[i]) & ~clears[i]) != mask and judge and (not rewound or i == end - 1):
+                    self._announce(c, now, found[i : i + 1], extras[i][0], outcome)
+                    mask = now
+                masks.append((raises[i] if rewound and i < end - 1 else mask) if judge else raises[i])
+            _, c.watch.doubtful, c.watch.ticking = extras[end - 1]
+            self._schedule(c)
+            outcome.written.append(Written(c.name, job.position, list(job.events), found[first:end], rewound))
+            first = end
+        found["alarm"] = masks
+        packed, size = found[run.ends - 1].tobytes(), records.DTYPE.itemsize
+        for j, (c, _, _) in enumerate(work):
+            outcome.latest[c.name] = packed[j * size : (j + 1) * size]
+
+    def _announce(
+        self, c: Component, mask: int, record: Any, critical_mm: float, outcome: Outcome, time: float = 0.0
+    ) -> None:
+        (estimate,) = records.as_json([c.name], record)
+        time = time or float(record["time"][0])
+        for bit, kind in enumerate(records.ALARM_KINDS):
+            if (mask ^ c.watch.alarms) >> bit & 1:
+                active = bool(mask >> bit & 1)
+                message = wording.describe(kind, active, estimate, time, critical_mm)
+                outcome.changes.append(Change(c.name, kind, active, time, estimate["cycles"], message))
+        c.watch.alarms = mask
+
+    def _set_silent(self, c: Component, silent: bool, outcome: Outcome, now: float = 0.0) -> None:
+        found, _, _, extras = _assess(c.part, self._rows[[c.index]])
+        found["alarm"] = mask = c.watch.alarms & ~SILENT | SILENT * silent
+        self._announce(c, mask, found, extras[0][0], outcome, now or c.watch.heard or 0.0)
+        outcome.latest[c.name] = found.tobytes()
+        self._schedule(c)
+
+    def rebuild(self, name: str, events: Sequence[Event]) -> Outcome:
+        """Runs the next stored events of a component that was added with no state. Raises no alarm."""
+        c, outcome = self.components[name], Outcome()
+        job = Job(c.memory, c.cursor.size, events)
+        for e in events:
+            c.cursor.advance(e)
+            c.watch.has_sensor |= e.kind == ev.CRACK
+        self._run_part(c.part, [(c, job, False)], outcome, judge=False)
+        return outcome
+
+    def reassess(self, names: Iterable[str]) -> Outcome:
+        """Judges present states anew, as after a change of the config."""
+        outcome = Outcome()
+        by_part: dict[Part, list[Component]] = {}
+        for name in names:
+            by_part.setdefault(self.components[name].part, []).append(self.components[name])
+        for part, members in by_part.items():
+            found, raises, clears, extras = _assess(part, self._rows[[c.index for c in members]], anew=True)
+            for i, c in enumerate(members):
+                found["alarm"][i] = mask = (c.watch.alarms | raises[i]) & ~clears[i]
+                if mask != c.watch.alarms:
+                    self._announce(c, mask, found[i : i + 1], extras[i][0], outcome)
+                outcome.latest[c.name] = found[i : i + 1].tobytes()
+        return outcome
+
+    def _silent_at(self, c: Component, listening_since: float = 0.0) -> float:
+        limit, watch = c.part.alarms.silent_after_s, c.watch
+        if not limit or watch.heard is None or watch.alarms & SILENT:
+            return math.inf
+        return max(watch.heard, listening_since) + limit
+
+    def _schedule(self, c: Component, listening_since: float = 0.0) -> None:
+        tick_at = c.cursor.time + TICK_S if c.watch.ticking else math.inf
+        self._wake[c.index] = min(self._silent_at(c, listening_since), c.watch.confirm_at(), tick_at)
+
+    def pass_time(self, now: float, listening_since: float) -> Outcome:
+        """Silence counts only while the service has been listening."""
+        due = [self._by_index[i] for i in np.flatnonzero(self._wake[: len(self._by_index)] <= now).tolist()]
+        events = []
+        for c in due:
+            if c.watch.confirm_at() <= now:
+                events.append(Event(c.name, None, ev.CONFIRM, c.cursor.time))
+            if c.watch.ticking and c.cursor.time + TICK_S <= now:
+                events.append(Event(c.name, None, ev.TICK, now))
+        outcome = self.apply(events)
+        for c in due:
+            if self._silent_at(c, listening_since) <= now:
+                self._set_silent(c, True, outcome, now)
+            self._schedule(c, listening_since)
+        return outcome
+
+
+def _assess(part: Part, rows: Array, anew: bool = False) -> tuple[Any, list[int], list[int], list[Any]]:
+    """For each state: its record, the alarms to raise and to clear, and (critical_mm, doubtful, ticking)."""
+    found = np.empty(len(rows), records.DTYPE)
+    raises: list[int] = []
+    clears: list[int] = []
+    extras: list[Any] = []
+    for first in range(0, len(rows), _FORECAST_BLOCK):
+        s = columns(rows[first : first + _FORECAST_BLOCK])
+        if anew:
+            s.evidence = np.ones(len(s.a))
+        life = estimates.lives(part, s)
+        found[first : first + _FORECAST_BLOCK] = estimates.estimate(part, s, life)
+        up, down = conditions.conditions(part, s, life)
+        doubtful = (s.trust == sensors.UNCONFIRMED) | sensors.is_held_at_critical(s)
+        ticking = (s.metered == 0) & bool(part.spec.load.cycles_per_hour)
+        raises += up.tolist()
+        clears += down.tolist()
+        extras += zip(s.critical_mm.tolist(), doubtful.tolist(), ticking.tolist(), strict=True)
+    return found, raises, clears, extras

@@ -1,0 +1,318 @@
+"""Puts each event where it belongs in its component's history, and drops repeats.
+
+Invariant: events that can be told apart and ordered, by `time`, `cycles` or `seq`, give the same
+history in whatever order, and however often, they arrive. The usual event follows the last one,
+which a small cursor shows; only the others need the stored history.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Callable
+from operator import attrgetter
+from typing import NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from monitor import counters
+from monitor.errors import InputError
+from monitor.events import CRACK, INSPECTION, LOAD, REPAIR, STRESS, Event, content
+from monitor.usage import DAY_S, LONGEST_STEP_S
+
+MAX_REWIND = 100_000
+"""How many stored events a late one may lie behind."""
+EARLIEST = 946_684_800.0
+"""The year 2000. A live message from before then has a clock that was never set."""
+_AHEAD_S = 7 * DAY_S
+_SKEW_S = 300.0
+_RESTART_AFTER_S = 600.0
+"""`seq` 0 or 1 that repeats a message older than this is a gateway that has started again."""
+_SAME_INSTANT = 256
+"""How many events with one time are searched for a repeat."""
+
+
+class Tail(NamedTuple):
+    """The end of a history: a checkpoint (None at the very start), and the events after it."""
+
+    checkpoint: bytes | None
+    events: list[Event]
+
+
+History = Callable[[str, int], Tail]
+"""Gives a component's tail from a position or before it, as far back as is kept."""
+
+
+class Cursor(Struct, array_like=True, gc=False):
+    """What is needed of a history's end to see that an event comes next."""
+
+    size: int = 0
+    time: float = 0.0
+    kind: int = -1
+    received: float | None = None
+    counter: float | None = None
+    stride: float = 0.0
+    load_counter: float | None = None
+    load_seq: int | None = None
+    stress_seq: int | None = None
+    read_at: float | None = None
+    reading: float | None = None
+    repeat: float | None = None
+    """A low counter value that was dropped as a repeat, and may have been a reset."""
+
+    def seq(self, kind: int) -> int | None:
+        return self.stress_seq if kind == STRESS else self.load_seq
+
+    def advance(self, e: Event) -> None:
+        self.size += 1
+        self.time, self.kind, self.received = e.time, e.kind, e.received
+        if e.cycles is not None:
+            if self.counter is not None and e.cycles > self.counter:
+                self.stride, self.repeat = e.cycles - self.counter, None
+            self.counter = e.cycles
+            if e.kind == LOAD:
+                self.load_counter = e.cycles
+        if e.kind == CRACK:
+            self.read_at, self.reading = e.cycles, e.crack_mm
+        elif e.seq is not None:
+            if e.kind == STRESS:
+                self.stress_seq = e.seq
+            else:
+                self.load_seq = e.seq
+
+
+def with_sound_time(e: Event, cursor: Cursor) -> Event:
+    """An event with no time, or an impossible one, stands after what has arrived before it."""
+    if e.timed:
+        if e.received is None:  # a file may count from zero, or lie in the future
+            sound = cursor.time < EARLIEST or abs(e.time - cursor.time) < LONGEST_STEP_S
+        else:
+            sound = EARLIEST <= e.time <= max(e.received, cursor.time) + _AHEAD_S
+        if sound:
+            return e
+        now = e.received or cursor.time
+        carried = cursor.time + max(now - (cursor.received or now), 0.0) if cursor.size else now
+        return replace(e, timed=False, time=max(min(carried, now), cursor.time))
+    return e if e.time >= cursor.time else replace(e, time=cursor.time)
+
+
+def follows(e: Event, c: Cursor) -> bool:
+    """Whether the event surely comes next, and is new."""
+    if not c.size:
+        return True
+    if e.seq is not None and (last := c.seq(e.kind)) is not None:
+        return e.time >= c.time and (e.seq == last + 1 or (e.timed and e.time > c.time and e.seq != last))
+    if e.timed and e.time != c.time:
+        return e.time > c.time
+    if e.kind in (INSPECTION, REPAIR):
+        return False
+    if e.cycles is None or c.counter is None:
+        return not e.timed or c.kind < e.kind
+    if e.cycles != c.counter:
+        return e.cycles > c.counter
+    if e.kind == CRACK:
+        return c.read_at != e.cycles or not (e.timed or e.crack_mm == c.reading)
+    return not e.timed and e.cycles == c.load_counter and not _declares(e)
+
+
+def _declares(e: Event) -> bool:
+    return e.stress_range_mpa is not None or e.force_range_kn is not None or e.ratio is not None
+
+
+def _goes_after(stored: Event, e: Event) -> bool:
+    """Among events of one instant."""
+    if stored.cycles is not None and e.cycles is not None and stored.cycles != e.cycles:
+        return stored.cycles > e.cycles
+    if stored.kind == e.kind:
+        return stored.seq is not None and e.seq is not None and 0 < stored.seq - e.seq < 128
+    return e.kind < stored.kind < REPAIR
+
+
+class _Short(Exception):
+    """The place lies before the part of the history that is at hand."""
+
+
+class Merge:
+    """One component's new events, merged into as much of its history as they need."""
+
+    def __init__(self, name: str, cursor: Cursor, history: History, bits: int | None) -> None:
+        self.name, self.cursor, self._history, self._bits = name, cursor, history, bits
+        self.events: list[Event] = []
+        self.start = self.stored = cursor.size
+        """The position of `events[0]`, and how many events the stored history has."""
+        self.checkpoint: bytes | None = None
+        self.rewound = False
+
+    def add(self, e: Event) -> Event | None:
+        """Returns the event as it was placed, or None for a repeat."""
+        if e.cycles is not None and e.cycles < 0:
+            self._check_signed(e.cycles)
+        e = with_sound_time(e, self.cursor)
+        index = len(self.events)
+        if not follows(e, self.cursor):
+            if (found := self._locate(e)) is None:
+                return None
+            index = found
+        if index == len(self.events):
+            self.cursor.advance(e)
+        else:
+            if not e.timed:
+                e = replace(e, time=self.events[index].time)
+            self.cursor.size += 1
+            self.rewound |= self.start + index < self.stored
+        self.events.insert(index, e)
+        return e
+
+    def _check_signed(self, value: float) -> None:
+        last = self.cursor.counter
+        if not self._bits and (last is None or (last >= 0 and not self._wraps(value))):
+            raise InputError(f"cycles is {value:g}, but cannot be negative; for a signed counter set counter_bits")
+
+    def _wraps(self, value: float) -> bool:
+        c = self.cursor
+        return c.counter is not None and counters.wrapped(c.counter, value, c.stride, self._bits) is not None
+
+    def _locate(self, e: Event) -> int | None:
+        while True:
+            try:
+                if e.timed:
+                    return self._by_time(e)
+                return self._by_seq(e) if e.seq is not None else self._by_cycles(e)
+            except _Short:
+                if self._reach_back():
+                    continue
+                if not e.timed and self._is_low(e):
+                    return len(self.events)
+                raise InputError("the event is too late: it lies before the history that can be replayed") from None
+
+    def _reach_back(self) -> bool:
+        loaded = self.stored - self.start
+        if loaded >= MAX_REWIND:
+            return False
+        tail = self._history(self.name, max(self.stored - min(max(8 * loaded, 4), MAX_REWIND), 0))
+        older = len(tail.events) - loaded
+        if older <= 0:
+            return False
+        self.events[:0] = tail.events[:older]
+        self.start, self.checkpoint = self.start - older, tail.checkpoint
+        return True
+
+    def _ran_out(self) -> None:
+        if self.start:
+            raise _Short
+
+    def _by_time(self, e: Event) -> int | None:
+        events, said = self.events, content(e)
+        index = end = bisect_right(events, e.time, key=attrgetter("time"))
+        for i in range(end - 1, max(end - _SAME_INSTANT, 0) - 2, -1):
+            if i < 0:
+                self._ran_out()
+            if i < 0 or events[i].time != e.time:
+                break
+            if content(events[i]) == said:
+                return None
+            if index == i + 1 and _goes_after(events[i], e):
+                index = i
+        if e.seq is not None and e.seq == self.cursor.seq(e.kind) and end == len(events):
+            return None if any(content(stored) == said for stored in events[-8:]) else index
+        return self._past_false_times(e, index)
+
+    def _past_false_times(self, e: Event, index: int) -> int:
+        """Events that claim to be later, but whose counts or the calendar say otherwise, go first."""
+        events = self.events
+        if index == len(events) or len(events) - index > _SAME_INSTANT:
+            return index
+        future = math.inf if e.received is None or e.time > e.received + _SKEW_S else e.received + _SKEW_S
+        floor = next((x.cycles for x in reversed(events[:index][-8:]) if x.cycles is not None), -math.inf)
+        while index < len(events) and events[index].time > e.time:
+            stored = events[index]
+            if stored.cycles is None or e.cycles is None:
+                false = stored.time > future
+            else:
+                false = (stored.time > future or not stored.timed) and floor <= stored.cycles < e.cycles
+            if not false:
+                break
+            events[index] = replace(stored, timed=False, time=events[index - 1].time if index else e.time)
+            self.rewound |= self.start + index < self.stored
+            index += 1
+        return index
+
+    def _by_seq(self, e: Event) -> int | None:
+        events, said, last = self.events, content(e), self.cursor.seq(e.kind)
+        assert e.seq is not None and last is not None
+        if e.seq > last:
+            if len(events) < 32:
+                self._ran_out()
+            from_before_a_wrap = e.seq - last > 32 and any(content(x) == said for x in events[-32:])
+            return None if from_before_a_wrap else len(events)
+        if last - e.seq > counters.MAX_GAP or (253 <= last <= 255 and e.seq <= 2):
+            return len(events)
+        index, above = len(events), last + 1
+        for i in range(len(events) - 1, -1, -1):
+            stored = events[i]
+            if stored.kind != e.kind or stored.seq is None:
+                continue
+            if stored.seq < e.seq or stored.seq >= above:
+                return index
+            if stored.seq == e.seq:
+                restart = e.seq <= 1 and e.seq != last and e.time - stored.time > _RESTART_AFTER_S
+                return None if content(stored) == said and not restart else len(events)
+            index, above = i, stored.seq
+        self._ran_out()
+        return index if above - e.seq <= 1000 else len(events)
+
+    def _is_low(self, e: Event) -> bool:
+        """So far below its stream's count that the counter may have been reset."""
+        c = self.cursor
+        last = c.load_counter if e.kind == LOAD else c.counter
+        return e.cycles is not None and last is not None and e.cycles < min(last, c.counter or 0.0) / 2
+
+    def _by_cycles(self, e: Event) -> int | None:
+        events, said = self.events, content(e)
+        if not events:
+            self._ran_out()
+        if e.cycles is None or self.cursor.counter is None or e.cycles > self.cursor.counter:
+            return None if events and content(events[-1]) == said else len(events)
+        if e.cycles < self.cursor.counter and self._wraps(e.cycles):
+            return len(events)
+        index, above, then, same_count = len(events), math.inf, None, 0
+        for i in range(len(events) - 1, -1, -1):
+            stored = events[i]
+            if stored.cycles == e.cycles and content(stored) == said:
+                return self._repeat_or_reset(e)
+            if stored.kind == REPAIR or (stored.cycles is not None and stored.cycles > above):
+                break
+            if stored.cycles is None:
+                continue
+            same_count += stored.cycles == e.cycles
+            if stored.cycles < e.cycles or same_count > 8:
+                break
+            if stored.kind == CRACK:
+                then = stored.crack_mm
+            if stored.cycles == e.cycles and stored.kind == e.kind == LOAD:
+                # A new load at a count that has been reported is for the cycles to come.
+                index = len(events) if e.cycles == self.cursor.counter else index
+                break
+            if index < len(events) or stored.cycles > e.cycles or _declares(e):
+                index = i if stored.cycles > e.cycles or e.kind < stored.kind else index
+            above = stored.cycles
+        else:
+            self._ran_out()
+        if not self._is_low(e):
+            return index
+        now = self.cursor.reading
+        if e.kind == CRACK and e.crack_mm is not None and then is not None and now is not None:
+            return len(events) if abs(e.crack_mm - now) < abs(e.crack_mm - then) else index
+        lags_the_load = e.kind == CRACK and self.cursor.load_counter == self.cursor.counter
+        return index if lags_the_load and index < len(events) and events[index].kind != REPAIR else len(events)
+
+    def _repeat_or_reset(self, e: Event) -> int | None:
+        """A low count seen before is a repeat, unless the counter goes on from it. It loses nothing by waiting."""
+        c = self.cursor
+        if e.kind != LOAD or not self._is_low(e):
+            c.repeat = None
+        elif c.repeat is not None and e.cycles is not None and e.cycles > c.repeat:
+            c.repeat = None
+            return len(self.events)
+        else:
+            c.repeat = e.cycles
+        return None

@@ -1,0 +1,47 @@
+"""What a batch of events led to."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor import records
+from monitor.alarms.lifecycle import Change
+from monitor.events import Event
+
+
+class Written(NamedTuple):
+    """A component's history from `position` on is now these events. Each has an estimate."""
+
+    name: str
+    position: int
+    events: list[Event]
+    estimates: NDArray[np.void]
+    replaces: bool
+
+
+@dataclass
+class Outcome:
+    written: list[Written] = field(default_factory=list)
+    checkpoints: list[tuple[str, int, bytes]] = field(default_factory=list)
+    latest: dict[str, bytes] = field(default_factory=dict)
+    """The newest record of each component that has changed."""
+    changes: list[Change] = field(default_factory=list)
+    accepted: list[Event] = field(default_factory=list)
+    """The new events, in their order of arrival."""
+    rejected: list[tuple[Event, str]] = field(default_factory=list)
+    repeats: int = 0
+
+    def estimates(self) -> Iterator[dict[str, Any]]:
+        return records.as_json(self.latest, records.from_bytes(self.latest.values()))
+
+    def at_each(self, events: list[Event]) -> Iterator[dict[str, Any]]:
+        """The estimates just after some of the accepted events."""
+        if not events:
+            return iter(())
+        places = {id(e): i for i, e in enumerate(e for w in self.written for e in w.events)}
+        packed = records.from_bytes(w.estimates.tobytes() for w in self.written)
+        events = [e for e in events if id(e) in places]
+        return records.as_json((e.component for e in events), packed[[places[id(e)] for e in events]])

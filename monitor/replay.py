@@ -1,0 +1,87 @@
+"""The engine with no broker and no database."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+from monitor import events as ev
+from monitor.events import Event
+from monitor.fleet import Fleet
+from monitor.ordering import Tail
+from monitor.outcome import Outcome
+from monitor.runner import CHECKPOINT_EVERY
+from monitor.settings import Part, Settings, check_name
+
+BATCH = 4096
+KEPT_EVENTS = 50_000
+"""Of all components together, so that memory stays flat. Each keeps at least two checkpoints' worth."""
+
+
+class RecentHistory:
+    """The end of each component's history, in memory."""
+
+    def __init__(self) -> None:
+        self._events: dict[str, list[Event]] = {}
+        self._start: dict[str, int] = {}
+        self._checkpoints: dict[str, dict[int, bytes]] = {}
+
+    def __call__(self, name: str, position: int) -> Tail:
+        start = self._start.get(name, 0)
+        position = max(position - position % CHECKPOINT_EVERY, start)
+        return Tail(self._checkpoints.get(name, {}).get(position), self._events.get(name, [])[position - start :])
+
+    def store(self, outcome: Outcome) -> None:
+        for name, position, packed in outcome.checkpoints:
+            self._checkpoints.setdefault(name, {})[position] = packed
+        for name, position, events, _, _ in outcome.written:
+            start, kept = self._start.get(name, 0), self._events.setdefault(name, [])
+            kept[position - start :] = events
+            share = KEPT_EVENTS // len(self._events) // (100 if events[-1].samples else 1)
+            spare = len(kept) - max(share, 2 * CHECKPOINT_EVERY)
+            if (spare := spare - spare % CHECKPOINT_EVERY) > 0:
+                del kept[:spare]
+                self._start[name] = start + spare
+                for old in range(start, start + spare, CHECKPOINT_EVERY):
+                    self._checkpoints[name].pop(old, None)
+
+
+class Replay:
+    """`part` serves every name that the config does not know; with `always`, every name."""
+
+    def __init__(self, settings: Settings, part: Part | None = None, always: bool = False) -> None:
+        self._part, self._always = part, always
+        self._history = RecentHistory()
+        self.fleet = Fleet(settings, self._history, self._claim)
+
+    def _claim(self, name: str) -> Part:
+        settings = self.fleet.settings
+        check_name(name)
+        if self._part and self._always:
+            return self._part
+        return settings.enrolled(name) or self._part or settings.templates.get(name) or self.fleet.part_of(name)
+
+    def apply(self, events: Iterable[Event]) -> Outcome:
+        outcome = self.fleet.apply(events)
+        self._history.store(outcome)
+        return outcome
+
+    def run(self, events: Iterable[Event]) -> Iterator[tuple[Outcome, list[dict[str, Any]]]]:
+        """Each batch's outcome, with the estimate at each of its crack readings."""
+        stream = iter(events)
+        batch = list(islice(stream, BATCH))
+        while batch:
+            outcome = self.apply(batch)
+            estimates = list(outcome.at_each([e for e in outcome.accepted if e.kind == ev.CRACK]))
+            if not (batch := list(islice(stream, BATCH))):
+                self._confirm_lone_readings(outcome, estimates)
+            yield outcome, estimates
+
+    def _confirm_lone_readings(self, outcome: Outcome, estimates: list[dict[str, Any]]) -> None:
+        """At the end of the input no second reading can come, so a first one must stand."""
+        last = {estimate["component"]: estimate for estimate in estimates}
+        lone = [self.fleet.components[name] for name, estimate in last.items() if estimate["readings"] == 1]
+        after = self.apply(Event(c.name, None, ev.CONFIRM, c.cursor.time) for c in lone if c.watch.doubtful)
+        outcome.changes += after.changes
+        outcome.latest |= after.latest
+        for estimate in after.estimates():
+            last[estimate["component"]]["alarm"] = estimate["alarm"]

@@ -1,0 +1,166 @@
+"""The whole config."""
+
+import re
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+import msgspec
+
+from monitor.errors import InputError, quoted, suggestion
+from monitor.settings.material import Material, read_material
+from monitor.settings.part import AlarmRules, Part, read_part
+from monitor.settings.service import Database, Http, Input, Limits, Mqtt, Notify, Value
+from monitor.settings.tables import Table, check_keys, convert, keys, normalised
+
+MAX_NAME = 128
+PROBE = "_probe"
+"""The name under which the service sends itself a message, to prove its subscriptions."""
+_SECTIONS = ["mqtt", "database", "http", "notify", "limits", "alarms"]
+_NAMED = ["materials", "templates", "components"]
+_NOT_IN_NAMES = re.compile(r"[/+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
+
+
+def check_name(name: str) -> None:
+    if not 0 < len(name) <= MAX_NAME or _NOT_IN_NAMES.search(name) or name in (PROBE, ".", ".."):
+        raise InputError(
+            f"{quoted(name)} cannot name a component. A name is one topic level of 1 to {MAX_NAME} "
+            "characters, with no /, +, # or control character."
+        )
+
+
+@dataclass(frozen=True)
+class Settings:
+    mqtt: Mqtt
+    database: Database
+    http: Http
+    notify: Notify
+    limits: Limits
+    inputs: tuple[Input, ...]
+    materials: dict[str, Material]
+    templates: dict[str, Part]
+    components: dict[str, Part]
+    patterns: tuple[tuple[str, Part], ...]
+    incomplete: dict[str, str]
+    """Templates that only lend keys to components, with what they lack."""
+
+    def enrolled(self, name: str) -> Part | None:
+        """The part of a component that the service would accept under this name."""
+        if part := self.components.get(name):
+            return part
+        return next((part for pattern, part in self.patterns if fnmatchcase(name, pattern)), None)
+
+    def part(self, name: str) -> Part:
+        """By a component's name or a template's."""
+        if part := self.components.get(name) or self.templates.get(name) or self.enrolled(name):
+            return part
+        if name in self.incomplete:
+            raise InputError(self.incomplete[name])
+        known = [*self.templates, *self.components]
+        raise InputError(f"{quoted(name)} is no component or template in the config. {suggestion(name, known)}")
+
+
+def _named(table: Table, section: str) -> Table:
+    entries = table.get(section, {})
+    if not isinstance(entries, dict):
+        raise InputError(f"{section} must hold named tables. Write [{section}.NAME].")
+    return entries
+
+
+def _own_keys(table: Any, where: str) -> Table:
+    """Normalised, and with alarm limits that stand loose moved under `alarms`."""
+    own = normalised(table, where)
+    if loose := {key: own.pop(key) for key in keys(AlarmRules) if key in own}:
+        own["alarms"] = normalised(own.get("alarms", {}), f"{where}.alarms") | loose
+    return own
+
+
+def _inherit(template: Table, own: Table, where: str) -> Table:
+    """Inner tables merge key by key, unless the component gives another kind of geometry."""
+    merged = template | own
+    for key in template.keys() & own.keys():
+        if isinstance(template[key], dict) and isinstance(own[key], dict):
+            base, over = normalised(template[key], where), normalised(own[key], where)
+            if "force_range_kn" in over:
+                base.pop("stress_range_mpa", None)
+            elif "stress_range_mpa" in over:
+                base.pop("force_range_kn", None)
+            if over.get("kind", base.get("kind")) == base.get("kind"):
+                merged[key] = base | over
+    return merged
+
+
+def _read_input(table: Any, where: str) -> Input:
+    table = normalised(table, where)
+    values = table.get("values", {})
+    if isinstance(values, dict):
+        table["values"] = {
+            key.lower(): msgspec.to_builtins(
+                convert({"path": value} if isinstance(value, str) else value, Value, f"{where}.values.{key}")
+            )
+            for key, value in values.items()
+        }
+    return convert(table, Input, where)
+
+
+def read_settings(document: Table) -> Settings:
+    table = normalised(document, "the config")
+    check_keys(table, [*_SECTIONS, *_NAMED, "inputs"], "")
+    rules = normalised(table.get("alarms", {}), "alarms")
+    convert(rules, AlarmRules, "alarms")
+    materials = {name: read_material(t, f"materials.{name}") for name, t in _named(table, "materials").items()}
+    if not materials:
+        raise InputError("materials is missing. Add a [materials.NAME] table; `crackwatch init` shows one.")
+
+    bases = {name: _own_keys(t, f"templates.{name}") for name, t in _named(table, "templates").items()}
+    templates, patterns, incomplete = {}, [], {}
+    for name, base in bases.items():
+        match = base.pop("match", [])
+        globs = [match] if isinstance(match, str) else match
+        if not isinstance(globs, list) or not all(isinstance(glob, str) for glob in globs):
+            raise InputError(f'templates.{name}.match must be a pattern such as "panel-*", or a list of them.')
+        if "template" in base:
+            raise InputError(f"templates.{name}.template: a template cannot have a template. Repeat its keys.")
+        try:
+            templates[name] = read_part(base, materials, rules, f"templates.{name}")
+        except InputError as error:
+            if globs or " is missing" not in str(error):
+                raise
+            incomplete[name] = str(error)
+        patterns += [(glob, templates[name]) for glob in globs]
+
+    components = _read_components(_named(table, "components"), bases, materials, rules)
+    if not components and not templates:
+        raise InputError(next(iter(incomplete.values()), "components is missing. Add a component or a template."))
+    inputs = table.get("inputs", [])
+    if not isinstance(inputs, list):
+        raise InputError("inputs must be a list of tables. Write [[inputs]], with two brackets.")
+    return Settings(
+        convert(table.get("mqtt", {}), Mqtt, "mqtt"),
+        convert(table.get("database", {}), Database, "database"),
+        convert(table.get("http", {}), Http, "http"),
+        convert(table.get("notify", {}), Notify, "notify"),
+        convert(table.get("limits", {}), Limits, "limits"),
+        tuple(_read_input(entry, f"inputs[{i}]") for i, entry in enumerate(inputs, 1)),
+        *(materials, templates, components, tuple(patterns), incomplete),
+    )
+
+
+def _read_components(
+    tables: Table, bases: dict[str, Table], materials: dict[str, Material], rules: Table
+) -> dict[str, Part]:
+    components: dict[str, Part] = {}
+    shared: dict[str, Part] = {}
+    for name, table in tables.items():
+        check_name(name)
+        if (text := repr(table)) not in shared:
+            where = f"components.{name}"
+            own = _own_keys(table, where)
+            if (base := own.pop("template", None)) is not None:
+                if not isinstance(base, str) or base not in bases:
+                    hint = suggestion(str(base), bases)
+                    raise InputError(f"{where}.template is {quoted(base)}, which is not under [templates]. {hint}")
+                own = _inherit(bases[base], own, where)
+            shared[text] = read_part(own, materials, rules, where)
+        components[name] = shared[text]
+    return components

@@ -1,0 +1,90 @@
+"""The config's sections that concern the service, not the parts."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Text = Annotated[str, Meta(min_length=1)]
+
+
+class Mqtt(Struct, frozen=True):
+    host: Text = "localhost"
+    port: Port = 1883
+    prefix: Text = "crackwatch"
+    client_id: Text = "crackwatch"
+    protocol: Literal["auto", "5", "3.1.1", 5] = "auto"
+    keepalive_s: Annotated[int, Meta(ge=2, le=65535)] = 30
+    username: str | None = None
+    password_file: str | None = None
+    password_env: str | None = None
+    tls: bool = False
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+
+    def __post_init__(self) -> None:
+        if set(self.prefix) & set("+#\0") or self.prefix.endswith("/"):
+            raise ValueError("prefix cannot hold + or #, or end in /")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+
+
+class Database(Struct, frozen=True):
+    url: Text = "sqlite:///crackwatch.db"
+    password_file: str | None = None
+    password_env: str | None = None
+    keep_estimates_days: Annotated[float, Meta(gt=0)] = 365.0
+
+
+class Http(Struct, frozen=True):
+    enabled: bool = True
+    host: Text = "127.0.0.1"
+    port: Annotated[int, Meta(ge=0, le=65535)] = 8080
+    token_file: str | None = None
+    token_env: str | None = None
+
+
+class Notify(Struct, frozen=True):
+    urls: tuple[str, ...] = ()
+    urls_file: str | None = None
+    remind_after_s: Annotated[float, Meta(ge=0)] = 4 * 3600.0
+
+
+class Limits(Struct, frozen=True):
+    components: Annotated[int, Meta(ge=1)] = 200_000
+
+
+class Value(Struct, frozen=True):
+    """Where a gateway keeps one field, and how to convert it: (value·scale + offset) in `unit`."""
+
+    path: Text | None = None
+    unit: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    default: float | None = None
+
+
+class Input(Struct, frozen=True):
+    topic: Text
+    kind: Literal["crack", "load", "stress", "inspection", "repair"]
+    format: Literal["json", "senml", "csijson", "sparkplug"] = "json"
+    each: Text | None = None
+    where: Text | None = None
+    component: Text | None = None
+    component_level: Annotated[int, Meta(ge=1)] | None = None
+    component_path: Text | None = None
+    component_pattern: Text | None = None
+    names: dict[str, str] = field(default_factory=dict)
+    values: dict[str, Value] = field(default_factory=dict)
+    time: Text | None = None
+    time_format: Text = "auto"
+    time_zone: Text = "UTC"
+    quality: Text | None = None
+
+    def __post_init__(self) -> None:
+        if [self.component, self.component_level, self.component_path].count(None) != 2:
+            raise ValueError("give one of component, component_level and component_path")
+        levels = self.topic.split("/")
+        if "#" in levels[:-1] or any(len(level) > 1 and set(level) & set("+#") for level in levels):
+            raise ValueError("in topic, + and # must be whole levels, and # the last")

@@ -1,0 +1,59 @@
+"""The units that people use, as multiples of ours: mm, MPa, kN, MPa·√m, seconds, cycles."""
+
+import math
+import re
+
+from monitor.errors import InputError, quoted
+
+INCH_MM = 25.4
+KSI_MPA = 6.894757293168361
+KIP_KN = 4.4482216152605
+KSI_SQRT_IN = KSI_MPA * math.sqrt(INCH_MM / 1000)
+
+UNITS: dict[str, dict[str, float]] = {
+    "length": {
+        **{"mm": 1, "cm": 10, "m": 1000, "um": 1e-3, "micron": 1e-3, "mil": INCH_MM / 1000},
+        **dict.fromkeys(["in", "inch", "inches", '"'], INCH_MM),
+        **dict.fromkeys(["millimetre", "millimeter", "millimetres", "millimeters"], 1),
+    },
+    "stress": {"mpa": 1, "n/mm2": 1, "gpa": 1e3, "kpa": 1e-3, "pa": 1e-6, "ksi": KSI_MPA, "psi": KSI_MPA / 1e3},
+    "force": {
+        **{"kn": 1, "n": 1e-3, "newton": 1e-3, "newtons": 1e-3, "kgf": 9.80665e-3},
+        **{"kip": KIP_KN, "kips": KIP_KN, "lbf": KIP_KN / 1e3, "lb": KIP_KN / 1e3},
+    },
+    "cycles": {
+        **dict.fromkeys(["cycles", "cycle", "cyc", "count", "counts", "strokes", "n", "1"], 1),
+        **{"segments": 0.5, "reversals": 0.5, "kcycles": 1e3, "kilocycles": 1e3, "mcycles": 1e6},
+    },
+    "duration": {
+        **dict.fromkeys(["s", "sec", "secs", "seconds"], 1),
+        **dict.fromkeys(["h", "hr", "hours"], 3600),
+        **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60, "d": 86400, "days": 86400},
+    },
+    "rate": {"mm/cycle": 1, "m/cycle": 1000, "in/cycle": INCH_MM},
+    "intensity": {
+        **{"mpasqrtm": 1, "mpasqrtmm": math.sqrt(1e-3), "n/mm1.5": math.sqrt(1e-3)},
+        "ksisqrtin": KSI_SQRT_IN,
+    },
+}
+
+KEY_SUFFIXES = {
+    "_ksi_sqrt_in": ("_mpa_sqrt_m", KSI_SQRT_IN),
+    "_in": ("_mm", INCH_MM),
+    "_ksi": ("_mpa", KSI_MPA),
+    "_kip": ("_kn", KIP_KN),
+}
+"""A name in a config or a message may end in one of these in place of our unit."""
+
+
+def plain(unit: str) -> str:
+    spelled = unit.lower().translate({ord("√"): "sqrt", ord("µ"): "u", ord("μ"): "u", ord("²"): "2"})
+    return re.sub(r"[\s*·_()^]|\.$", "", spelled)
+
+
+def factor(quantity: str, unit: str) -> float:
+    try:
+        return UNITS[quantity][plain(unit)]
+    except KeyError:
+        known = ", ".join(UNITS[quantity])
+        raise InputError(f"{quoted(unit)} is not a unit of {quantity}. Known: {known}.") from None

@@ -1,0 +1,138 @@
+"""How fast a part uses up its cycles, and how far the future may differ.
+
+Use is summed by the day. The rate is the mean over whole weeks, so that it stands still through
+nights and weekends; the spread of the days gives the uncertainty.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators.ops import Array, Num, Ops
+from monitor.settings import Part
+from monitor.state import NAN, Memory, State
+
+DAY_S = 86400.0
+WEEK_S = 7 * DAY_S
+LONGEST_STEP_S = 3653 * DAY_S
+"""A longer step between two events is a clock being set."""
+_WEEKS_KEPT = 6
+_SHUTDOWN_S = 4 * DAY_S
+"""A stop past a long weekend is a shutdown. It says nothing about the duty, and is not counted."""
+_WINDOW_S = 300.0
+"""Messages with no time are judged by their arrival, over at least this long."""
+_BURST = 10.0
+_DRIFT_SD = 0.02
+"""Plans change: the least uncertainty of a long-run rate."""
+_YOUNG_SD = 0.2
+"""Of a rate seen for much less than a week."""
+
+
+def record(xp: Ops, s: State, memory: Memory, time: Num, timed: bool, cycles: Num, drive: Num) -> None:
+    """Takes in a report of cycles, which ran since the last report."""
+    elapsed = time - s.clock
+    if xp.rare(((elapsed >= 0) & (elapsed < LONGEST_STEP_S)) ^ True):
+        s.clock, s.pending_cycles, s.pending_drive = time, 0.0, 0.0
+        return
+    cycles, drive = s.pending_cycles + cycles, s.pending_drive + drive
+    if not timed:
+        s.pending_cycles, s.pending_drive = cycles, drive
+        if not xp.rare(elapsed >= _WINDOW_S):
+            return
+        if _is_burst(s, cycles / elapsed):
+            s.clock, s.pending_cycles, s.pending_drive = time, 0.0, 0.0
+            return
+    elif xp.rare((elapsed == 0) & (s.seen_s == 0)):
+        return
+    s.clock, s.pending_cycles, s.pending_drive = time, 0.0, 0.0
+    if xp.rare(s.idle_s + elapsed > _SHUTDOWN_S):
+        elapsed = _without_shutdown(s, elapsed, cycles)
+    stood = cycles * 3600 <= 0.1 * s.per_hour * elapsed
+    s.idle_s = (s.idle_s + elapsed) * (stood & (cycles == 0))
+    s.stood_s, s.seen_s = s.stood_s + elapsed * stood, s.seen_s + elapsed
+    if xp.rare(s.day_s + elapsed >= DAY_S):
+        _close_days(s, memory, elapsed, cycles, drive)
+    else:
+        s.day_s, s.day_cycles, s.day_drive = s.day_s + elapsed, s.day_cycles + cycles, s.day_drive + drive
+    first_day = s.seen_s < DAY_S
+    s.per_hour = xp.where(first_day, 3600 * s.day_cycles / xp.maximum(s.day_s, 1e-3), s.per_hour)
+    s.busiest = xp.maximum(s.busiest * (s.seen_s < WEEK_S), s.per_hour)
+
+
+def _is_burst(s: State, rate: float) -> bool:
+    """The first window may hold a backlog, and so may one that is far busier than any before it."""
+    before, s.window_rate = s.window_rate, rate
+    return math.isnan(before) or rate > _BURST * max(before, s.busiest / 3600)
+
+
+def _without_shutdown(s: State, elapsed: float, cycles: float) -> float:
+    needed = 3600 * cycles / s.per_hour if s.per_hour else elapsed
+    if needed >= 0.2 * elapsed:
+        return elapsed
+    return min(elapsed, needed + max(_SHUTDOWN_S - s.idle_s, 0.0))
+
+
+def _close_days(s: State, memory: Memory, elapsed: float, cycles: float, drive: float) -> None:
+    per_s = np.array([cycles, drive]) / elapsed
+    today = np.array([s.day_cycles, s.day_drive]) + per_s * (DAY_S - s.day_s)
+    more, s.day_s = divmod(s.day_s + elapsed - DAY_S, DAY_S)
+    s.day_cycles, s.day_drive = (per_s * s.day_s).tolist()
+    kept = np.frombuffer(memory.days, "<f8").reshape(-1, 2)
+    days = np.vstack([kept, today, *[per_s * DAY_S] * int(min(more, 7 * _WEEKS_KEPT))])[-7 * _WEEKS_KEPT :]
+    memory.days = days.tobytes()
+    if len(days) >= 7:
+        days = days[len(days) % 7 :]
+    mean = days.mean(axis=0)
+    series = days[:, 0 if s.steady else 1]
+    if series.mean() > 0:
+        mean = mean * _spread(s, series / series.mean())
+    s.per_hour, s.drive_per_hour = (mean / 24).tolist()
+
+
+def _spread(s: State, days: Array) -> float:
+    """Sets the uncertainties from daily use over its mean. Returns the factor of a clear, recent rise."""
+    profile, rise = days, 1.0
+    s.day_variance = float(days.var())
+    if len(days) >= 14:
+        weeks = days.reshape(-1, 7)
+        profile = weeks.mean(axis=0)
+        by_day, by_week = weeks.var(axis=0, ddof=1).mean(), 7 * weeks.mean(axis=1).var(ddof=1)
+        s.day_variance = float(max(by_day, (by_day + by_week) / 2))
+        usual, lately = weeks[:-1, -3:].mean(axis=0).sum(), weeks[-1, -3:].sum()
+        earlier = weeks[:-1].var(axis=0, ddof=1).mean() if len(weeks) > 2 else by_day
+        if lately > 1.25 * usual + 4 * math.sqrt(3 * earlier) and usual > 1:
+            rise = float(lately / usual * weeks[:-1].mean())
+    s.level_variance = s.day_variance / len(days) + (math.log(rise) / 2) ** 2
+    s.swing_hours = 24 * math.sqrt(2 * np.cumsum(profile - 1).var())
+    return rise
+
+
+class Duty(NamedTuple):
+    """The future use of many components."""
+
+    per_hour: Array
+    """Cycles; NaN where it is not known."""
+    level_variance: Array
+    day_variance: Array
+    swing_hours: Array
+
+    def variance(self, hours: Array) -> Array:
+        """Of the log of the time that a given number of cycles will take."""
+        hours = np.maximum(hours, 1e-3)
+        short_run = 24 * self.day_variance / np.maximum(hours, 24) + (self.swing_hours / hours) ** 2
+        return self.level_variance + np.minimum(short_run, 1.0)
+
+
+def duty(part: Part, s: State, drive_per_cycle: Array) -> Duty:
+    by_damage = (s.steady == 0) & (s.drive_per_hour > 0) & (drive_per_cycle > 0) & (not part.loadless)
+    measured = np.where(by_damage, s.drive_per_hour / np.where(by_damage, drive_per_cycle, 1.0), s.per_hour)
+    known = measured > 0
+    young = np.maximum(1 - s.seen_s / WEEK_S, 0) * known
+    stands = s.stood_s / np.maximum(s.seen_s, 1.0)
+    return Duty(
+        np.where(known, measured, part.spec.load.cycles_per_hour or NAN),
+        s.level_variance + _DRIFT_SD**2 + (_YOUNG_SD * young) ** 2,
+        s.day_variance,
+        np.hypot(s.swing_hours, 14 * stands * (1 - stands)),  # nights, as a square wave of one day
+    )
