@@ -10,6 +10,7 @@ The covariance is kept as its ten distinct entries, and so cannot lose its symme
 import math
 from typing import Annotated
 
+import numpy as np
 from msgspec import Meta, Struct
 
 from estimators.growth.model import Rate
@@ -25,7 +26,7 @@ _MAX_LOG_FACTOR = 12.0
 _NARROWEST = 1e-3
 _OUTSIDER_SD = 0.5
 """The prior of u for a part that proves not to belong to the calibrated population."""
-_OUTSIDER_SCORE = 3.5
+_OUTSIDER_ODDS = 0.04
 
 
 class Scatter(Struct, frozen=True, forbid_unknown_fields=True):
@@ -150,23 +151,31 @@ def update(xp: Ops, t: Track, residual: Num, surprise: Num, variance: Num) -> No
     t.span = keep * t.span + (1 - keep) * _BASE_SD * xp.sqrt(t.aa)
 
 
-def is_outsider(t: Track) -> Num:
-    """Whether the measurements contradict a narrow prior of u. Under it, u has variance prior − uu."""
-    return (t.prior < _OUTSIDER_SD**2) & (t.u * t.u > _OUTSIDER_SCORE**2 * (t.prior - t.uu) + 1e-6 * t.prior)
+def allow_for_outsiders(t: Track) -> None:
+    """Mixes in the posterior of a part that is not like the calibrated ones. `t` holds arrays.
 
-
-def widen_prior(t: Track) -> None:
-    """Gives the posterior that a wide prior of u would have led to.
-
-    A prior is a measurement of u as zero, so most of it is taken back by one with negative variance.
+    A narrow prior would hold a part that grows twice as fast near the law, and its forecasts would
+    be late. A prior is a measurement of u as zero, so a wide one follows from the narrow by a
+    measurement with negative variance; the two are weighed by how well each explains the readings.
     """
-    total = t.uu - 1 / (1 / t.prior - 1 / _OUTSIDER_SD**2)
-    ka, ku, kw, kv = t.au / total, t.uu / total, t.uw / total, t.uv / total
-    t.a, t.w, t.v, t.u = t.a - ka * t.u, t.w - kw * t.u, t.v - kv * t.u, t.u - ku * t.u
-    t.aa, t.aw, t.av = t.aa - ka * t.au, t.aw - ka * t.uw, t.av - ka * t.uv
-    t.ww, t.wv, t.vv = t.ww - kw * t.uw, t.wv - kw * t.uv, t.vv - kv * t.uv
-    t.au, t.uw, t.uv, t.uu = (1 - ku) * t.au, (1 - ku) * t.uw, (1 - ku) * t.uv, (1 - ku) * t.uu
-    t.prior = _OUTSIDER_SD**2
+    narrow = np.minimum(t.prior, 0.99 * _OUTSIDER_SD**2)
+    uu = np.clip(t.uu, 1e-12, narrow)
+    total = uu - 1 / (1 / narrow - 1 / _OUTSIDER_SD**2)
+    log_odds = 0.5 * (np.log((1 - uu / total) * narrow / _OUTSIDER_SD**2) - t.u * t.u / total)
+    chance = 1 / (1 + np.exp(-np.minimum(log_odds, 50)) / _OUTSIDER_ODDS)
+    # A small chance would add variance to the moments, though it hardly moves p05 or p95.
+    chance = np.maximum(chance - 0.1, 0.0) / 0.9 * (t.prior <= narrow)
+    if not chance.any():
+        return
+    shift = chance * t.u / total
+    spread = chance * (1 - chance) * (t.u / total) ** 2 - chance / total
+    au, uw, uv = t.au, t.uw, t.uv
+    t.a = np.maximum(t.a - shift * au, 0.5 * t.a)
+    t.u, t.w, t.v = t.u - shift * uu, t.w - shift * uw, t.v - shift * uv
+    t.aa, t.aw, t.av = t.aa + spread * au * au, t.aw + spread * au * uw, t.av + spread * au * uv
+    t.ww, t.wv, t.vv = t.ww + spread * uw * uw, t.wv + spread * uw * uv, t.vv + spread * uv * uv
+    gain = 1 + spread * uu
+    t.au, t.uw, t.uv, t.uu = gain * au, gain * uw, gain * uv, gain * t.uu
 
 
 def doubt_rate(t: Track, variance: float) -> None:

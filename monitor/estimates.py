@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators import forecast
+from estimators import forecast, tracker
 from estimators.forecast import Forecast
 from estimators.ops import ARRAY, Array
 from monitor import records, sensors, spectrum, usage
 from monitor.settings import Part
-from monitor.state import NAN, State
+from monitor.state import NAN, State, columns
 
 _LEVELS = np.array([[0.05], [0.5], [0.95]])
 _RANGE_SLACK = 1.03
@@ -28,6 +28,13 @@ class Lives(NamedTuple):
     """NaN where no rate is known."""
     per_hour: Array
     load: Array
+
+
+def beliefs(rows: Array) -> State:
+    """States as the forecasts use them."""
+    s = columns(rows)
+    tracker.allow_for_outsiders(s)
+    return s
 
 
 def lives(part: Part, s: State, load_factor: float = 1.0, to_mm: Array | None = None) -> Lives:

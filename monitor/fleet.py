@@ -20,7 +20,7 @@ from monitor.ordering import Cursor, History, Merge, Tail
 from monitor.outcome import Outcome, Written
 from monitor.runner import Job, Run, open_checkpoint
 from monitor.settings import Part, Settings, check_name
-from monitor.state import WIDTH, Memory, columns, to_row
+from monitor.state import WIDTH, Memory, to_row
 
 _FORECAST_BLOCK = 1024
 """States forecast at a time, so that the work stays in the processor's cache."""
@@ -248,7 +248,7 @@ def _assess(part: Part, rows: Array, anew: bool = False) -> tuple[Any, list[int]
     clears: list[int] = []
     extras: list[Any] = []
     for first in range(0, len(rows), _FORECAST_BLOCK):
-        s = columns(rows[first : first + _FORECAST_BLOCK])
+        s = estimates.beliefs(rows[first : first + _FORECAST_BLOCK])
         if anew:
             s.evidence = np.ones(len(s.a))
         life = estimates.lives(part, s)

@@ -25,7 +25,7 @@ SHORTEST_MM = 1e-3
 _AGREEING = 3
 _FAULTY_RUN = 5
 _PROGRESS_SD = 4.0
-_STALL_SD = 16.0
+_STALL_SD = 24.0
 _REPEAT_STALL_SD = 6.0
 _DRIFT = 1.3
 """The running mean of standard residuals that means the filter lags: four of its own deviations."""
@@ -96,8 +96,6 @@ def _accept(xp: Ops, s: State, z: Num, surprise: Num, sd: Num) -> None:
     # scatter, a reading counts only in proportion to the growth since the last.
     crowding = xp.minimum(xp.maximum(0.25 * sd / (s.expected + 1e-30), 1.0), 1e4)
     tracker.update(xp, s, z - s.a, surprise, variance * xp.where(9 * s.aa < variance, crowding, 1.0))
-    if xp.rare(tracker.is_outsider(s)):
-        tracker.widen_prior(s)
     s.a = xp.maximum(s.a, SHORTEST_MM)
     s.last_residual, s.settled, s.expected, s.evidence = z - s.a, s.aa, 0.0, xp.maximum(s.evidence, RUNNING)
     _mark(xp, s, z > s.mark_mm + _PROGRESS_SD * sd)
@@ -158,8 +156,6 @@ def measure(part: Part, s: State, z: float, sd: float) -> None:
         tracker.relocate(s, z, sd)
         return
     tracker.update(SCALAR, s, z - s.a, surprise, sd * sd)
-    if tracker.is_outsider(s):
-        tracker.widen_prior(s)
 
 
 def _read_carefully(part: Part, s: State, z: float, sd: float, behind: bool) -> None:

@@ -14,6 +14,8 @@ class TimeProcess(Struct, frozen=True, forbid_unknown_fields=True):
 
     sigma: NonNegative
     correlation_cycles: NonNegative
+    rate_factor: Positive = 1.0
+    """The model's own central rate over the law's."""
 
 
 class ParisScatter(Struct, frozen=True, forbid_unknown_fields=True):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from estimators import ldcl
 from estimators.forecast import standard_quantile
@@ -36,7 +36,8 @@ def conditions(part: Part, s: State, life: Lives) -> tuple[NDArray[Any], NDArray
     read_there = (s.last_reading - s.offset >= s.critical_mm) & (s.a + sensors.GATE * sd >= s.critical_mm)
     broken = (upper >= s.critical_mm) | (read_there & (s.suspects == 0))
     excess = ldcl.excess(s.a, sd, s.mean_mm, s.zz)
-    fast = (excess > _FAST_RAISES) & (s.mean_mm > s.start_mm * (1 + _FAST_MIN_TAU))
+    fast_limit = min(standard_quantile(ndtr(_FAST_RAISES), life.cycles.dof), 2 * _FAST_RAISES)
+    fast = (excess > fast_limit) & (s.mean_mm > s.start_mm * (1 + _FAST_MIN_TAU))
 
     raises = broken * CRACK_CRITICAL + fast * FAST_GROWTH
     clears = (upper < _CRACK_CLEARS_AT * s.critical_mm) * CRACK_CRITICAL + (excess < _FAST_CLEARS) * FAST_GROWTH
@@ -45,7 +46,8 @@ def conditions(part: Part, s: State, life: Lives) -> tuple[NDArray[Any], NDArray
         (LIFE_CRITICAL, rules.critical_hours, rules.critical_cycles),
     ):
         raises += ((cycles <= limit_cycles) | (hours <= limit_hours) | broken) * bit
-        clears += ((cycles > HYSTERESIS * limit_cycles) & ~(busy_hours <= HYSTERESIS * limit_hours)) * bit
+        # While a part outruns its law, its forecast is too unsettled to take an alarm back.
+        clears += ((cycles > HYSTERESIS * limit_cycles) & ~(busy_hours <= HYSTERESIS * limit_hours) & ~fast) * bit
     faulty = s.sensor >= sensors.STUCK
     raises = raises * (s.trust != sensors.UNCONFIRMED) + faulty * FAULT
     # A machine that stands still gives no reason to clear anything.

@@ -1,0 +1,183 @@
+"""Fits a law and the tracker's scatter to the log growth rates of all intervals.
+
+Under the tracker's model a specimen's log rates are jointly normal, with a covariance that follows
+from the scatter and from the noise of the readings. The law is fitted by generalised least squares,
+the scatter by restricted likelihood with weak priors, which decide only when specimens are few.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from estimators.calibration.curves import Intervals
+from estimators.calibration.families import FAMILIES, Data
+from estimators.growth.geometries import Geometry
+from estimators.growth.integration import gauss_points
+from estimators.growth.laws import Law
+from estimators.growth.model import Growth
+from estimators.ops import ARRAY, Array
+from estimators.tracker import Scatter, local_scale
+
+_SCATTER_SPECIMENS = 150
+"""The scatter is fitted to at most this many, evenly picked; the law to all."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    law: Law
+    scatter: Scatter
+    """With the uncertainty of the fit itself."""
+    noise_mm: float
+    fitted_range: tuple[float, float]
+    losses: Array
+    """Each specimen's negative log likelihood, under the law as fitted without it."""
+
+
+class Fitter:
+    def __init__(self, intervals: Intervals, geometry: Geometry, family: str, noise_mm: float) -> None:
+        self.x, self._geometry = intervals, geometry
+        x = intervals
+        self._points, self._widths = gauss_points(x.start_mm, x.end_mm)
+        self._growth = x.end_mm - x.start_mm
+        middle = np.sqrt(x.start_mm * x.end_mm)
+        self._log_k = np.log(x.load * geometry.intensity(ARRAY, middle))
+        ends = [x.load * geometry.intensity(ARRAY, a) for a in (x.start_mm, x.end_mm)]
+        low = float(np.min(ends))
+        self.range = low, max(float(np.max(ends)), 1.001 * low)
+        columns = (self._log_k, x.ratio, np.log(middle), np.log(self._growth / x.cycles))
+        self._family = FAMILIES[family](Data(*(c[x.used] for c in columns), *self.range))  # type: ignore[call-arg,arg-type]
+        self._precision = np.diag(1 / np.square(self._family.spread))
+        self._gap = np.maximum(x.start_mm[:, :, None] - x.end_mm[:, None, :], 0)
+        self._gap = np.maximum(self._gap, self._gap.transpose(0, 2, 1))
+        self._centre = float(np.average(self._log_k[x.used], weights=x.cycles[x.used]))
+        path = float(np.median(x.end_mm[:, -1] - x.start_mm[:, 0]))
+        # rate, exponent, local, local length, white, noise (all as logs); the pivot's offset; the trend
+        self._prior = np.array([*np.log([0.15, 0.2, 0.15, path / 12, 0.015 * path**0.5, noise_mm]), 0, 0])
+        self._prior_sd = np.array([0.8, 0.8, 0.7, 0.8, 1.0, 1.0, 0.3, 0.4])
+
+    def residuals(self, parameters: Array) -> Array:
+        """ln(measured rate/the law's rate) for each interval."""
+        x, growth = self.x, Growth(self._family.build(parameters), self._geometry)
+        rates = growth.rate(ARRAY, self._points, x.load[..., None], x.ratio[..., None])
+        return np.log((self._widths / rates).sum(axis=-1) / x.cycles) * x.used
+
+    def _linearised(self, parameters: Array) -> Array:
+        """The residuals, and behind them their fall with each parameter, along a last axis."""
+        base = self.residuals(parameters)
+        slopes = [(base - self.residuals(parameters + step)) / 1e-5 for step in 1e-5 * np.eye(len(parameters))]
+        return np.stack([base, *slopes], axis=-1)
+
+    def _scatter(self, theta: Array) -> Scatter:
+        rate, exponent, local, length, white = np.exp(theta[:5]).tolist()
+        return Scatter(rate, exponent, local, length, white, math.exp(self._centre + theta[6]), float(theta[7]))
+
+    def _moments(self, theta: Array, rows: slice) -> tuple[Array, Array]:
+        """The mean and the covariance of each specimen's residuals."""
+        s, x, growth = self._scatter(theta), self.x.take(rows), self._growth[rows]
+        k = self._log_k[rows] - self._centre - theta[6]
+        h = local_scale(ARRAY, s, k)
+        q = growth / s.local_length_mm
+        psi = -np.expm1(-q) / q
+        local, sloped = s.local * h * psi, s.exponent * k
+        cov = np.exp(self._gap[rows] / -s.local_length_mm) * local[:, :, None] * local[:, None, :]
+        cov += s.rate**2 + sloped[:, :, None] * sloped[:, None, :]
+        averaged, white = 2 * (1 - psi) / q, (h * s.white) ** 2 / growth
+        noise, i = math.exp(2 * theta[5]), np.arange(growth.shape[1])
+        own = (h * s.local) ** 2 * averaged + white + noise * (x.start_noise + x.end_noise) / growth**2
+        cov[:, i, i] = s.rate**2 + sloped**2 + own
+        shared = noise * x.end_noise[:, :-1] / (growth[:, :-1] * growth[:, 1:]) * (x.end_mm[:, :-1] == x.start_mm[:, 1:])
+        cov[:, i[:-1], i[1:]] -= shared
+        cov[:, i[1:], i[:-1]] -= shared
+        cov *= x.used[:, :, None] & x.used[:, None, :]  # type: ignore[operator]
+        cov[:, i, i] += 1 - x.used + 1e-10
+        # An interval's cycles are a mean of exp(−w), so its log rate lies below the mean of w.
+        return (white - (h * s.local) ** 2 * (1 - averaged)) / 2 * x.used, cov
+
+    def _normal_equations(self, theta: Array, linear: Array, rows: slice = slice(None)) -> tuple[Array, Array]:
+        """For each specimen: the products of whitened residuals and slopes, and the log determinant."""
+        mean, cov = self._moments(theta, rows)
+        columns = linear[rows].copy()
+        columns[..., 0] -= mean
+        lower = np.linalg.cholesky(cov)
+        for i in range(columns.shape[1]):  # forward substitution, for all specimens at once
+            columns[:, i] -= (lower[:, i : i + 1, :i] @ columns[:, :i])[:, 0]
+            columns[:, i] /= lower[:, i, i, None]
+        return columns.transpose(0, 2, 1) @ columns, 2 * np.log(np.einsum("nii->ni", lower)).sum(axis=1)
+
+    def _step(self, products: Array, parameters: Array) -> tuple[Array, Array]:
+        """Gauss–Newton's step and its information matrix. `products` may be a stack."""
+        information = products[..., 1:, 1:] + self._precision
+        pull = products[..., 1:, 0] + self._precision @ (self._family.start - parameters)
+        return np.linalg.solve(information, pull[..., None])[..., 0], information
+
+    def _fit_law(self, theta: Array, parameters: Array) -> Array:
+        def loss(trial: Array) -> float:
+            away = trial - self._family.start
+            products, _ = self._normal_equations(theta, self.residuals(trial)[..., None])
+            return float(products.sum() + away @ self._precision @ away)
+
+        best = loss(parameters)
+        for _ in range(30):
+            step, _ = self._step(self._normal_equations(theta, self._linearised(parameters))[0].sum(0), parameters)
+            step /= max(1.0, np.abs(step).max() / 3)
+            trials = ((loss(parameters + step * size), size) for size in (1, 0.3, 0.1, 0.01))
+            now, size = next(((value, size) for value, size in trials if value < best), (best, 0.0))
+            parameters, gain, best = parameters + step * size, best - now, now
+            if gain < 1e-2:
+                break
+        return parameters
+
+    def _fit_scatter(self, theta: Array, parameters: Array) -> Array:
+        linear = self._linearised(parameters)
+        rows = slice(None, None, math.ceil(len(linear) / _SCATTER_SPECIMENS))
+
+        def loss(trial: Array) -> float:
+            products, log_det = self._normal_equations(trial, linear, rows)
+            total = products.sum(axis=0)
+            step, information = self._step(total, parameters)
+            misfit = total[0, 0] - step @ information @ step + np.linalg.slogdet(information)[1]
+            return float(misfit + log_det.sum() + np.sum(((trial - self._prior) / self._prior_sd) ** 2)) / 2
+
+        reach = np.array([5, 5, 5, 4, 6, 6, 1.0, 1.5])
+        high = np.minimum(self._prior + reach, [0.7, 0.7, 0.7, np.inf, 0.7, np.inf, np.inf, np.inf])
+        bounds = list(zip(self._prior - reach, high, strict=True))
+        return minimize(loss, theta, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "maxiter": 40}).x
+
+    def fit(self) -> Fit:
+        parameters = self._fit_law(self._prior, np.array(self._family.start, dtype=float))
+        theta = self._fit_scatter(self._prior, parameters)
+        parameters = self._fit_law(theta, parameters)
+        linear = self._linearised(parameters)
+        products, log_det = self._normal_equations(theta, linear)
+        total = products.sum(axis=0)
+        steps, _ = self._step(total - products, parameters)
+        moves = np.column_stack([np.ones(len(steps)), -steps])
+        losses = (np.einsum("ni,nij,nj->n", moves, products, moves) + log_det) / 2
+        covariance = np.linalg.inv(self._step(total, parameters)[1])
+        scatter = self._with_doubt(self._scatter(theta), linear[..., 1:], covariance)
+        return Fit(self._family.build(parameters), scatter, math.exp(theta[5]), self.range, losses)
+
+    def _with_doubt(self, s: Scatter, slopes: Array, covariance: Array) -> Scatter:
+        """Adds the law's own error: its level to `rate`, its tilt to `exponent`, the rest to `local`."""
+        used, pivot = self.x.used, s.pivot_mpa_sqrt_m or 1.0
+        design = np.column_stack([np.ones(used.sum()), self._log_k[used] - math.log(pivot)])  # type: ignore[index]
+        line = np.linalg.lstsq(design, slopes[used], rcond=None)[0]  # type: ignore[index]
+        level, tilt = np.diag(line @ covariance @ line.T)
+        rest = slopes[used] - design @ line  # type: ignore[index]
+        wiggle = np.mean(np.sum(rest @ covariance * rest, axis=1))
+        rate, exponent, local = (
+            min(math.sqrt(sd * sd + more), 3.0) for sd, more in ((s.rate, level), (s.exponent, tilt), (s.local, wiggle))
+        )
+        return Scatter(rate, exponent, local, s.local_length_mm, s.white, pivot, s.trend, len(used))
+
+
+def simplest_good(fits: dict[str, Fit]) -> str:
+    """The first law whose held-out loss is within one standard error of the best."""
+    best = min(fits.values(), key=lambda fit: fit.losses.sum()).losses
+    for name, fit in fits.items():
+        worse = fit.losses - best
+        if len(worse) < 3 or worse.sum() <= worse.std(ddof=1) * math.sqrt(len(worse)) + 1:
+            return name
+    raise AssertionError("the best law is as good as itself")
