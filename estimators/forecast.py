@@ -13,13 +13,18 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from estimators.growth.model import Rate
 from estimators.ops import ARRAY, Array, Num
-from estimators.tracker import Scatter, Track, local_scale
+from estimators.tracker import Scatter, Track, scale
 
 _CELLS = 20
 _EDGES = np.linspace(0.0, 1.0, _CELLS + 1)[:, None]
 _UNCORRELATED = 30.0
 """Correlation lengths past which two cells are independent; the cap keeps exp() in range."""
 _MAX_LOG = 300.0
+_LASTING_SHARE = 0.7
+"""About the share of a whole life's variance that comes from u and v."""
+_SCORES = np.linspace(-6.0, 6.0, 121)
+_LEAN = (_SCORES**2 - 1) / 6 * np.exp(-((_SCORES / 3.2) ** 4))
+"""Cornish and Fisher's term for unit skewness. It fades past three deviations, where no test has data."""
 
 
 def standard_quantile(p: Num, dof: float) -> Num:
@@ -33,9 +38,13 @@ class Forecast(NamedTuple):
     sigma: Array
     shift: Array
     dof: float
+    skew: Array | None
+    """Of the log life: it bends t."""
 
     def at(self, score: Num) -> Array:
         """The life at a value of t."""
+        if self.skew is not None:
+            score = score + self.skew * np.interp(score, _SCORES, _LEAN)
         return np.maximum(np.exp(np.minimum(self.mu + self.sigma * score, _MAX_LOG)) - self.shift, 0.0)
 
     def ppf(self, p: Num) -> Array:
@@ -43,6 +52,10 @@ class Forecast(NamedTuple):
 
     def cdf(self, life: Num) -> Array:
         score = (np.log(life + self.shift + 1e-300) - self.mu) / self.sigma
+        if self.skew is not None:
+            bent = score
+            for _ in range(12):  # the bend's slope is below 0.7, so this converges
+                score = bent - self.skew * np.interp(score, _SCORES, _LEAN)
         return ndtr(score) if math.isinf(self.dof) else stdtr(self.dof, score)
 
     def widened(self, variance: Num) -> "Forecast":
@@ -66,12 +79,12 @@ def remaining_life(t: Track, scatter: Scatter, rate: Rate, log_k: Rate, critical
     cycles = density[:-1] * (np.expm1(rise) / rise) * (log_span / _CELLS)
     k: Num = 0.0
     k0: Num = 0.0
-    if scatter.exponent or scatter.trend:
+    if scatter.sloped:
         at_edges = log_k(edges)
         k, k0 = 0.5 * (at_edges[1:] + at_edges[:-1]), at_edges[0]
-    h = local_scale(ARRAY, scatter, k)
+    h = scale(ARRAY, scatter.trend, k)
 
-    width = edges[1:] - edges[:-1]
+    width = (edges[1:] - edges[:-1]) / scale(ARRAY, scatter.stretch, k)
     q = width / scatter.local_length_mm
     psi = -np.expm1(-q) / q
     far_end = np.exp(-np.minimum(q, _UNCORRELATED).cumsum(axis=0))
@@ -81,7 +94,7 @@ def remaining_life(t: Track, scatter: Scatter, rate: Rate, log_k: Rate, critical
     local2 = scatter.local**2
 
     cycles *= np.exp(-(t.u + t.v * k + t.w * hm))
-    per_mm = np.exp(-(t.u + t.v * k0 + t.w * local_scale(ARRAY, scatter, k0))) / rates[0]
+    per_mm = np.exp(-(t.u + t.v * k0 + t.w * scale(ARRAY, scatter.trend, k0))) / rates[0]
     shift = t.span * per_mm
     total = cycles.sum(axis=0)
     weighted = cycles * h
@@ -103,10 +116,16 @@ def remaining_life(t: Track, scatter: Scatter, rate: Rate, log_k: Rate, critical
     pointwise = pointwise + hm * (hm * (t.ww - local2) + 2 * (t.uw + k * t.wv))
     averaged = np.maximum((cycles * pointwise).sum(axis=0) / total - sigma2, 0.0)
     mu = np.log(total * np.exp(np.minimum(averaged / 2, 5.0)) + shift)
+    skew = None
+    if scatter.skew:
+        # It comes from whole parts that are slow, so it fades as the part's own rate becomes known.
+        lasting = total * (total * t.uu + 2 * sv * t.uv) + sv * sv * t.vv
+        skew = scatter.skew * np.clip(lasting / np.maximum(variance, 1e-300) / _LASTING_SHARE, 0, 1) ** 1.5
     failed = t.a >= critical_mm
     return Forecast(
         np.where(failed, -_MAX_LOG, mu),
         np.where(failed, 1e-9, np.sqrt(sigma2)),
         np.where(failed, 1.0, shift),
         scatter.degrees_of_freedom,
+        skew,
     )

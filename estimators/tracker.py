@@ -2,6 +2,8 @@
 
     da/dN = g(a, load)·exp(u + v·k + h·(w(a) + n(a)))        k = ln(ΔK/K0)    h = exp(trend·k)
 
+w and n run over distance in units of exp(stretch·k) mm: a larger plastic zone samples more material.
+
 The filter steps in crack length, so that it serves every law. Carrying the crack's error along by
 g(after)/g(before) makes it the same, to first order, as a filter on the damage clock ∫da/g.
 The covariance is kept as its ten distinct entries, and so cannot lose its symmetry.
@@ -39,7 +41,14 @@ class Scatter(Struct, frozen=True, forbid_unknown_fields=True):
     white: Spread = 0.07
     pivot_mpa_sqrt_m: Annotated[float, Meta(gt=0)] | None = None
     trend: Annotated[float, Meta(ge=-3, le=3)] = 0.0
+    stretch: Annotated[float, Meta(ge=-4, le=4)] = 0.0
+    skew: Annotated[float, Meta(ge=-1.2, le=1.2)] = 0.0
     specimens: Annotated[int, Meta(ge=1)] | None = None
+
+    @property
+    def sloped(self) -> bool:
+        """Whether anything depends on ΔK."""
+        return bool(self.exponent or self.trend or self.stretch)
 
     @property
     def degrees_of_freedom(self) -> float:
@@ -83,31 +92,29 @@ def relocate(t: Track, crack_mm: float, sd_mm: float) -> None:
     t.au = t.aw = t.av = 0.0
 
 
-def local_scale(xp: Ops, scatter: Scatter, k: Num) -> Num:
-    """h. It is held beyond a factor of e^0.7 in ΔK from the pivot, where a fit says little."""
-    if not scatter.trend:
-        return 1.0
-    return xp.exp(scatter.trend * xp.minimum(xp.maximum(k, -0.7), 0.7))
+def scale(xp: Ops, power: float, k: Num) -> Num:
+    """(ΔK/K0)^power. It is held beyond a factor of three from the pivot, where a fit says little."""
+    return xp.exp(power * xp.minimum(xp.maximum(k, -1.1), 1.1)) if power else 1.0
 
 
 def predict(xp: Ops, t: Track, scatter: Scatter, rate: Rate, log_k: Rate, cycles: Num, stop_mm: float) -> None:
     """Runs the cycles. `log_k` gives ln(ΔK/K0) at a crack length."""
     minimum, maximum, exp = xp.minimum, xp.maximum, xp.exp
     local2, white2 = scatter.local**2, scatter.white**2
-    sloped = scatter.exponent or scatter.trend
+    sloped = scatter.sloped
     left = cycles * (t.a < stop_mm)
     while xp.any(left > 0):
         a = minimum(t.a, stop_mm)
         g0 = rate(a)
         k = log_k(a) if sloped else 0.0
-        h = local_scale(xp, scatter, k)
+        h, reach = scale(xp, scatter.trend, k), scale(xp, scatter.stretch, k)
         # Cycles add up as exp(−w), whose mean lies above its median.
         level = t.u - 0.5 * h * h * t.ww
         speed = g0 * exp(maximum(minimum(level + h * t.w + t.v * k, _MAX_LOG_FACTOR), -_MAX_LOG_FACTOR))
         n = minimum(left, minimum(_STEP * a, 1.001 * (stop_mm - a)) / speed)
         middle = minimum(a + 0.5 * n * speed, stop_mm)
         bend = maximum(minimum(rate(middle) / g0, 1.5), 0.7)
-        q = n * speed * bend / scatter.local_length_mm + 1e-30
+        q = n * speed * bend / (scatter.local_length_mm * reach) + 1e-30
         lost = -xp.expm1(-q)
         psi = lost / q
         k_middle = log_k(middle) if sloped else 0.0
@@ -122,7 +129,7 @@ def predict(xp: Ops, t: Track, scatter: Scatter, rate: Rate, log_k: Rate, cycles
         aa = f * (f * t.aa + step * t.au + jw * t.aw + jv * t.av) + step * au + jw * aw + jv * av
         # (2q − 3 + 4φ − φ²)/q² cancels badly for small q, where its series is exact enough.
         wander = xp.where(q < 1e-3, q * (2 / 3 - q / 2), (2 * (q - lost) - lost * lost) / (q * q))
-        t.aa = aa + h * h * (step * step * local2 * wander + white2 * step * bend)
+        t.aa = aa + h * h * (step * step * local2 * wander + white2 * reach * step * bend)
         t.aw = phi * aw + step * h * local2 * lost * psi
         t.au, t.av = au, av
         t.uw, t.wv = phi * t.uw, phi * t.wv

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 from scipy.optimize import minimize
 
 from estimators.calibration.curves import Intervals
@@ -18,7 +19,7 @@ from estimators.growth.integration import gauss_points
 from estimators.growth.laws import Law
 from estimators.growth.model import Growth
 from estimators.ops import ARRAY, Array
-from estimators.tracker import Scatter, local_scale
+from estimators.tracker import Scatter, scale
 
 _SCATTER_SPECIMENS = 150
 """The scatter is fitted to at most this many, evenly picked; the law to all."""
@@ -49,13 +50,11 @@ class Fitter:
         columns = (self._log_k, x.ratio, np.log(middle), np.log(self._growth / x.cycles))
         self._family = FAMILIES[family](Data(*(c[x.used] for c in columns), *self.range))  # type: ignore[call-arg,arg-type]
         self._precision = np.diag(1 / np.square(self._family.spread))
-        self._gap = np.maximum(x.start_mm[:, :, None] - x.end_mm[:, None, :], 0)
-        self._gap = np.maximum(self._gap, self._gap.transpose(0, 2, 1))
         self._centre = float(np.average(self._log_k[x.used], weights=x.cycles[x.used]))
         path = float(np.median(x.end_mm[:, -1] - x.start_mm[:, 0]))
-        # rate, exponent, local, local length, white, noise (all as logs); the pivot's offset; the trend
-        self._prior = np.array([*np.log([0.15, 0.2, 0.15, path / 12, 0.015 * path**0.5, noise_mm]), 0, 0])
-        self._prior_sd = np.array([0.8, 0.8, 0.7, 0.8, 1.0, 1.0, 0.3, 0.4])
+        # rate, exponent, local, local length, white, noise (all as logs); the pivot's offset; trend; stretch
+        self._prior = np.array([*np.log([0.15, 0.2, 0.15, path / 12, 0.015 * path**0.5, noise_mm]), 0, 0, 0])
+        self._prior_sd = np.array([0.8, 0.8, 0.7, 0.8, 1.0, 1.0, 0.3, 0.4, 0.8])
 
     def residuals(self, parameters: Array) -> Array:
         """ln(measured rate/the law's rate) for each interval."""
@@ -71,19 +70,22 @@ class Fitter:
 
     def _scatter(self, theta: Array) -> Scatter:
         rate, exponent, local, length, white = np.exp(theta[:5]).tolist()
-        return Scatter(rate, exponent, local, length, white, math.exp(self._centre + theta[6]), float(theta[7]))
+        return Scatter(rate, exponent, local, length, white, math.exp(self._centre + theta[6]), *theta[7:].tolist())
 
     def _moments(self, theta: Array, rows: slice) -> tuple[Array, Array]:
         """The mean and the covariance of each specimen's residuals."""
         s, x, growth = self._scatter(theta), self.x.take(rows), self._growth[rows]
         k = self._log_k[rows] - self._centre - theta[6]
-        h = local_scale(ARRAY, s, k)
-        q = growth / s.local_length_mm
+        h = scale(ARRAY, s.trend, k)
+        distance = growth / scale(ARRAY, s.stretch, k)
+        q = distance / s.local_length_mm
+        ends = q.cumsum(axis=1)
+        gaps = (ends - q)[:, :, None] - ends[:, None, :]
         psi = -np.expm1(-q) / q
         local, sloped = s.local * h * psi, s.exponent * k
-        cov = np.exp(self._gap[rows] / -s.local_length_mm) * local[:, :, None] * local[:, None, :]
+        cov = np.exp(-np.maximum(np.maximum(gaps, gaps.transpose(0, 2, 1)), 0)) * local[:, :, None] * local[:, None, :]
         cov += s.rate**2 + sloped[:, :, None] * sloped[:, None, :]
-        averaged, white = 2 * (1 - psi) / q, (h * s.white) ** 2 / growth
+        averaged, white = 2 * (1 - psi) / q, (h * s.white) ** 2 / distance
         noise, i = math.exp(2 * theta[5]), np.arange(growth.shape[1])
         own = (h * s.local) ** 2 * averaged + white + noise * (x.start_noise + x.end_noise) / growth**2
         cov[:, i, i] = s.rate**2 + sloped**2 + own
@@ -140,8 +142,8 @@ class Fitter:
             misfit = total[0, 0] - step @ information @ step + np.linalg.slogdet(information)[1]
             return float(misfit + log_det.sum() + np.sum(((trial - self._prior) / self._prior_sd) ** 2)) / 2
 
-        reach = np.array([5, 5, 5, 4, 6, 6, 1.0, 1.5])
-        high = np.minimum(self._prior + reach, [0.7, 0.7, 0.7, np.inf, 0.7, np.inf, np.inf, np.inf])
+        reach = np.array([5, 5, 5, 4, 6, 6, 1.0, 1.5, 3.0])
+        high = np.minimum(self._prior + reach, [0.7, 0.7, 0.7, np.inf, 0.7, np.inf, np.inf, np.inf, np.inf])
         bounds = list(zip(self._prior - reach, high, strict=True))
         return minimize(loss, theta, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "maxiter": 40}).x
 
@@ -157,6 +159,7 @@ class Fitter:
         losses = (np.einsum("ni,nij,nj->n", moves, products, moves) + log_det) / 2
         covariance = np.linalg.inv(self._step(total, parameters)[1])
         scatter = self._with_doubt(self._scatter(theta), linear[..., 1:], covariance)
+        scatter = replace(scatter, skew=self._skew(linear[..., 0]), specimens=len(linear))
         return Fit(self._family.build(parameters), scatter, math.exp(theta[5]), self.range, losses)
 
     def _with_doubt(self, s: Scatter, slopes: Array, covariance: Array) -> Scatter:
@@ -170,7 +173,20 @@ class Fitter:
         rate, exponent, local = (
             min(math.sqrt(sd * sd + more), 3.0) for sd, more in ((s.rate, level), (s.exponent, tilt), (s.local, wiggle))
         )
-        return Scatter(rate, exponent, local, s.local_length_mm, s.white, pivot, s.trend, len(used))
+        # Specimens differ in roughness too, so `local` is taken one standard error up.
+        return replace(s, rate=rate, exponent=exponent, local=min(local * (1 + (2 * len(used)) ** -0.5), 3.0))
+
+    def _skew(self, residuals: Array) -> float:
+        """Of the log remaining life, averaged over the life, and shrunk toward zero where specimens are few."""
+        spent = self.x.cycles * self.x.used
+        left, by_law = (np.cumsum(x[:, ::-1], axis=1)[:, ::-1] for x in (spent, spent * np.exp(residuals)))
+        rows, skews = np.arange(len(spent)), []
+        for share in (1.0, 0.75, 0.5, 0.25):
+            i = (left >= share * left[:, :1]).sum(axis=1) - 1
+            errors = np.log(left[rows, i] / by_law[rows, i])
+            skews.append(np.mean((errors - errors.mean()) ** 3) / max(errors.std() ** 3, 1e-18))
+        # A sample skewness has variance 6/n; the true one is taken to be within ±0.5.
+        return float(np.clip(np.mean(skews) * len(rows) / (len(rows) + 6 / 0.5**2), -1.2, 1.2))
 
 
 def simplest_good(fits: dict[str, Fit]) -> str:
