@@ -1,0 +1,1 @@
+"""Files: the config, readings and curves in; tables out."""

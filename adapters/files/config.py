@@ -1,0 +1,103 @@
+"""The config file, and the secrets that it points to."""
+
+import json
+import os
+import re
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+
+from adapters.files.text import open_text
+from monitor.errors import InputError
+from monitor.settings import Settings, read_settings
+
+S = TypeVar("S", bound=msgspec.Struct)
+_TYPED_BY_A_WORD_PROCESSOR = str.maketrans({"“": '"', "”": '"', "\u00a0": " ", "−": "-", "\x1a": None})
+
+
+def shipped(name: str) -> Path:
+    """A file of `config/`, in a checkout or in an installed wheel."""
+    root = Path(__file__).parents[2]
+    installed = root / "crackwatch" / "config" / name
+    return installed if installed.exists() else root / "config" / name
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("tables or lists are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        if (mended := text.translate(_TYPED_BY_A_WORD_PROCESSOR)) != text:
+            return _parse(mended)
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        hint = 'Write key = value, with text in "quotes".'
+        if re.search(r"=\s*-?\d+,\d", line):
+            hint = "Write numbers with a decimal point and no thousands separator."
+        elif "\\" in line:
+            hint = "Write a path with / or in 'single quotes'."
+        elif "twice" in str(error) or "overwrite" in str(error):
+            hint = "Keep one of the two, or give one another name."
+        raise InputError(f"not valid TOML: {error}. {hint}") from None
+
+
+def _with_paths(section: S, folder: Path) -> S:
+    paths = {
+        key: str(folder / os.path.expanduser(os.path.expandvars(value)))
+        for key, value in msgspec.structs.asdict(section).items()
+        if key.endswith("_file") and value
+    }
+    return msgspec.structs.replace(section, **paths)
+
+
+def load_config(path: str | os.PathLike[str]) -> Settings:
+    """Reads and checks a TOML config. Raises `InputError` with the key and the fix."""
+    file = Path(path)
+    if not file.exists():
+        raise InputError(f"{file}: no such config. Give one with -c FILE, or write one with `crackwatch init`.")
+    with open_text(file) as stream:
+        text = stream.read()
+    try:
+        settings = read_settings(_parse(text))
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    folder = file.absolute().parent
+    database = _with_paths(settings.database, folder)
+    if relative := re.fullmatch(r"(sqlite[^:]*:///)(?!/|:memory:)(.+)", database.url):
+        database = msgspec.structs.replace(database, url=f"{relative[1]}{folder / relative[2]}")
+    mqtt, http, notify = (_with_paths(s, folder) for s in (settings.mqtt, settings.http, settings.notify))
+    return replace(settings, mqtt=mqtt, http=http, notify=notify, database=database)  # type: ignore[arg-type]
+
+
+def secret(key: str, file: str | None, variable: str | None, usual_variable: str) -> str | None:
+    """From the named file or variable, or else from crackwatch's own variable."""
+    if file:
+        try:
+            with open_text(Path(file)) as stream:
+                return stream.read().rstrip("\n")
+        except InputError as error:
+            raise InputError(f"{key}_file: {error}") from None
+    if variable and variable not in os.environ:
+        raise InputError(f"{key}_env names the variable {variable}, which is not set")
+    return os.environ.get(variable or usual_variable)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    if isinstance(value, float):
+        return repr(float(f"{value:.9g}"))
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def material_toml(name: str, table: dict[str, Any]) -> str:
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
+    lines = [f"{k} = {_toml(v)}" for k, v in table.items() if k != "models"]
+    lines += [f"models.{model} = {_toml(v)}" for model, v in table.get("models", {}).items()]
+    return "\n".join([f"[materials.{key}]", *lines]) + "\n"

@@ -1,0 +1,178 @@
+"""The one reader: any supported file as a stream of records, with our names and units."""
+
+import json
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from adapters.files import grid, headers, numbers, text
+from adapters.files.headers import TEXT_FIELDS
+from adapters.files.numbers import Ambiguous
+from adapters.files.table import Options, Parser, Table, fields_of
+from monitor import messages, units
+from monitor.errors import InputError, quoted
+
+Record = tuple[int, dict[str, Any]]
+Complain = Callable[[str], None]
+"""Is told of each row that cannot be used, with its file, line and cause."""
+_MEASURED = {"crack_mm", "cycles", "count", "samples", "kind", "stress_range_mpa", "force_range_kn"}
+_MAX_JSON = 64 << 20
+
+
+def read_records(path: Path, options: Options, complain: Complain, curves: bool = False) -> Iterator[Record]:
+    """`curves` allows one column for each specimen, and demands cycles and a crack length."""
+    if not grid.is_workbook(path):
+        first = next((line.strip() for line in islice(text.lines(path), 100) if line.strip()), "")
+        if first.startswith("{") or re.match(r"\[\s*(\{|$)", first):
+            return _json_records(path, options, complain, first.startswith("["))
+    return _table_records(Table(path, options), complain, curves)
+
+
+def _json_items(path: Path, complain: Complain, whole: bool) -> Iterator[tuple[int, Any]]:
+    if whole:
+        if path.stat().st_size > _MAX_JSON:
+            raise InputError(f"{path}: a JSON array is limited to 64 MiB. Use JSON Lines, one object a line.")
+        try:
+            with text.open_text(path) as file:
+                yield from enumerate(json.load(file), 1)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{path} is not JSON: {error}") from None
+        return
+    for number, line in enumerate(text.lines(path), 1):
+        if line := line.strip(" \t\n\ufeff\x1a\0"):
+            try:
+                yield number, messages.decode(line.encode())
+            except InputError as error:
+                complain(f"{path}, line {number}: {error}".replace("the payload", "the line"))
+
+
+def _json_records(path: Path, options: Options, complain: Complain, whole: bool) -> Iterator[Record]:
+    renamed = {name: headers.title(field) for field, name in options.columns.items()}
+    meanings: dict[str, tuple[str, float]] = {}
+
+    def meaning(key: str) -> tuple[str, float]:
+        title = renamed.get(key) or headers.title(key)
+        if title.field is None:
+            return key.lower(), 1.0
+        quantity = headers.FIELDS[title.field]
+        return title.field, units.factor(quantity, title.unit) if quantity and title.unit else 1.0
+
+    for number, item in _json_items(path, complain, whole):
+        if not isinstance(item, dict):
+            complain(f"{path}, line {number}: {quoted(item)} is not a JSON object")
+            continue
+        record = {}
+        for key, value in item.items():
+            field, factor = meanings.get(key) or meaning(key)
+            if len(meanings) < 1000:
+                meanings[key] = field, factor
+            if field in ("component", "specimen") and value is not None:
+                value = str(value)
+            elif isinstance(value, str) and field not in (*TEXT_FIELDS, "time") and re.fullmatch(r"-?\d+(\.\d+)?", value):
+                value = float(value)
+            if value is not None:
+                record[field] = value * factor if factor != 1 and type(value) in (int, float) else value
+        yield number, record
+
+
+def _text(cell: str) -> str | None:
+    return cell.strip() or None
+
+
+def _found(cell: str) -> bool | None:
+    answers = {**dict.fromkeys(["true", "yes", "1"], True), **dict.fromkeys(["false", "no", "0"], False), "": None}
+    if (spelled := cell.strip().lower()) not in answers:
+        raise InputError(f"found is {quoted(cell)}, but must be true or false")
+    return answers[spelled]
+
+
+def _specimen_columns(table: Table, fields: dict[str, list[int]]) -> list[tuple[str, int, int]]:
+    """For a wide table: each specimen's name, and its columns of cycles and of crack length."""
+    cycles, cracks = fields.get("cycles", []), fields.get("crack_mm", [])
+    if len(cycles) == len(cracks) > 1:
+        return [(str(n), *pair) for n, pair in enumerate(zip(cycles, cracks, strict=True), 1)]
+    shared = cycles if len(cycles) == 1 else cracks
+    if len(shared) != 1 or "specimen" in fields or "component" in fields or len(cycles) == len(cracks):
+        return []
+    others = (cracks if shared is cycles else cycles) or [
+        i
+        for i, title in enumerate(table.titles)
+        if title.text and title.field not in ("cycles", "crack_mm", "time", "date", "ratio", "stress_range_mpa", "force_range_kn")
+        and any(map(numbers.looks_numeric, table.column(i)))
+    ]  # fmt: skip
+    names = [table.titles[i].name for i in others]
+    if len(set(names)) < len(names):
+        names = [f"{name} {n}" for n, name in enumerate(names, 1)]
+    pairs = [(shared[0], i) if shared is cycles else (i, shared[0]) for i in others]
+    return [(name, *pair) for name, pair in zip(names, pairs, strict=True)] if len(pairs) > 1 else []
+
+
+def _layouts(table: Table, curves: bool) -> list[tuple[dict[str, str], dict[str, int]]]:
+    """The records in each row: their fixed values, and the column of each field."""
+    fields = fields_of(table.titles)
+    wide = _specimen_columns(table, fields) if curves else []
+    for field, indices in fields.items():
+        if len(indices) > 1 and not (wide and field in ("cycles", "crack_mm")):
+            exact = [i for i in indices if table.titles[i].text.lower() == field]
+            if len(exact) != 1:
+                both = " and ".join(quoted(table.titles[i].text) for i in indices[:2])
+                raise table.fault(f"{both} may each be {field}. Choose with --column {field}=NAME or its number.")
+            fields[field] = exact
+    single = {field: indices[0] for field, indices in fields.items()}
+    if wide:
+        return [({"specimen": name}, single | {"cycles": n, "crack_mm": a}) for name, n, a in wide]
+    needed = [field for field in ("crack_mm", "cycles") if field not in single]
+    unused = [t.text for t in table.titles if t.field is None and re.search("crack|riss", t.text, re.IGNORECASE)]
+    if (curves and needed) or not _MEASURED & single.keys() or (unused and "crack_mm" in needed):
+        raise table.fault(
+            f"no column is known as {needed[0]}, among {table.describe()}. Name one with --column "
+            f"{needed[0]}=NAME{'' if curves else ', or a load signal with --column samples=NAME'}."
+        )
+    if curves:
+        single = {field: i for field, i in single.items() if field not in ("time", "date", "samples")}
+    return [({}, single)]
+
+
+def _table_records(table: Table, complain: Complain, curves: bool) -> Iterator[Record]:
+    layouts = _layouts(table, curves)
+    plans: list[tuple[dict[str, str], list[tuple[str, int, Parser]]]] = []
+    for fixed, columns in layouts:
+        parsers = [
+            (field, i, _found if field == "found" else _text if field in TEXT_FIELDS else table.number_parser(i, field))
+            for field, i in columns.items()
+            if field not in ("time", "date")
+        ]
+        plans.append((fixed, parsers))
+    columns = layouts[0][1]
+    timed = not curves and ("time" in columns or "date" in columns)
+    time_of = table.time_parser(columns.get("time"), columns.get("date")) if timed else None
+    width = len(table.titles)
+    for line, cells in table.rows():
+        if len(cells) > width and "".join(cells[width:]).strip():
+            raise Ambiguous(
+                f"{table.path}, line {line}: the row has {len(cells)} cells, but the header has {width}. "
+                "If the numbers have decimal commas, separate the columns with semicolons."
+            )
+        for fixed, parsers in plans:
+            record: dict[str, Any] = fixed.copy()
+            try:
+                for field, i, parse in parsers:
+                    if (value := parse(cells[i])) is not None:
+                        record[field] = value
+                field = "time"
+                if time_of and (time := time_of(cells)) is not None:
+                    record["time"] = time
+            except Ambiguous as error:
+                raise Ambiguous(f"{table.path}, line {line}: {error}") from None
+            except InputError as error:
+                complain(f"{table.path}, line {line}: {field}: {error}")
+                continue
+            if not fixed or ("cycles" in record and "crack_mm" in record):
+                yield line, record
+
+
+def peek(records: Iterator[Record], count: int) -> tuple[list[Record], Iterator[Record]]:
+    first = list(islice(records, count))
+    return first, chain(first, records)

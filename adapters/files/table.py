@@ -1,0 +1,223 @@
+"""A table in a file: finds its header, its units and its rows of data."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from adapters.files import dates, grid, headers, numbers
+from adapters.files.grid import Row
+from adapters.files.headers import FIELDS, TEXT_FIELDS, Title, squeezed
+from adapters.files.numbers import Ambiguous, looks_numeric
+from monitor import units
+from monitor.errors import InputError, quoted, suggestion
+
+_SAMPLED = 2000
+"""Rows that are looked at to settle the header and the way numbers are written."""
+Parser = Callable[[str], Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a user says where a file does not."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """Field → title, with a unit in brackets if the file gives none."""
+    decimal: str | None = None
+    date_order: str | None = None
+    zone: tzinfo = UTC
+    sheet: str | None = None
+
+
+def _is_blank(cells: list[str]) -> bool:
+    return not "".join(cells).strip(" \t\u00a0\x1a\0-=+|_")
+
+
+def _has_data(cells: list[str]) -> bool:
+    return any(looks_numeric(cell) or (cell.strip()[:1].isdigit() and ":" in cell) for cell in cells)
+
+
+def _key(cells: list[str]) -> tuple[str, ...]:
+    return tuple(squeezed(cell) for cell in cells if cell.strip())
+
+
+class Table:
+    def __init__(self, path: Path, options: Options) -> None:
+        self.path, self._options = path, options
+        sample = [row for row in islice(grid.rows(path, options.sheet), _SAMPLED) if not _is_blank(row[1])]
+        if not sample:
+            raise InputError(f"{path} is empty")
+        signature = sample[0][1][0].strip()
+        self._labview, self._mts = signature == "LabVIEW Measurement", signature.startswith("MTS") and "|" in signature
+        at = self._find_header(sample)
+        self._line, cells = sample[at]
+        self._preamble = [cells for _, cells in sample[:at]]
+        self.titles = [headers.title(cell) for cell in cells]
+        below = [cells for _, cells in sample[at + 1 : at + 3]]
+        notes = below if signature == "TOA5" else below[:1] * self._is_unit_row(below[:1])
+        self._take_units(notes[0] if notes else self._labview_units())
+        self._name_columns()
+        self._not_data = {_key(row) for row in (cells, *notes, *self._preamble) if not _has_data(row) or row is cells}
+        self.sample = [cells for _, cells in self._data(iter(sample[at + 1 :]))]
+        numeric = (cell for i in self._numeric_columns() for cell in self.column(i)[:200])
+        self._mark = options.decimal or numbers.evident_mark(numeric)
+
+    def _find_header(self, sample: list[Row]) -> int:
+        """The row above data with the most titles that we know."""
+        named = {squeezed(headers.title(name).name) for name in self._options.columns.values()}
+        best, found = (0, 0), None
+        for i, (_, cells) in enumerate(sample[:200]):
+            if self._labview and cells[0].strip() == "X_Value":
+                return i
+            titles = [headers.title(cell) for cell in cells if cell.strip()]
+            known = sum(bool(t.field or squeezed(t.name) in named) for t in titles)
+            below = [row for _, row in sample[i + 1 : i + 4] if _has_data(row)]
+            wide_enough = below and len(cells) >= sum(bool(cell.strip()) for cell in below[-1])
+            rank = (known + bool(wide_enough), len(titles))
+            if (known or not _has_data(cells)) and rank > best and (below or (known and i == len(sample) - 1)):
+                best, found = rank, i
+        if found is None:
+            raise InputError(
+                f"{self.path}: no header with data below it was found. The first row should name the "
+                "columns, such as cycles,crack_mm."
+            )
+        return found
+
+    def _is_unit_row(self, rows: list[list[str]]) -> bool:
+        if not rows or _has_data([cell for cell in rows[0] if cell.strip() not in ("1", "[1]")]):
+            return False
+        known = {unit for spellings in units.UNITS.values() for unit in spellings} | {"um/m", "ue", "v", ""}
+        return any(units.plain(headers.clean_unit(cell)) in known for cell in rows[0] if cell.strip())
+
+    def _labview_row(self, name: str) -> list[str]:
+        return next((cells for cells in reversed(self._preamble) if cells[0].strip() == name and self._labview), [])
+
+    def _labview_units(self) -> list[str]:
+        return ["s", *self._labview_row("Y_Unit_Label")[1:]] if self._labview else []
+
+    def _take_units(self, cells: list[str]) -> None:
+        for i, cell in enumerate(cells[: len(self.titles)]):
+            if not self.titles[i].unit:
+                self.titles[i] = self.titles[i]._replace(unit=headers.clean_unit(cell))
+
+    def _name_columns(self) -> None:
+        if self._labview:  # each channel may have its own time; the first serves
+            self.titles[1:] = [t._replace(field=None) if t.field == "time" else t for t in self.titles[1:]]
+        for wanted, spelled in self._options.columns.items():
+            own = headers.title(wanted)
+            if own.field is None:
+                raise InputError(f"--column {wanted}=…: that is not a field. {suggestion(wanted, FIELDS)}")
+            given = headers.title(spelled)
+            exact = [i for i, t in enumerate(self.titles) if t.text.casefold() == given.text.casefold()]
+            near = [i for i, t in enumerate(self.titles) if squeezed(t.name) == squeezed(given.name)]
+            numbered = [int(spelled) - 1] if spelled.isdecimal() and 0 < int(spelled) <= len(self.titles) else []
+            if not (matches := exact or near or numbered):
+                hint = suggestion(spelled, [t.text for t in self.titles if t.text])
+                raise InputError(f"{self.path}, line {self._line}: there is no column {quoted(spelled)}. {hint}")
+            self.titles = [t._replace(field=None) if t.field == own.field else t for t in self.titles]
+            chosen = self.titles[matches[0]]
+            self.titles[matches[0]] = chosen._replace(field=own.field, unit=given.unit or chosen.unit or own.unit)
+
+    def _numeric_columns(self) -> list[int]:
+        return [i for i, t in enumerate(self.titles) if t.field not in (*TEXT_FIELDS, "time", "date")]
+
+    def column(self, index: int) -> list[str]:
+        """The sampled cells."""
+        return [cells[index] for cells in self.sample]
+
+    def _data(self, rows: Iterator[Row]) -> Iterator[Row]:
+        width, logger = len(self.titles), self._labview or self._mts
+        ours, not_data = _key([t.text for t in self.titles]), self._not_data
+        for line, cells in rows:
+            last = cells[-1] if cells else ""
+            if not (last[-1:].isdigit() and len(cells) == width and cells[0][-1:].isdigit()) or logger:
+                if _is_blank(cells) or (cells[0].startswith("#") and not _has_data(cells[1:])):
+                    continue
+                if logger and cells[0].strip() and not looks_numeric(cells[0]):
+                    continue  # the logger's lines between two blocks
+                if not last[-1:].isdigit() or cells[0].strip() == self.titles[0].text:
+                    if (key := _key(cells)) in not_data:
+                        continue
+                    if sorted(key) == sorted(ours):
+                        raise Ambiguous(f"{self.path}, line {line}: the header repeats with its columns in another order")
+                cells += [""] * (width - len(cells))
+            yield line, cells
+
+    def rows(self) -> Iterator[Row]:
+        """Every row of data, at least as wide as the header."""
+        rows = grid.rows(self.path, self._options.sheet)
+        return self._data(chain((row for row in islice(rows, self._line) if row[0] > self._line), rows))
+
+    def fault(self, problem: str) -> InputError:
+        return InputError(f"{self.path}, line {self._line}: {problem}")
+
+    def number_parser(self, index: int, field: str) -> Parser:
+        title, quantity = self.titles[index], FIELDS[field]
+        factor = 1.0
+        try:
+            if field == "samples":  # any other unit is left to the component's samples.scale
+                quantity = next((q for q in ("stress", "force") if units.plain(title.unit) in units.UNITS[q]), None)
+            if quantity and title.unit:
+                factor = units.factor(quantity, title.unit)
+            counts = field in ("cycles", "count", "seq") and factor <= 1
+            small_unit = factor < 0.1 or field in ("samples", "time")
+            mark = self._options.decimal or numbers.column_mark(self.column(index), self._mark, counts, small_unit)
+        except InputError as error:
+            raise self.fault(f"column {quoted(title.text)}: {error}") from None
+        return numbers.parser(mark, quantity, factor)
+
+    def time_parser(self, time: int | None, date: int | None) -> Callable[[list[str]], float | None]:
+        """Takes a whole row, since the date and the time of day may stand apart."""
+        zone, used = self._options.zone, [i for i in (date, time) if i is not None]
+        if len(used) == 2 and any(len(cell) > 15 or looks_numeric(cell) for cell in self.column(used[1])[:5]):
+            used = used[1:]  # the time column is complete by itself
+        index = used[0]
+        if self._labview and not "".join(self.column(index)).strip():
+            return self._labview_clock()
+        if len(used) == 1 and dates.is_numeric(self.column(index)):
+            has_unit = units.plain(self.titles[index].unit) in units.UNITS["duration"]
+            if not has_unit:
+                self.titles[index] = self.titles[index]._replace(unit="")
+            number = self.number_parser(index, "time")
+            first = next((number(cell) for cell in self.column(index) if looks_numeric(cell)), 0.0)
+            counted = dates.counting_parser(number, first, has_unit, self._labview_start(), zone)
+            return lambda cells: counted(cells[index])
+        order = self._options.date_order
+        try:
+            day_first = order == "dmy" if order else dates.day_comes_first((n, c[index]) for n, c in self.rows())
+        except Ambiguous as error:
+            raise Ambiguous(f"{self.path}, {error}") from None
+        parse = dates.calendar_parser(day_first, zone)
+        if len(used) == 1:
+            return lambda cells: parse(cells[index])
+        return lambda cells: parse(f"{cells[index].strip().removesuffix('T00:00:00')} {cells[used[1]].strip()}")
+
+    def _labview_start(self) -> float:
+        try:
+            day, clock = self._labview_row("Date")[1], self._labview_row("Time")[1].replace(",", ".")
+            moment = datetime.fromisoformat(f"{day.replace('/', '-')}T{clock}")
+        except (IndexError, ValueError):
+            return 0.0
+        return moment.replace(tzinfo=self._options.zone).timestamp()
+
+    def _labview_clock(self) -> Callable[[list[str]], float | None]:
+        """The file has no time column, only a start and a step."""
+        try:
+            first, step = (float(self._labview_row(name)[1].replace(",", ".")) for name in ("X0", "Delta_X"))
+        except (IndexError, ValueError):
+            return lambda _: None
+        start, count = self._labview_start() + first, iter(range(1 << 62))
+        return lambda _: start + step * next(count)
+
+    def describe(self) -> str:
+        return ", ".join(quoted(t.text, 30) for t in self.titles[:12] if t.text)
+
+
+def fields_of(titles: list[Title]) -> dict[str, list[int]]:
+    found: dict[str, list[int]] = {}
+    for i, title in enumerate(titles):
+        if title.field:
+            found.setdefault(title.field, []).append(i)
+    return found
