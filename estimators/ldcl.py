@@ -15,9 +15,7 @@ def log_variance(start_mm: Num, start_sd_mm: Num, tau: Num = 0.0, q: float = 0.0
     return np.log1p((start_sd_mm / start_mm) ** 2) + q * tau**2
 
 
-def advance_two_state(
-    xp: Ops, covariance: tuple[Num, Num, Num], step: Num, q: Num
-) -> tuple[Num, Num, Num]:
+def advance_two_state(xp: Ops, covariance: tuple[Num, Num, Num], step: Num, q: Num) -> tuple[Num, Num, Num]:
     """Eq. 29: var z, cov(z, ż) and var ż after a step in τ under a load whose scatter is Q.
 
     A higher Q adds an independent increment to ż, as in the paper. A lower one, for which the

@@ -13,12 +13,14 @@ from estimators.calibration.curves import Curve
 from estimators.growth.model import Growth
 from estimators.ops import Array
 from monitor import events as ev
-from monitor.calibration import Progress, Specimen, curve_of, fit_tracker, part_for
+from monitor import records
+from monitor.calibration import Progress, curve_of, fit_tracker, part_for
 from monitor.errors import InputError
 from monitor.events import Event
 from monitor.fleet import Fleet
 from monitor.settings import Part, Settings
 from monitor.settings.part import NominalLoad
+from monitor.specimen import Specimen
 
 STAGES = np.arange(1, 10) / 10
 MAX_READINGS = 2_000_000
@@ -47,20 +49,36 @@ def _trial(curve: Curve, part: Part, every: float | None, noise_mm: float, rng: 
     return _Trial(readings, target, end, start + STAGES * (end - start))
 
 
-def _forecasts(trial: _Trial, part: Part, settings: Settings, noise_mm: float) -> Array:
+def _forecasts(trial: _Trial, part: Part, noise_mm: float) -> Array:
     """p05, p50 and p95 at each stage. The curve's loads are effective already, so no closure is applied again."""
     r = trial.readings
-    spec: dict[str, Any] = {"critical_crack_mm": trial.target_mm, "load_factor": 1.0, "readings_tip_to_tip": False}
+    spec: dict[str, Any] = {
+        "critical_crack_mm": trial.target_mm,
+        "load_factor": 1.0,
+        "readings_tip_to_tip": False,
+    }
     spec["sensor_sd_mm"] = sensor_sd = noise_mm or part.spec.sensor_sd_mm
     spec["load"] = NominalLoad(**{part.load_key: float(r.load[0]), "ratio": float(r.ratio[0])})
     if abs(r.crack_mm[0] - part.spec.initial_crack_mm) > 3 * np.hypot(part.initial_sd_mm, sensor_sd):
-        spec |= {"initial_crack_mm": min(float(r.crack_mm[0]), 0.99 * trial.target_mm), "initial_crack_sd_mm": 5 * sensor_sd}
+        spec |= {
+            "initial_crack_mm": min(float(r.crack_mm[0]), 0.99 * trial.target_mm),
+            "initial_crack_sd_mm": 5 * sensor_sd,
+        }
     properties = msgspec.structs.replace(part.material.properties, toughness_mpa_sqrt_m=None)
     own = part.changed(replace(part.material, closure=None, properties=properties), **spec)
 
     def event(kind: int, cycles: float, i: int) -> Event:
         load: dict[str, Any] = {part.load_key: float(r.load[i]), "ratio": float(r.ratio[i])}
-        return Event("trial", None, kind, 0.0, False, cycles, float(r.crack_mm[i]) if kind == ev.CRACK else None, **load)
+        return Event(
+            "trial",
+            None,
+            kind,
+            0.0,
+            False,
+            cycles,
+            float(r.crack_mm[i]) if kind == ev.CRACK else None,
+            **load,
+        )
 
     events, asked, done = [], [], 0
     for stage in trial.stages.tolist():
@@ -70,23 +88,23 @@ def _forecasts(trial: _Trial, part: Part, settings: Settings, noise_mm: float) -
             events.append(event(ev.LOAD, stage, min(until, len(r.cycles) - 1)))
         asked.append(len(events) - 1)
         done = until
-    fleet = Fleet(settings)
+    fleet = Fleet(Settings())
     fleet.add("trial", own)
     (written,) = fleet.rebuild("trial", events).written
-    return written.estimates["values"][asked, 2:5].astype(float)
+    return records.from_bytes([written.estimates])["values"][asked, 2:5].astype(float)
 
 
 def _summary(quantiles: Array, true: Array) -> dict[str, Any]:
     """Both have a row for each specimen and a column for each stage."""
     stages = [
-        {"stage": float(stage), **scoring.score(quantiles[:, i], true[:, i])._asdict()} for i, stage in enumerate(STAGES)
+        {"stage": float(stage), **scoring.score(quantiles[:, i], true[:, i])._asdict()}
+        for i, stage in enumerate(STAGES)
     ]
     return {**scoring.score(quantiles.reshape(-1, 3), true.ravel())._asdict(), "stages": stages}
 
 
 def backtest(
     specimens: Sequence[Specimen],
-    settings: Settings,
     part: Part,
     law: str = "paris",
     every: float | None = None,
@@ -101,7 +119,9 @@ def backtest(
     curves = [curve_of(s, part) for s in specimens]
     curves = [c for c in curves if len(c.cycles) > 2 and min(c.rising_mm[-1], part.critical_mm) > c.rising_mm[0]]
     if len(curves) < 2:
-        raise InputError("a backtest needs two or more specimens that grow below the critical crack, so that none is in its own fit.")
+        raise InputError(
+            "a backtest needs two or more specimens that grow below the critical crack, so that none is in its own fit."
+        )
     if every and sum(np.ptp(c.cycles) for c in curves) / every > MAX_READINGS:
         raise InputError(f"a reading every {every:g} cycles makes over {MAX_READINGS:,} readings. Raise --every.")
     folds, rng = min(folds, len(curves)), np.random.default_rng(seed)
@@ -115,13 +135,15 @@ def backtest(
             others = [others[i] for i in rng.choice(len(others), train, replace=False)]
         fit = fit_tracker(others, part, law, lambda name, fold=fold: progress(f"fold {fold + 1} of {folds}: {name}"))  # type: ignore[misc]
         laws.append(fit.law)
-        fitted = part.changed(fit.material)
-        paris, scatter = baselines.paris_prior(replicates.fit_each_specimen(others, part.geometry), others, part.geometry)
+        fitted = fit.part
+        paris, scatter = baselines.paris_prior(
+            replicates.fit_each_specimen(others, part.geometry), others, part.geometry
+        )
         growth = Growth(paris, part.geometry)
         for i in range(fold, len(curves), folds):
             progress(f"fold {fold + 1} of {folds}: forecasts")
             t = trials[i]
-            ours[i] = _forecasts(t, fitted, settings, noise_mm)
+            ours[i] = _forecasts(t, fitted, noise_mm)
             fixed[i] = baselines.deterministic(growth, t.readings, t.target_mm, t.stages)
             sd = noise_mm or part.spec.sensor_sd_mm
             bayes[i] = baselines.bayesian(growth, scatter, t.readings, sd, t.target_mm, t.stages)

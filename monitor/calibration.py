@@ -3,17 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
 
 from estimators.calibration import replicates
 from estimators.calibration.curves import Curve, Intervals, reduce
 from estimators.calibration.families import FAMILIES
 from estimators.calibration.likelihood import Fit, Fitter, simplest_good
-from estimators.growth.closure import CLOSURES
 from estimators.growth.model import Growth
 from estimators.life.parameters import ModelParameters
 from estimators.ops import ARRAY
@@ -21,25 +19,18 @@ from monitor.errors import InputError, quoted, suggestion
 from monitor.loading import peak_of
 from monitor.settings import Material, Part
 from monitor.settings.material import Properties
+from monitor.settings.spelling import material_table
+from monitor.specimen import Specimen
 
 Progress = Callable[[str], None]
 _USUAL_NOISE_MM = 0.02
 
 
-class Specimen(NamedTuple):
-    """One test. `load` is the range, in MPa or kN, as a number or one for each reading; None: the part's."""
-
-    name: str
-    cycles: ArrayLike
-    crack_mm: ArrayLike
-    load: ArrayLike | None = None
-    ratio: ArrayLike | None = None
-
-
 @dataclass(frozen=True)
 class Calibration:
     law: str
-    material: Material
+    part: Part
+    """The part that was given, with the fitted material."""
     noise_mm: float
     ldcl_residual: float | None
     comparison: dict[str, float]
@@ -50,31 +41,24 @@ class Calibration:
 
     def table(self) -> dict[str, Any]:
         """The material as a config spells it."""
-        material, defaults = self.material, Properties()
-        table = {"law": self.law, **_plain(material.law)}
-        if material.closure:
-            kind = next(name for name, kind in CLOSURES.items() if isinstance(material.closure, kind))
-            table["closure"] = {"kind": kind, **_plain(material.closure)}
-        given = _plain(material.properties)
-        return table | {k: v for k, v in given.items() if getattr(material.properties, k) != getattr(defaults, k)}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, msgspec.Struct):
-        return {k: _plain(v) for k, v in msgspec.structs.asdict(value).items() if v is not None}
-    return list(value) if isinstance(value, tuple) else value
+        return material_table(self.part.material)
 
 
 def curve_of(specimen: Specimen, part: Part) -> Curve:
     """Sorted by cycles, with readings at one count averaged."""
     name = quoted(specimen.name)
-    cycles, crack = np.asarray(specimen.cycles, float), np.asarray(specimen.crack_mm, float) * part.reading_scale
+    cycles, crack = (
+        np.asarray(specimen.cycles, float),
+        np.asarray(specimen.crack_mm, float) * part.reading_scale,
+    )
     if cycles.shape != crack.shape or not cycles.size or not np.isfinite([cycles, crack]).all():
         raise InputError(f"specimen {name} needs a finite crack length for each finite count of cycles")
     span = part.load_range if specimen.load is None else np.asarray(specimen.load, float) * part.spec.load_factor
     ratio = part.spec.load.ratio if specimen.ratio is None else np.asarray(specimen.ratio, float)
     if not np.any(span):
-        raise InputError(f"specimen {name} has no load. Give {part.load_key} in the config or the file, or use --law power.")
+        raise InputError(
+            f"specimen {name} has no load. Give {part.load_key} in the config or the file, or use --law power."
+        )
     load, ratio = (np.broadcast_to(x, cycles.shape) for x in part.growth.effective(ARRAY, span, peak_of(span, ratio)))
     if crack.max() > part.growth.last_mm:
         if np.median(crack) > part.growth.last_mm or np.mean(crack > part.growth.last_mm) > 0.1:
@@ -85,7 +69,11 @@ def curve_of(specimen: Specimen, part: Part) -> Curve:
         crack = np.where(crack > part.growth.last_mm, 0.0, crack)
     seen = crack > 0
     counts, group = np.unique(cycles[seen], return_inverse=True)
-    return Curve(specimen.name, counts, *(np.bincount(group, x[seen]) / np.bincount(group) for x in (crack, load, ratio)))
+    return Curve(
+        specimen.name,
+        counts,
+        *(np.bincount(group, x[seen]) / np.bincount(group) for x in (crack, load, ratio)),
+    )
 
 
 def part_for(part: Part, law: str) -> Part:
@@ -112,7 +100,9 @@ def fit_tracker(curves: list[Curve], part: Part, law: str, progress: Progress) -
     """The law and the scatter alone."""
     intervals, usable = reduce(curves)
     if intervals is None:
-        raise InputError("no specimen's crack grows beyond its noise. Check that the columns are cycles and crack length.")
+        raise InputError(
+            "no specimen's crack grows beyond its noise. Check that the columns are cycles and crack length."
+        )
     if intervals.used.sum() < 3:
         raise InputError(f"the curves hold {intervals.used.sum()} steps of growth, but a law needs at least 3.")
     fitted = {id(curve) for curve in usable}
@@ -142,7 +132,7 @@ def fit_tracker(curves: list[Curve], part: Part, law: str, progress: Progress) -
     )
     material = Material(fit.law, properties, part.material.closure)
     comparison = {name: float(f.losses.mean() - least) for name, f in fits.items()}
-    return Calibration(chosen, material, fit.noise_mm, None, comparison, notes, usable, intervals)
+    return Calibration(chosen, part.changed(material), fit.noise_mm, None, comparison, notes, usable, intervals)
 
 
 def calibrate(
@@ -151,10 +141,10 @@ def calibrate(
     """Fits the law, the scatter, Q and each paper's parameters. `law` may be "auto"."""
     part = part_for(part, law)
     result = fit_tracker([curve_of(s, part) for s in specimens], part, law, progress)
-    curves, material = result._curves, result.material
+    curves, material = result._curves, result.part.material
     if len(curves) < replicates.FEWEST:
         properties = msgspec.structs.replace(material.properties, ldcl_q=material.ldcl_q)
-        return replace(result, material=replace(material, properties=properties))
+        return replace(result, part=part.changed(replace(material, properties=properties)))
     growth = Growth(material.law, part.geometry)
     models: dict[str, Any] = {
         "yang_manning": replicates.fit_yang_manning(result._intervals, growth),
@@ -163,7 +153,9 @@ def calibrate(
     each = replicates.fit_each_specimen(curves, part.geometry)
     if len(each.m) >= replicates.FEWEST:
         models["ichikawa"] = replicates.paris_scatter(each)
-        models["random_parameter"] = replicates.paris_scatter(each, math.sqrt(math.prod(material.properties.fitted_range_mpa_sqrt_m or ())))
+        models["random_parameter"] = replicates.paris_scatter(
+            each, math.sqrt(math.prod(material.properties.fitted_range_mpa_sqrt_m or ()))
+        )
         models["white_noise"] = replicates.fit_cycle_noise(each)
     q, residual = material.ldcl_q, None
     usual = (float(np.median(x)) for x in (result._intervals.load, result._intervals.ratio))
@@ -171,4 +163,4 @@ def calibrate(
         q, residual = replicates.fit_ldcl(aligned)
         models["ldcg"] = replicates.fit_ldcg(aligned)
     properties = msgspec.structs.replace(material.properties, ldcl_q=min(q, 20.0), models=ModelParameters(**models))
-    return replace(result, material=replace(material, properties=properties), ldcl_residual=residual)
+    return replace(result, part=part.changed(replace(material, properties=properties)), ldcl_residual=residual)

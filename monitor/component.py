@@ -35,7 +35,7 @@ class Watch(Struct, array_like=True, gc=False):
         if e.received is None:
             return False
         if e.kind == CRACK:
-            if self.has_sensor and self.heard is not None:
+            if self.has_sensor and self.heard:
                 self.interval = max(e.received - self.heard, 0.9 * self.interval)
             self.has_sensor = True
         elif e.kind not in (LOAD, STRESS) or (self.has_sensor and not idle):

@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Its text is one line that says where, what, and what to do."""
 
 
+class NotFound(InputError):
+    """No such component or alarm."""
+
+
 def quoted(value: object, limit: int = 60) -> str:
     """Somebody's value for a message: short, and with no control characters."""
     text = repr(value[:limit] if isinstance(value, str | bytes) else value)

@@ -46,6 +46,8 @@ class Event(Struct, frozen=True, gc=False):
     means: bytes | None = None
     samples: bytes | None = None
     note: str | None = None
+    origin: str | None = None
+    """The file and line, for a complaint. It is no part of the event, and is not stored."""
 
 
 ARRAY_FIELDS = {"ranges": "ranges_mpa", "counts": "counts", "means": "means_mpa", "samples": "samples"}
@@ -54,12 +56,12 @@ ARRAY_FIELDS = {"ranges": "ranges_mpa", "counts": "counts", "means": "means_mpa"
 
 def content(event: Event) -> tuple[Any, ...]:
     """What the sender said, apart from when."""
-    return (event.kind, *msgspec.structs.astuple(event)[5:])
+    return (event.kind, *msgspec.structs.astuple(event)[5:-1])
 
 
 def pack(event: Event) -> bytes:
     fields = msgspec.structs.astuple(event)
-    end = len(fields)
+    end = len(fields) - 1
     while fields[end - 1] is None:
         end -= 1
     return msgspec.msgpack.encode(fields[4:end])

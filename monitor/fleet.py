@@ -163,12 +163,12 @@ class Fleet:
                 masks.append((raises[i] if rewound and i < end - 1 else mask) if judge else raises[i])
             _, c.watch.doubtful, c.watch.ticking = extras[end - 1]
             self._schedule(c)
-            outcome.written.append(Written(c.name, job.position, list(job.events), found[first:end], rewound))
             first = end
         found["alarm"] = masks
-        packed, size = found[run.ends - 1].tobytes(), records.DTYPE.itemsize
-        for j, (c, _, _) in enumerate(work):
-            outcome.latest[c.name] = packed[j * size : (j + 1) * size]
+        packed, size, first = found.tobytes(), records.DTYPE.itemsize, 0
+        for (c, job, rewound), end in zip(work, (run.ends * size).tolist(), strict=True):
+            outcome.written.append(Written(c.name, job.position, job.events, packed[first:end], rewound))
+            outcome.latest[c.name], first = packed[end - size : end], end
 
     def _announce(
         self, c: Component, mask: int, record: Any, critical_mm: float, outcome: Outcome, time: float = 0.0
@@ -189,14 +189,16 @@ class Fleet:
         outcome.latest[c.name] = found.tobytes()
         self._schedule(c)
 
-    def rebuild(self, name: str, events: Sequence[Event]) -> Outcome:
+    def rebuild(self, name: str, events: list[Event]) -> Outcome:
         """Runs the next stored events of a component that was added with no state. Raises no alarm."""
         c, outcome = self.components[name], Outcome()
         job = Job(c.memory, c.cursor.size, events)
         for e in events:
             c.cursor.advance(e)
             c.watch.has_sensor |= e.kind == ev.CRACK
-        self._run_part(c.part, [(c, job, False)], outcome, judge=False)
+            if e.kind in (ev.CRACK, ev.LOAD, ev.STRESS):
+                c.watch.heard = 0.0  # silence counts from when the service listens again
+        self._run_part(c.part, [(c, job, True)], outcome, judge=False)
         return outcome
 
     def reassess(self, names: Iterable[str]) -> Outcome:

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
@@ -48,10 +49,16 @@ OTHER_UNITS = {
     for suffix, (ours, factor) in KEY_SUFFIXES.items()
     if name.endswith(ours)
 }
+_LOADS = ("cycles", "count", "counts", "stress_range_mpa", "force_range_kn", "ratio")
 _BARE = {ev.CRACK: "crack_mm", ev.LOAD: "cycles"}
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _STEPS = np.zeros(256, dtype=np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
+
+
+def clean_text(text: str) -> str:
+    """Somebody's text, cut to length and fit for any database."""
+    return text[:MAX_NOTE].replace("\0", "\ufffd").encode(errors="replace").decode()
 
 
 def check_size(payload: bytes) -> None:
@@ -94,6 +101,23 @@ def parse(component: str, kind: int, payload: bytes, received: float) -> tuple[l
     return events, causes
 
 
+def kinds_of(record: Mapping[str, Any]) -> list[int]:
+    """The events that a row or a bare message stands for, in order."""
+    if "kind" in record:
+        if (name := str(record["kind"]).lower().rpartition("/")[2]) not in ev.KINDS:
+            raise InputError(f"kind is {quoted(record['kind'])}, but must be crack, load, stress, inspection or repair")
+        return [ev.KINDS[name]]
+    if "found" in record:
+        return [ev.INSPECTION]
+    kinds = [ev.STRESS] if "samples" in record else []
+    if "crack_mm" in record:
+        counted = "counts" in record or ("count" in record and "cycles" not in record)
+        return [*kinds, ev.LOAD, ev.CRACK] if counted else [*kinds, ev.CRACK]
+    if kinds or any(key in record for key in _LOADS):
+        return kinds or [ev.LOAD]
+    raise InputError("the row holds no crack length, load or sample")
+
+
 def _refusal(key: str, value: Any) -> InputError:
     low, high = RANGES[key]
     if type(value) not in (int, float):
@@ -105,7 +129,7 @@ def _refusal(key: str, value: Any) -> InputError:
     return InputError(f"{key} is {quoted(value)}, but must be from {low:g} to {high:g}")
 
 
-def build(component: str, kind: int, body: Any, received: float | None) -> Event:
+def build(component: str, kind: int, body: Any, received: float | None, origin: str | None = None) -> Event:
     """One event from a decoded message or a file's row."""
     if type(body) is not dict:
         if kind not in _BARE:
@@ -128,8 +152,8 @@ def build(component: str, kind: int, body: Any, received: float | None) -> Event
     if fields.get("ratio") == 1:
         raise InputError("ratio is 1, which is no cycle; it is the lowest load over the highest")
     if (time := body.get("time")) is None:
-        return Event(component, received, kind, received or 0.0, False, **fields)
-    return Event(component, received, kind, parse_time(time), True, **fields)
+        return Event(component, received, kind, received or 0.0, False, origin=origin, **fields)
+    return Event(component, received, kind, parse_time(time), True, origin=origin, **fields)
 
 
 def _complete(kind: int, body: dict[str, Any], fields: dict[str, Any]) -> None:
@@ -152,7 +176,7 @@ def _complete(kind: int, body: dict[str, Any], fields: dict[str, Any]) -> None:
             fields.pop("seq", None)
     elif kind in (ev.INSPECTION, ev.REPAIR):
         if isinstance(note := body.get("note"), str) and note:
-            fields["note"] = note[:MAX_NOTE].encode(errors="replace").decode()
+            fields["note"] = clean_text(note)
         if kind == ev.INSPECTION:
             _finding(body, fields)
 
@@ -204,7 +228,7 @@ def _array(body: dict[str, Any], key: str, low: float, high: float, gaps: bool =
 def body_of(event: Event) -> dict[str, Any]:
     """The message that would give this event."""
     body: dict[str, Any] = {"time": event.time} if event.timed else {}
-    for name in Event.__struct_fields__[5:]:
+    for name in Event.__struct_fields__[5:-1]:
         if (value := getattr(event, name)) is None:
             continue
         if name in ev.ARRAY_FIELDS:

@@ -4,9 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from monitor import records
 from monitor.alarms.lifecycle import Change
 from monitor.events import Event
@@ -18,7 +15,8 @@ class Written(NamedTuple):
     name: str
     position: int
     events: list[Event]
-    estimates: NDArray[np.void]
+    estimates: bytes
+    """Their records, end to end."""
     replaces: bool
 
 
@@ -32,6 +30,8 @@ class Outcome:
     accepted: list[Event] = field(default_factory=list)
     """The new events, in their order of arrival."""
     rejected: list[tuple[Event, str]] = field(default_factory=list)
+    retired: list[str] = field(default_factory=list)
+    """Components that have left the config."""
     repeats: int = 0
 
     def estimates(self) -> Iterator[dict[str, Any]]:
@@ -42,6 +42,6 @@ class Outcome:
         if not events:
             return iter(())
         places = {id(e): i for i, e in enumerate(e for w in self.written for e in w.events)}
-        packed = records.from_bytes(w.estimates.tobytes() for w in self.written)
+        packed = records.from_bytes(w.estimates for w in self.written)
         events = [e for e in events if id(e) in places]
         return records.as_json((e.component for e in events), packed[[places[id(e)] for e in events]])

@@ -166,7 +166,22 @@ def design_values(
         part.critical_mm,
     )
     return {
-        f"allowable_{part.load_key}": None if part.loadless or factor is None else factor * part.load_range / spec.load_factor,
+        f"allowable_{part.load_key}": None
+        if part.loadless or factor is None
+        else factor * part.load_range / spec.load_factor,
         "acceptable_defect_mm": defect,
         "inspection_period_cycles": float(predict(part, model, method).ppf(risk)),
+    }
+
+
+def summary(part: Part, life: LifeDistribution) -> dict[str, dict[str, float] | None]:
+    """Hours need the config's `load.cycles_per_hour`."""
+    values = (*life.ppf([0.05, 0.5, 0.95]).tolist(), life.mean(), life.std())
+    cycles = {
+        key: float(f"{value:.7g}") for key, value in zip(("p05", "p50", "p95", "mean", "sd"), values, strict=True)
+    }
+    per_hour = part.spec.load.cycles_per_hour
+    return {
+        "life_cycles": cycles,
+        "life_hours": {key: n / per_hour for key, n in cycles.items()} if per_hour else None,
     }

@@ -1,10 +1,12 @@
 """The engine with no broker and no database."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
 from monitor import events as ev
+from monitor import messages
+from monitor.errors import InputError
 from monitor.events import Event
 from monitor.fleet import Fleet
 from monitor.ordering import Tail
@@ -46,18 +48,16 @@ class RecentHistory:
 
 
 class Replay:
-    """`part` serves every name that the config does not know; with `always`, every name."""
+    """`part` serves every name that the config does not know."""
 
-    def __init__(self, settings: Settings, part: Part | None = None, always: bool = False) -> None:
-        self._part, self._always = part, always
+    def __init__(self, settings: Settings, part: Part | None = None) -> None:
+        self._part = part
         self._history = RecentHistory()
         self.fleet = Fleet(settings, self._history, self._claim)
 
     def _claim(self, name: str) -> Part:
         settings = self.fleet.settings
         check_name(name)
-        if self._part and self._always:
-            return self._part
         return settings.enrolled(name) or self._part or settings.templates.get(name) or self.fleet.part_of(name)
 
     def apply(self, events: Iterable[Event]) -> Outcome:
@@ -65,13 +65,13 @@ class Replay:
         self._history.store(outcome)
         return outcome
 
-    def run(self, events: Iterable[Event]) -> Iterator[tuple[Outcome, list[dict[str, Any]]]]:
-        """Each batch's outcome, with the estimate at each of its crack readings."""
+    def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, list[dict[str, Any]]]]:
+        """Each batch's outcome, and if `each`, the estimate at each of its crack readings."""
         stream = iter(events)
         batch = list(islice(stream, BATCH))
         while batch:
             outcome = self.apply(batch)
-            estimates = list(outcome.at_each([e for e in outcome.accepted if e.kind == ev.CRACK]))
+            estimates = list(outcome.at_each([e for e in outcome.accepted if each and e.kind == ev.CRACK]))
             if not (batch := list(islice(stream, BATCH))):
                 self._confirm_lone_readings(outcome, estimates)
             yield outcome, estimates
@@ -79,9 +79,18 @@ class Replay:
     def _confirm_lone_readings(self, outcome: Outcome, estimates: list[dict[str, Any]]) -> None:
         """At the end of the input no second reading can come, so a first one must stand."""
         last = {estimate["component"]: estimate for estimate in estimates}
-        lone = [self.fleet.components[name] for name, estimate in last.items() if estimate["readings"] == 1]
+        lone = [self.fleet.components[e["component"]] for e in outcome.estimates() if e["readings"] == 1]
         after = self.apply(Event(c.name, None, ev.CONFIRM, c.cursor.time) for c in lone if c.watch.doubtful)
         outcome.changes += after.changes
         outcome.latest |= after.latest
         for estimate in after.estimates():
-            last[estimate["component"]]["alarm"] = estimate["alarm"]
+            last.get(estimate["component"], {})["alarm"] = estimate["alarm"]
+
+
+def replay(part: Part, readings: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
+    """The estimate at each crack reading of one part. Readings are messages: with `crack_mm`, or a load."""
+    events = (messages.build("part", kind, dict(r), None) for r in readings for kind in messages.kinds_of(r))
+    for outcome, estimates in Replay(Settings(), part).run(events):
+        if outcome.rejected:
+            raise InputError(outcome.rejected[0][1])
+        yield from estimates

@@ -27,7 +27,7 @@ class Job(NamedTuple):
 
     memory: Memory
     position: int
-    events: Sequence[Event]
+    events: list[Event]
 
 
 class Run:

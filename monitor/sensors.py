@@ -174,7 +174,7 @@ def _read_carefully(part: Part, s: State, z: float, sd: float, behind: bool) -> 
     if s.backwards >= _FAULTY_RUN:
         _fail(s, BACKWARDS)
     moved = z > s.mark_mm + _PROGRESS_SD * sd
-    if s.sensor == STUCK and not moved or s.sensor == BACKWARDS and behind:
+    if (s.sensor == STUCK and not moved) or (s.sensor == BACKWARDS and behind):
         s.recovery = _AGREEING
         return
     if score <= GATE or _growth_explains(s, z, sd):

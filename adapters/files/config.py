@@ -86,18 +86,18 @@ def secret(key: str, file: str | None, variable: str | None, usual_variable: str
     return os.environ.get(variable or usual_variable)
 
 
-def _toml(value: Any) -> str:
+def _toml(value: Any, digits: int) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{key} = {_toml(item, digits)}" for key, item in value.items()) + " }"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_toml, value)) + "]"
+        return "[" + ", ".join(_toml(item, digits) for item in value) + "]"
     if isinstance(value, float):
-        return repr(float(f"{value:.9g}"))
+        return repr(float(f"{value:.{digits}g}"))
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def material_toml(name: str, table: dict[str, Any]) -> str:
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name)
-    lines = [f"{k} = {_toml(v)}" for k, v in table.items() if k != "models"]
-    lines += [f"models.{model} = {_toml(v)}" for model, v in table.get("models", {}).items()]
-    return "\n".join([f"[materials.{key}]", *lines]) + "\n"
+def table_toml(section: str, name: str, table: dict[str, Any], digits: int = 17) -> str:
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _toml(name, digits)
+    lines = [f"{k} = {_toml(v, digits)}" for k, v in table.items() if k != "models"]
+    lines += [f"models.{model} = {_toml(v, digits)}" for model, v in table.get("models", {}).items()]
+    return "\n".join([f"[{section}.{key}]", *lines]) + "\n"

@@ -69,7 +69,9 @@ def parser(mark: str, quantity: str | None, factor: float) -> Callable[[str], fl
         if match and (quantity or not match[2]):
             digits = match[1].replace(_OTHER[mark], "") if grouped.fullmatch(match[1]) else match[1]
             try:
-                return float(digits.replace(",", ".")) * (units.factor(quantity or "", match[2]) if match[2] else factor)
+                return float(digits.replace(",", ".")) * (
+                    units.factor(quantity or "", match[2]) if match[2] else factor
+                )
             except ValueError:
                 pass
         raise InputError(f"{quoted(cell)} is not a number")

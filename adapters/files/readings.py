@@ -12,12 +12,12 @@ from adapters.files.records import Complain, peek, read_records
 from adapters.files.table import Options
 from monitor import events as ev
 from monitor import messages
-from monitor.calibration import Specimen
 from monitor.errors import InputError, quoted
 from monitor.events import Event
+from monitor.specimen import Specimen
+from monitor.times import parse_time
 
 SAMPLES_PER_EVENT = 4096
-_LOADS = ("cycles", "count", "counts", "stress_range_mpa", "force_range_kn", "ratio")
 _PEEKED = 5000
 
 
@@ -39,21 +39,9 @@ class _Signals:
             yield messages.build(each, ev.STRESS, {"samples": np.array(samples), "time": time}, None)
 
 
-def _kinds(record: dict[str, Any]) -> list[int]:
-    """The events that a row stands for, in order."""
-    if "kind" in record:
-        if (name := str(record["kind"]).lower().rpartition("/")[2]) not in ev.KINDS:
-            raise InputError(f"kind is {quoted(record['kind'])}, but must be crack, load, stress, inspection or repair")
-        return [ev.KINDS[name]]
-    if "found" in record:
-        return [ev.INSPECTION]
-    kinds = [ev.STRESS] if "samples" in record else []
-    if "crack_mm" in record:
-        counted = "counts" in record or ("count" in record and "cycles" not in record)
-        return [*kinds, ev.LOAD, ev.CRACK] if counted else [*kinds, ev.CRACK]
-    if kinds or any(key in record for key in _LOADS):
-        return kinds or [ev.LOAD]
-    raise InputError("the row holds no crack length, load or sample")
+def _arrival(record: dict[str, Any]) -> float | None:
+    """An exported event that had no time of its own carries its time of arrival."""
+    return parse_time(record["received"]) if "received" in record and "time" not in record else None
 
 
 def read_events(
@@ -65,7 +53,7 @@ def read_events(
     stands_in = specimens.pop() if component and len(specimens) == 1 else None
     if stands_in is not None and known(stands_in):
         stands_in = None
-    signals, name = _Signals(), component
+    signals, name, file = _Signals(), component, str(path)
     for line, record in records:
         # A name that is left out carries on from the row above, as under a merged cell.
         name = record.get("component") or record.get("specimen") or name
@@ -74,14 +62,14 @@ def read_events(
         if name is None:
             raise InputError(f"{path}, line {line}: the row names no component. Give --component NAME.")
         try:
-            for kind in _kinds(record):
+            for kind in messages.kinds_of(record):
                 if kind == ev.STRESS and type(sample := record.get("samples")) in (int, float):
                     if not abs(sample) < 1e12:
                         raise InputError(f"the sample {quoted(sample)} is not finite")
                     if signals.add(name, sample, record.get("time")):
                         yield from signals.flush(name)
                     continue
-                event = messages.build(name, kind, record, None)
+                event = messages.build(name, kind, record, _arrival(record), f"{file}, line {line}")
                 yield from signals.flush()
                 yield event
         except InputError as error:
@@ -115,8 +103,6 @@ def read_specimens(paths: Iterable[Path], options: Options, load_key: str, compl
                 name = f"{path.stem} {runs}"
             last = point
             columns.setdefault((path, name), array("d")).extend(record.get(key, math.nan) for key in keys)
-    if not columns:
-        raise InputError("the curves hold no row with both cycles and a crack length")
     specimens = []
     for (_, name), values in columns.items():
         cycles, crack, load, ratio = np.frombuffer(values).reshape(-1, 4).T

@@ -70,7 +70,9 @@ def _json_records(path: Path, options: Options, complain: Complain, whole: bool)
                 meanings[key] = field, factor
             if field in ("component", "specimen") and value is not None:
                 value = str(value)
-            elif isinstance(value, str) and field not in (*TEXT_FIELDS, "time") and re.fullmatch(r"-?\d+(\.\d+)?", value):
+            elif (
+                isinstance(value, str) and field not in (*TEXT_FIELDS, "time") and re.fullmatch(r"-?\d+(\.\d+)?", value)
+            ):
                 value = float(value)
             if value is not None:
                 record[field] = value * factor if factor != 1 and type(value) in (int, float) else value
@@ -82,7 +84,11 @@ def _text(cell: str) -> str | None:
 
 
 def _found(cell: str) -> bool | None:
-    answers = {**dict.fromkeys(["true", "yes", "1"], True), **dict.fromkeys(["false", "no", "0"], False), "": None}
+    answers = {
+        **dict.fromkeys(["true", "yes", "1"], True),
+        **dict.fromkeys(["false", "no", "0"], False),
+        "": None,
+    }
     if (spelled := cell.strip().lower()) not in answers:
         raise InputError(f"found is {quoted(cell)}, but must be true or false")
     return answers[spelled]
@@ -140,7 +146,11 @@ def _table_records(table: Table, complain: Complain, curves: bool) -> Iterator[R
     plans: list[tuple[dict[str, str], list[tuple[str, int, Parser]]]] = []
     for fixed, columns in layouts:
         parsers = [
-            (field, i, _found if field == "found" else _text if field in TEXT_FIELDS else table.number_parser(i, field))
+            (
+                field,
+                i,
+                _found if field == "found" else _text if field in TEXT_FIELDS else table.number_parser(i, field),
+            )
             for field, i in columns.items()
             if field not in ("time", "date")
         ]

@@ -50,7 +50,10 @@ class Table:
         if not sample:
             raise InputError(f"{path} is empty")
         signature = sample[0][1][0].strip()
-        self._labview, self._mts = signature == "LabVIEW Measurement", signature.startswith("MTS") and "|" in signature
+        self._labview, self._mts = (
+            signature == "LabVIEW Measurement",
+            signature.startswith("MTS") and "|" in signature,
+        )
         at = self._find_header(sample)
         self._line, cells = sample[at]
         self._preamble = [cells for _, cells in sample[:at]]
@@ -141,7 +144,9 @@ class Table:
                     if (key := _key(cells)) in not_data:
                         continue
                     if sorted(key) == sorted(ours):
-                        raise Ambiguous(f"{self.path}, line {line}: the header repeats with its columns in another order")
+                        raise Ambiguous(
+                            f"{self.path}, line {line}: the header repeats with its columns in another order"
+                        )
                 cells += [""] * (width - len(cells))
             yield line, cells
 

@@ -73,7 +73,11 @@ class Mapping:
 
     def records(self, document: Any) -> list[Any]:
         found = _search(self._each, document) if self._each else document
-        listed = found if isinstance(found, list) and (self._each or self._kind != ev.STRESS or self.spec.format != "json") else [found]
+        listed = (
+            found
+            if isinstance(found, list) and (self._each or self._kind != ev.STRESS or self.spec.format != "json")
+            else [found]
+        )
         return [r for r in listed if r is not None and (not self._filter or _search(self._filter, r))]
 
     def _component(self, topic: str, record: Any) -> str | None:

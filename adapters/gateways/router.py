@@ -47,9 +47,13 @@ class Router:
         name, last = self.own(topic)
         if last in SENSOR_TOPICS:
             return messages.parse(name, SENSOR_TOPICS[last], payload, received)
-        return [], [f"the topic is neither {self._prefix}COMPONENT/crack, load, stress, inspection or repair, nor under [[inputs]]"]
+        return [], [
+            f"the topic is neither {self._prefix}COMPONENT/crack, load, stress, inspection or repair, nor under [[inputs]]"
+        ]
 
-    def _mapped(self, mappings: list[Any], topic: str, payload: bytes, received: float) -> tuple[list[Event], list[str]]:
+    def _mapped(
+        self, mappings: list[Any], topic: str, payload: bytes, received: float
+    ) -> tuple[list[Event], list[str]]:
         messages.check_size(payload)
         documents: dict[str, Any] = {}
         events, causes, unmatched = [], [], []

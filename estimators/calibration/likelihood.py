@@ -89,7 +89,9 @@ class Fitter:
         noise, i = math.exp(2 * theta[5]), np.arange(growth.shape[1])
         own = (h * s.local) ** 2 * averaged + white + noise * (x.start_noise + x.end_noise) / growth**2
         cov[:, i, i] = s.rate**2 + sloped**2 + own
-        shared = noise * x.end_noise[:, :-1] / (growth[:, :-1] * growth[:, 1:]) * (x.end_mm[:, :-1] == x.start_mm[:, 1:])
+        shared = (
+            noise * x.end_noise[:, :-1] / (growth[:, :-1] * growth[:, 1:]) * (x.end_mm[:, :-1] == x.start_mm[:, 1:])
+        )
         cov[:, i[:-1], i[1:]] -= shared
         cov[:, i[1:], i[:-1]] -= shared
         cov *= x.used[:, :, None] & x.used[:, None, :]  # type: ignore[operator]

@@ -13,7 +13,7 @@ from monitor.errors import InputError
 from monitor.times import iso
 
 MAX_SHELF_S = 30 * 86400.0
-_CRITICAL = ("life_critical", "crack_critical")
+CRITICAL = ("life_critical", "crack_critical")
 
 
 class Change(NamedTuple):
@@ -46,7 +46,7 @@ class Alarm(Struct, frozen=True):
             "id": self.id,
             "component": self.component,
             "kind": self.kind,
-            "severity": "critical" if self.kind in _CRITICAL else "warning",
+            "severity": "critical" if self.kind in CRITICAL else "warning",
             "state": "active" if self.active else "cleared",
             "acknowledged": self.acknowledged,
             "shelved_until": iso(self.shelved_until),
@@ -79,7 +79,10 @@ def raised(change: Change, earlier: int, now: float, shelved_until: float | None
 
 
 def cleared(alarm: Alarm, change: Change) -> Step:
-    return Step(replace(alarm, active=False, time=change.time, cycles=change.cycles, message=change.message), "cleared")
+    return Step(
+        replace(alarm, active=False, time=change.time, cycles=change.cycles, message=change.message),
+        "cleared",
+    )
 
 
 def acknowledged(alarm: Alarm, by: str, note: str) -> Step | None:

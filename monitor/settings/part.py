@@ -25,6 +25,10 @@ _TYPICAL_K = 10.0
 """MPa·√m: the pivot for a part whose load is not known in advance."""
 
 
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:12]
+
+
 class AlarmRules(Struct, frozen=True):
     confidence: Annotated[float, Meta(ge=0.5, lt=1)] = 0.95
     warning_hours: NonNegative = 720.0
@@ -32,6 +36,9 @@ class AlarmRules(Struct, frozen=True):
     warning_cycles: NonNegative = 0.0
     critical_cycles: NonNegative = 0.0
     silent_after_s: NonNegative = 3600.0
+
+    def fingerprint(self) -> str:
+        return _digest(self)
 
 
 class NominalLoad(Struct, frozen=True):
@@ -126,7 +133,7 @@ class Part:
 
     def fingerprint(self) -> str:
         """Of all that a state depends on. When it changes, the state is rebuilt from the history."""
-        return hashlib.sha256(repr((self.material, self.geometry, self.spec)).encode()).hexdigest()[:16]
+        return _digest((self.material, self.geometry, self.spec))
 
 
 def read_part(table: Table, materials: dict[str, Material], rules: Table, where: str) -> Part:

@@ -1,7 +1,7 @@
 """The whole config."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -31,17 +31,17 @@ def check_name(name: str) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    mqtt: Mqtt
-    database: Database
-    http: Http
-    notify: Notify
-    limits: Limits
-    inputs: tuple[Input, ...]
-    materials: dict[str, Material]
-    templates: dict[str, Part]
-    components: dict[str, Part]
-    patterns: tuple[tuple[str, Part], ...]
-    incomplete: dict[str, str]
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    database: Database = field(default_factory=Database)
+    http: Http = field(default_factory=Http)
+    notify: Notify = field(default_factory=Notify)
+    limits: Limits = field(default_factory=Limits)
+    inputs: tuple[Input, ...] = ()
+    materials: dict[str, Material] = field(default_factory=dict)
+    templates: dict[str, Part] = field(default_factory=dict)
+    components: dict[str, Part] = field(default_factory=dict)
+    patterns: tuple[tuple[str, Part], ...] = ()
+    incomplete: dict[str, str] = field(default_factory=dict)
     """Templates that only lend keys to components, with what they lack."""
 
     def enrolled(self, name: str) -> Part | None:

@@ -1,0 +1,63 @@
+"""The `crackwatch` command. Each command imports what it needs, so that --help is quick."""
+
+import os
+import sys
+
+import click
+
+from adapters.cli import deciding, engineering, feeding, serving, setting_up, storing, watching
+from adapters.cli.options import CONFIG_HELP
+from adapters.cli.output import printable
+from monitor.errors import InputError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.option("-c", "--config", metavar="FILE", help=CONFIG_HELP)
+@click.option("--json", "as_json", is_flag=True, hidden=True)
+@click.version_option(package_name="crackwatch", prog_name="crackwatch")
+def cli(config: str | None, as_json: bool) -> None:
+    """Remaining-life forecasts and alarms for cracked parts. Start with `crackwatch demo`."""
+
+
+for module in (setting_up, serving, feeding, watching, engineering, deciding, storing):
+    for value in vars(module).values():
+        if isinstance(value, click.Command):
+            cli.add_command(value)
+
+
+def _fail(status: int, text: str) -> int:
+    print(f"crackwatch: {printable(text)}", file=sys.stderr)
+    return status
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """The exit status: 2 for the user's mistake, 1 for anything else."""
+    try:
+        status = cli.main(arguments, "crackwatch", standalone_mode=False)
+        sys.stdout.flush()
+        return status or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return _fail(2, " ".join(error.format_message().split()))
+    except InputError as error:
+        return _fail(2, str(error))
+    except click.Abort:
+        return _fail(1, "interrupted")
+    except OSError as error:
+        return _fail(2, f"{error.filename}: {error.strerror}") if error.filename else _fail(1, str(error))
+    except Exception as error:
+        if not type(error).__module__.startswith("sqlalchemy"):
+            raise
+        from adapters.storage.database import cause
+
+        return _fail(1, f"the database cannot be used: {cause(error)}")
+
+
+def main() -> None:
+    # Our matrices are small: threads only cost start-up time, and spin while idle.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(run())

@@ -1,0 +1,130 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from monitor.errors import InputError, NotFound
+
+if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
+    from adapters.storage.database import Database
+    from monitor.settings import Settings
+
+CONFIG_HELP = "The config. Default: $CRACKWATCH_CONFIG, ./crackwatch.toml, or /etc/crackwatch/crackwatch.toml."
+Command = Callable[..., Any]
+PATH = click.Path(path_type=Path)
+
+
+class Number(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not math.isfinite(number := super().convert(value, param, ctx)):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Number(min=0, min_open=True)
+
+
+def command(name: str | None = None) -> Callable[[Command], click.Command]:
+    """Adds -c and --json, which may stand before or after the command's name. It gets `config` and `as_json`."""
+
+    def decorate(function: Command) -> click.Command:
+        @click.option("-c", "--config", metavar="FILE", help=CONFIG_HELP)
+        @click.option("--json", "as_json", is_flag=True, help="Print JSON alone on standard output.")
+        @functools.wraps(function)
+        def wrapper(config: str | None, as_json: bool, **arguments: Any) -> Any:
+            outer = click.get_current_context().find_root().params
+            usual = [p for p in ("crackwatch.toml", "/etc/crackwatch/crackwatch.toml") if os.path.exists(p)]
+            path = config or outer["config"] or os.environ.get("CRACKWATCH_CONFIG") or (*usual, "crackwatch.toml")[0]
+            return function(config=Path(path), as_json=as_json or outer["as_json"], **arguments)
+
+        return click.command(name)(wrapper)
+
+    return decorate
+
+
+def file_options(function: Command) -> Command:
+    """For commands that read tables. It gets `options`."""
+
+    @click.option("--column", "columns", multiple=True, metavar="FIELD=NAME", help='Such as crack_mm="Gauge 2 (in)".')
+    @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file leaves it open.")
+    @click.option("--date-order", type=click.Choice(["dmy", "mdy"]), help="For dates such as 01/02/2026.")
+    @click.option("--time-zone", default="UTC", show_default=True, help="For times that name no zone.")
+    @click.option("--sheet", help="The sheet of a workbook.")
+    @functools.wraps(function)
+    def wrapper(
+        columns: tuple[str, ...],
+        decimal: str | None,
+        date_order: str | None,
+        time_zone: str,
+        sheet: str | None,
+        **rest: Any,
+    ) -> Any:
+        from adapters.files.dates import zone_named
+        from adapters.files.table import Options
+
+        if bad := [column for column in columns if "=" not in column]:
+            raise InputError(f"--column {bad[0]}: write FIELD=NAME, such as crack_mm=Gauge")
+        named = dict(column.split("=", 1) for column in columns)
+        return function(options=Options(named, decimal, date_order, zone_named(time_zone), sheet), **rest)
+
+    return wrapper
+
+
+def settings_of(config: Path) -> Settings:
+    from adapters.files.config import load_config
+
+    return load_config(config)
+
+
+class NoData(NotFound):
+    """The service has not yet made its tables."""
+
+
+def database_of(settings: Settings) -> Database:
+    from adapters.storage import schema
+    from adapters.storage.database import Database
+
+    database = Database(settings.database)
+    if (revision := database.revision()) is None:
+        raise NoData(f"the database {database.label} holds nothing yet. Start `crackwatch run`.")
+    if revision != schema.REVISION:
+        database.migrate()
+    return database
+
+
+@contextmanager
+def transaction(settings: Settings, writes: bool = False) -> Iterator[Connection]:
+    database = database_of(settings)
+    try:
+        with database.transaction(writes) as connection:
+            yield connection
+    finally:
+        database.engine.dispose()
+
+
+def moment_of(text: str, option: str) -> float:
+    """A date, or a time from now such as 8h or 30d."""
+    import re
+    import time
+
+    from monitor.times import parse_time
+
+    if ahead := re.fullmatch(r"\+?(\d{1,6}(?:\.\d+)?) ?([smhdw])", text):
+        return time.time() + float(ahead[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}[ahead[2]]
+    try:
+        return parse_time(text)
+    except InputError:
+        raise InputError(
+            f"{option} is {text!r}. Give a date such as 2027-03-01, or a span such as 8h or 30d."
+        ) from None

@@ -1,0 +1,141 @@
+"""Tables for people, JSON for programs, and remarks on standard error."""
+
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import Any
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_MEASURED_ROWS = 2000
+_SHOWN_COMPLAINTS = 20
+ESTIMATE_HEADER = [
+    "component",
+    "alarm",
+    "crack mm",
+    "cycles",
+    "cycles left (p05 – p50 – p95)",
+    "time left (p05 – p95)",
+    "readings",
+]
+
+
+def printable(value: Any) -> str:
+    """Somebody's text must not steer the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], "–" if value is None else str(value))
+
+
+def say(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    print_json_lines([value])
+
+
+def print_json_lines(values: list[Any]) -> None:
+    import msgspec
+
+    sys.stdout.flush()
+    sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(values))
+
+
+def print_json_list(values: Iterable[Any]) -> None:
+    """One array, without holding it in memory."""
+    import msgspec
+
+    write = sys.stdout.buffer.write
+    write(b"[")
+    for i, value in enumerate(values):
+        write(b",\n" * bool(i) + msgspec.json.encode(value))
+    write(b"]\n")
+
+
+def table_lines(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[str]:
+    """Streams: the first rows set the widths."""
+    texts = ([printable(cell) for cell in row] for row in chain([header], rows))
+    first = list(islice(texts, _MEASURED_ROWS))
+    widths = [max(map(len, column)) for column in zip(*first, strict=True)]
+    for row in chain(first, texts):
+        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    for line in table_lines(header, rows):
+        print(line)
+
+
+def interval(quantiles: dict[str, float] | None) -> str:
+    from adapters.phrases import figure
+
+    return " – ".join(figure(quantiles[q]) for q in ("p05", "p50", "p95")) if quantiles else "unknown"
+
+
+def time_left(hours: dict[str, float] | None) -> str:
+    from monitor.times import duration
+
+    if not hours:
+        return "no rate yet"
+    return f"{duration(hours['p05'])} – {duration(hours['p95'])}" if hours["p95"] else "none"
+
+
+def estimate_row(e: dict[str, Any]) -> list[Any]:
+    crack = f"{e['crack_mm']['mean']:.2f} ± {e['crack_mm']['sd']:.2f}"
+    lives = interval(e["life_cycles"]), time_left(e["life_hours"])
+    return [e["component"], e["alarm"], crack, f"{e['cycles']:,.0f}", *lives, e["readings"]]
+
+
+def print_estimates(estimates: list[dict[str, Any]]) -> None:
+    print_table(ESTIMATE_HEADER, map(estimate_row, estimates))
+    warned: dict[str, list[str]] = {}
+    for e in estimates:
+        for warning in e["warnings"]:
+            warned.setdefault(warning, []).append(e["component"])
+    for warning, names in warned.items():
+        say(f"warning: {', '.join(names[:3])}{' and others' * (len(names) > 3)}: {warning}")
+
+
+class Complaints:
+    """Rows that could not be used. The first are shown, and all are counted."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._held: list[str] = []
+
+    def __call__(self, text: str) -> None:
+        self.count += 1
+        if self.count <= _SHOWN_COMPLAINTS:
+            self._held.append(text)
+
+    def close(self, usable: bool = True) -> None:
+        from monitor.errors import InputError
+
+        if not usable:
+            raise InputError(self._held[0] if self._held else "the file holds no readings")
+        for text in self._held:
+            say(f"skipped: {text}")
+        if self.count > _SHOWN_COMPLAINTS:
+            say(f"skipped: {self.count - _SHOWN_COMPLAINTS} more, {self.count} in all")
+
+
+@contextmanager
+def progress(title: str) -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal; elsewhere a line every few seconds."""
+    import time
+
+    if sys.stderr.isatty():
+        from rich.console import Console
+
+        with Console(stderr=True).status(title) as status:
+            yield lambda step: status.update(f"{title}: {step}")
+        return
+    last = time.monotonic()
+
+    def report(step: str) -> None:
+        nonlocal last
+        if time.monotonic() > last + 2:
+            last = time.monotonic()
+            say(f"{title}: {step}")
+
+    yield report

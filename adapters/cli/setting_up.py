@@ -1,0 +1,149 @@
+"""init and check."""
+
+from __future__ import annotations
+
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from adapters.cli import output
+from adapters.cli.options import PATH, command, settings_of
+from monitor.errors import InputError
+
+if TYPE_CHECKING:
+    from monitor.settings import Part, Settings
+
+
+@command()
+@click.argument("folder", type=PATH, default=".", metavar="[DIR]")
+def init(config: Path, as_json: bool, folder: Path) -> None:
+    """Write a commented starter config."""
+    from adapters.files.config import shipped
+
+    target = folder / "crackwatch.toml"
+    if target.exists():
+        raise InputError(f"{target} exists, and was left as it is. Choose another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(shipped("crackwatch.toml").read_bytes())
+    if as_json:
+        output.print_json({"config": str(target)})
+    else:
+        print(f"Wrote {target}. Describe your parts in it, then run: crackwatch check -c {target}")
+
+
+@command()
+@click.option("--offline", is_flag=True, help="Do not try the broker and the database.")
+@click.option(
+    "--message",
+    nargs=2,
+    metavar="TOPIC PAYLOAD",
+    help="Show what a message would become. @FILE reads a payload.",
+)
+def check(config: Path, as_json: bool, offline: bool, message: tuple[str, str] | None) -> None:
+    """Check the config, show each part's life, and try the broker and the database."""
+    from adapters.gateways import Router
+    from adapters.storage.database import Database
+
+    settings = settings_of(config)
+    Router(settings)
+    if message:
+        _show_message(settings, *message, as_json)
+        return
+    if not offline or settings.database.url.startswith("sqlite"):
+        Database(settings.database)
+    known: dict[Part, dict[str, Any]] = {}
+    parts = [
+        {
+            "component": name,
+            "template": group is settings.templates,
+            **(known.get(part) or known.setdefault(part, _life(part))),
+        }
+        for group in (settings.components, settings.templates)
+        for name, part in group.items()
+    ]
+    reached = {} if offline else _try_connections(settings)
+    for warning, name in {warning: p["component"] for p in reversed(parts) for warning in p["warnings"]}.items():
+        output.say(f"warning: {name}: {warning}")
+    if as_json:
+        output.print_json({"ok": all(r == "ok" for r in reached.values()), "components": parts, **reached})
+    else:
+        rows = (
+            [
+                p["component"] + " (template)" * p["template"],
+                f"{p['initial_crack_mm']:g} → {p['critical_crack_mm']:.4g}",
+                output.interval(p["life_cycles"]),
+                output.time_left(p["life_hours"]),
+            ]
+            for p in parts
+        )
+        output.print_table(["component", "crack mm", "life in cycles (p05 – p50 – p95)", "in time (p05 – p95)"], rows)
+        print(f"{config} is valid." + "".join(f" The {name} answers." for name, r in reached.items() if r == "ok"))
+    if failed := [result for result in reached.values() if result != "ok"]:
+        raise ConnectionError("; ".join(failed))
+
+
+def _life(part: Part) -> dict[str, Any]:
+    from monitor import prediction
+
+    lives = (
+        prediction.summary(part, prediction.predict(part)) if part.load else {"life_cycles": None, "life_hours": None}
+    )
+    lengths = {"initial_crack_mm": part.spec.initial_crack_mm, "critical_crack_mm": part.critical_mm}
+    return {**lengths, **lives, "warnings": prediction.warnings(part)}
+
+
+def _try_connections(settings: Settings) -> dict[str, str]:
+    from sqlalchemy.exc import SQLAlchemyError
+
+    from adapters.mqtt.client import Dialer, hang_up
+    from adapters.service.notifier import targets
+    from adapters.storage.database import Database, cause
+    from adapters.web.server import token_of
+
+    token_of(settings.http)
+    targets(settings.notify)
+    results = {"broker": "ok", "database": "ok"}
+    dialer, database = Dialer(settings.mqtt), Database(settings.database)
+    try:
+        hang_up(dialer.dial()[0])
+    except OSError as error:
+        results["broker"] = f"the broker {dialer.address} cannot be reached: {error}. Start it, or check [mqtt]"
+    try:
+        database.revision()
+        if database.path and not os.access(database.path.parent, os.W_OK):
+            results["database"] = f"the database's folder {database.path.parent} is missing or cannot be written"
+    except SQLAlchemyError as error:
+        results["database"] = f"the database {database.label} cannot be reached: {cause(error)}"
+    return results
+
+
+def _show_message(settings: Settings, topic: str, payload: str, as_json: bool) -> None:
+    import json
+
+    from adapters.gateways import Router
+    from monitor import events as ev
+    from monitor import messages
+    from monitor.fleet import Fleet
+    from monitor.times import iso
+
+    raw = Path(payload[1:]).read_bytes() if payload.startswith("@") else os.fsencode(payload)
+    events, causes = Router(settings).parse(topic, raw, time.time())
+    outcome = Fleet(settings).apply(events)
+    causes += [cause for _, cause in outcome.rejected]
+    shown = [
+        {"component": e.component, "kind": ev.KIND_NAMES[e.kind], **messages.body_of(e), "time": iso(e.time)}
+        for e in outcome.accepted
+    ]
+    if as_json:
+        output.print_json({"events": shown, "rejected": causes})
+    for event in () if as_json else shown:
+        print(
+            output.printable(f"{event.pop('component')}: {event.pop('kind')} {json.dumps(event, ensure_ascii=False)}")
+        )
+    if causes:
+        raise InputError(f"the message would be rejected: {'; '.join(causes[:5])}")
+    if not shown:
+        raise InputError("the message holds nothing for crackwatch: no record passes each, where and component_pattern")

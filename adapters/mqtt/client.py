@@ -1,0 +1,131 @@
+"""A paho client as the config describes it, and one attempt to connect with it."""
+
+import socket
+import ssl
+import threading
+from collections.abc import Callable
+from secrets import token_hex
+from typing import Any
+
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from adapters.files.config import secret
+from monitor.errors import InputError
+from monitor.settings.service import Mqtt
+
+_ANSWER_S = 5.0
+_NEVER = 0xFFFFFFFF
+_WINDOW = 5000
+"""Messages that an MQTT 5 broker may send before the first is acknowledged."""
+_LOGIN_REFUSALS = (134, 135, 138, 140)
+_WRONG_VERSION = 132
+
+
+class Refused(InputError):
+    """The broker answers, and says no. Trying again will not help."""
+
+
+class _MayBeVersion(ConnectionError):
+    pass
+
+
+class Dialer:
+    """Checks the credentials once, and then makes a new client for every connection.
+
+    So a packet id of one connection can never be sent on the next.
+    """
+
+    def __init__(self, settings: Mqtt) -> None:
+        self.settings, self.address = settings, f"{settings.host}:{settings.port}"
+        self._password = secret(
+            "mqtt.password", settings.password_file, settings.password_env, "CRACKWATCH_MQTT_PASSWORD"
+        )
+        self._tls = None
+        if settings.tls or settings.ca_file or settings.cert_file:
+            try:
+                self._tls = ssl.create_default_context(cafile=settings.ca_file)
+                if settings.cert_file:
+                    self._tls.load_cert_chain(settings.cert_file, settings.key_file, password="")
+            except OSError as error:
+                raise InputError(f"mqtt.ca_file, cert_file or key_file cannot be loaded: {error}") from None
+
+    def dial(
+        self, prepare: Callable[[paho.Client], None] = lambda _: None, session: bool = False
+    ) -> tuple[paho.Client, bool]:
+        """A connected client with its thread running, and whether the broker had kept the session.
+
+        `session` uses the service's own client id. Raises `Refused`, or `OSError` if the broker is away.
+        """
+        wanted = str(self.settings.protocol)
+        if wanted != "3.1.1":
+            try:
+                return self._attempt(paho.MQTTv5, prepare, session)
+            except _MayBeVersion:
+                if wanted == "5":
+                    raise
+        return self._attempt(paho.MQTTv311, prepare, session)
+
+    def _attempt(self, version: Any, prepare: Callable[[paho.Client], None], session: bool) -> tuple[paho.Client, bool]:
+        s, five = self.settings, version == paho.MQTTv5
+        client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            s.client_id if session else f"{s.client_id}-{token_hex(4)}",
+            clean_session=None if five else not session,
+            protocol=version,
+            reconnect_on_failure=False,
+            manual_ack=session,
+        )
+        if s.username:
+            client.username_pw_set(s.username, self._password)
+        if self._tls:
+            client.tls_set_context(self._tls)
+        prepare(client)
+        answered, answer, on_disconnect = threading.Event(), [], client.on_disconnect
+
+        def connected(_client: Any, _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
+            answer.append((reason, flags.session_present))
+            answered.set()
+
+        def disconnected(*arguments: Any) -> None:
+            answered.set()
+            if on_disconnect:
+                on_disconnect(*arguments)
+
+        client.on_connect, client.on_disconnect = connected, disconnected
+        options: dict[str, Any] = {}
+        if five:
+            options = {"clean_start": not session, "properties": Properties(PacketTypes.CONNECT)}
+            options["properties"].SessionExpiryInterval = _NEVER * session
+            options["properties"].ReceiveMaximum = _WINDOW
+        try:
+            client.connect(s.host, s.port, s.keepalive_s, **options)
+        except ssl.SSLCertVerificationError as error:
+            raise Refused(
+                f"the TLS certificate of {self.address} fails verification: {error.verify_message}. Check mqtt.ca_file and mqtt.host."
+            ) from None
+        except UnicodeError:
+            raise Refused(f"mqtt.host is {s.host!r}, which is not a host name") from None
+        if isinstance(sock := client.socket(), socket.socket):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        client.loop_start()
+        answered.wait(_ANSWER_S)
+        if answer and not answer[0][0].is_failure:
+            return client, bool(answer[0][1])
+        hang_up(client)
+        if answer and answer[0][0].value in _LOGIN_REFUSALS:
+            raise Refused(
+                f"the broker {self.address} refused the login ({answer[0][0]}). Check mqtt.username and its password."
+            )
+        if answer and answer[0][0].value != _WRONG_VERSION:
+            raise ConnectionError(f"the broker answers: {answer[0][0]}")
+        raise _MayBeVersion(
+            "the broker closed the connection; it may need TLS, a client certificate or another mqtt.protocol"
+        )
+
+
+def hang_up(client: paho.Client) -> None:
+    client.disconnect()
+    client.loop_stop()

@@ -1,0 +1,1 @@
+"""The running service. One thread owns the fleet; the others put work in its inbox."""

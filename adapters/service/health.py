@@ -1,0 +1,61 @@
+"""How the service is doing: for /healthz, /metrics and systemd."""
+
+import os
+import socket
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+STALLED_S = 30.0
+
+
+def tell_systemd(message: str) -> None:
+    """sd_notify(3). It does nothing outside systemd."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+            sock.setblocking(False)
+            sock.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+class Health:
+    def __init__(self) -> None:
+        self.database: str | None = "not yet opened"
+        self.broker: Callable[[], str | None] = lambda: "not yet connected"
+        self._beat = self._fed = 0.0
+        self._status = ""
+        self._feed_every = min(int(os.environ.get("WATCHDOG_USEC", 0)) / 4e6, 5.0)
+        r = self.registry = CollectorRegistry()
+        ProcessCollector(registry=r)
+        self.messages = Counter("crackwatch_messages", "MQTT messages handled", registry=r)
+        self.events = Counter("crackwatch_events", "Events stored", registry=r)
+        self.repeats = Counter("crackwatch_repeats", "Redelivered messages and events dropped", registry=r)
+        self.rejections = Counter("crackwatch_rejections", "Messages and batch items refused", registry=r)
+        self.alarm_changes = Counter("crackwatch_alarm_changes", "Alarms raised or cleared", registry=r)
+        self.lag = Histogram("crackwatch_lag_seconds", "From a batch's first arrival to its commit", registry=r)
+        self.queued = Gauge("crackwatch_queued_messages", "Messages waiting for the engine", registry=r)
+        self.components = Gauge("crackwatch_components", "Components that this instance owns", registry=r)
+        self.alarms = Gauge("crackwatch_alarms_active", "Active alarms of all areas", ["kind"], registry=r)
+        self.up = Gauge("crackwatch_up", "1 if this part of the service works", ["part"], registry=r)
+
+    def beat(self) -> None:
+        """Only the engine thread calls this, so the watchdog starves when that thread hangs."""
+        self._beat = time.monotonic()
+        if self._feed_every and self._beat - self._fed >= self._feed_every:
+            self._fed = self._beat
+            tell_systemd("WATCHDOG=1")
+
+    def announce(self, status: str) -> None:
+        """The first call tells systemd that the start is over: waiting for a broker is no failed start."""
+        if status != self._status:
+            tell_systemd(f"{'' if self._status else 'READY=1' + chr(10)}STATUS={status}")
+            self._status = status
+
+    def problems(self) -> dict[str, str | None]:
+        stalled = time.monotonic() - self._beat > STALLED_S
+        return {
+            "broker": self.broker(),
+            "database": self.database,
+            "engine": "no progress" if stalled else None,
+        }

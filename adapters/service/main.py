@@ -1,0 +1,212 @@
+"""Joins the parts, and keeps them going through outages, reloads and takeovers."""
+
+import gc
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import UTC
+
+from apscheduler.schedulers.background import BackgroundScheduler
+from sqlalchemy.exc import SQLAlchemyError
+
+from adapters.gateways import Router
+from adapters.mqtt.client import Dialer
+from adapters.mqtt.link import Connection, Link
+from adapters.service import notifier
+from adapters.service.health import Health, tell_systemd
+from adapters.service.inbox import Inbox
+from adapters.service.publisher import Publisher
+from adapters.service.session import Session
+from adapters.storage.database import Database, Ownership, cause
+from adapters.web.server import WebServer
+from monitor.errors import InputError
+from monitor.settings import Settings
+
+log = logging.getLogger("crackwatch")
+_LONGEST_BACKOFF_S = 5.0
+_DRAIN_S = 4.0
+_UNDER_LOAD = 50
+"""Messages in a batch."""
+_GATHER_S = 0.02
+"""Under load, a batch closes on this timer: a commit costs about the same for one message as for hundreds."""
+
+
+class Service:
+    """`load` reads the config, at the start and at each reload. `stop` and `reload` are safe in signal handlers."""
+
+    def __init__(self, load: Callable[[], Settings]) -> None:
+        self._load = load
+        self._adopt(load())
+        self.health, self._inbox = Health(), Inbox()
+        self.database = Database(self.settings.database)
+        self._publisher = Publisher(self.settings.mqtt.prefix)
+        self.web = WebServer(lambda: self.settings, self.database, self.health, lambda: self._inbox.ask("tick"))
+        self._link: Link | None = None
+        self._greeted: Connection | None = None
+        self._stopping = self._reloading = self._has_served = False
+        self._backoff = 0.1
+        self.health.broker = lambda: self._link.problem if self._link else "not connected"
+        self.health.queued.set_function(lambda: len(self._inbox))
+
+    def _adopt(self, settings: Settings) -> None:
+        """All or nothing: whatever can be wrong with a config is found before anything changes."""
+        parts = Router(settings), Dialer(settings.mqtt), notifier.targets(settings.notify)
+        self.settings, (self._router, self._dialer, self._targets) = settings, parts
+
+    def stop(self) -> None:
+        self._stopping = True
+
+    def reload(self) -> None:
+        self._reloading = True
+
+    def run(self) -> None:
+        scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
+        scheduler.add_job(self._inbox.ask, "interval", ["tick"], seconds=1)
+        scheduler.add_job(self._inbox.ask, "interval", ["thin"], hours=1)
+        scheduler.add_job(self.web.start, "interval", seconds=10)
+        self.web.start()
+        scheduler.start()
+        try:
+            while not self._stopping:
+                self._own_and_serve()
+        finally:
+            tell_systemd("STOPPING=1")
+            self._inbox.closed = True
+            scheduler.shutdown(wait=False)
+            self._drop_link()
+            self.web.stop()
+            self.database.engine.dispose()
+
+    def _own_and_serve(self) -> None:
+        ownership = None
+        try:
+            self.database.migrate()
+            if ownership := self.database.own(self.settings.mqtt.prefix):
+                while not self._stopping:
+                    self._serve(ownership)
+                return
+            if self._link:
+                self._drop_link()
+                while self._inbox.take():  # unacknowledged, so the new owner gets them
+                    pass
+            self._trouble("standby: another instance owns this fleet; waiting to take over", logging.INFO)
+            self._backoff = 0.5
+        except (SQLAlchemyError, OSError, InputError) as error:
+            if isinstance(error, InputError) and (not self._has_served or (self._link and self._link.fatal)):
+                raise
+            full = any(word in cause(error).lower() for word in ("full", "no space", "i/o error"))
+            hint = " The disk may be full. No message is acknowledged until it can be stored." if full else ""
+            self._trouble(f"waiting for the database {self.database.label}: {cause(error)}.{hint}", logging.ERROR)
+            self._backoff = min(2 * self._backoff, _LONGEST_BACKOFF_S)
+        finally:
+            if ownership:
+                ownership.close()
+        self._pause(self._backoff)
+
+    def _trouble(self, problem: str, level: int) -> None:
+        if problem != self.health.database:
+            log.log(level, "%s", problem)
+        self.health.database = problem
+        self.health.announce(problem)
+
+    def _pause(self, seconds: float) -> None:
+        until = time.monotonic() + seconds
+        while time.monotonic() < until and not self._stopping:
+            self.health.beat()
+            time.sleep(0.1)
+            if self._reloading:
+                self._reload()
+
+    def _drop_link(self) -> None:
+        if self._link:
+            self._link.stop()
+        self._link = None
+
+    def _reload(self) -> bool:
+        self._reloading = False
+        old, old_filters = self.settings, self._router.filters
+        try:
+            new = self._load()
+            if (new.database.url, new.http, new.mqtt.prefix) != (old.database.url, old.http, old.mqtt.prefix):
+                log.warning("a change to database.url, mqtt.prefix or [http] takes effect only at a restart")
+                new = replace(new, database=old.database, http=old.http, mqtt=old.mqtt)
+            self._adopt(new)
+        except InputError as error:
+            log.error("the new config is not valid, so the old one stays: %s", error)
+            return False
+        if (new.mqtt, self._router.filters) != (old.mqtt, old_filters):
+            self._drop_link()
+        elif self._link:
+            self._link.dialer = self._dialer
+        log.info("the config was reloaded")
+        return True
+
+    def _serve(self, ownership: Ownership) -> None:
+        """Returns on a stop or a reload."""
+        area, router = self.settings.mqtt.prefix, self._router
+        session = Session(
+            ownership.connection, self.settings, router, list(self._targets), self._publisher, self.health
+        )
+        gc.collect()
+        gc.freeze()  # a large fleet would otherwise be walked at every collection
+        if self._link is None:
+            stale = [topic for topic in session.old_filters if topic not in router.filters]
+            self._link = Link(
+                self._dialer, router.filters, stale, self._inbox.put, self._inbox.wake, not self._has_served
+            )
+        link, people = self._link, notifier.Notifier(self.database, area, self._targets)
+        self.web.start()
+        try:
+            while not self._stopping:
+                self._inbox.wait(0.01 if self._publisher.busy else 0.25)
+                self._turn(session, link)
+                if self._reloading and self._reload():
+                    return
+            self._drain(session, link)
+        finally:
+            people.stop()
+            gc.unfreeze()
+
+    def _turn(self, session: Session, link: Link) -> None:
+        if link.fatal:
+            raise link.fatal
+        connection, began = link.connection, time.monotonic()
+        if connection and connection is not self._greeted:
+            if not connection.had_session:
+                session.broker_forgot()
+            self._greeted = connection
+        batch = self._inbox.take()
+        if batch:
+            try:
+                session.handle(batch)
+            except BaseException:
+                self._inbox.put_back(batch)
+                raise
+        jobs = self._inbox.jobs()
+        if "tick" in jobs:
+            current = connection and not (batch and time.time() - batch[-1].received > 1)
+            session.tick(connection.since if connection and current else None)
+        if "thin" in jobs and session.thin():
+            self._inbox.ask("thin")
+        self._publisher.flush(connection, session.connection, len(batch) > _UNDER_LOAD)
+        for message in batch:
+            message.acknowledge()
+        # After a failure, only a stored batch shows that the database takes writes again.
+        if self.health.database and (batch or not len(self._inbox)):
+            if self._has_served:
+                log.info("the database works again")
+            self.health.database, self._has_served, self._backoff = None, True, 0.1
+        self.health.beat()
+        if link.tried:
+            self.health.announce(link.problem or "running")
+        if len(batch) > 1 and len(self._inbox) < 1000:
+            time.sleep(max(min(time.monotonic() - began, _GATHER_S), 0))
+
+    def _drain(self, session: Session, link: Link) -> None:
+        self._inbox.closed = True
+        deadline = time.monotonic() + _DRAIN_S
+        while len(self._inbox) or (self._publisher.busy and time.monotonic() < deadline):
+            self._turn(session, link)
+            time.sleep(0.005)
+        log.info("stopped; everything received is stored")

@@ -1,0 +1,157 @@
+"""Alarms, their audit trail and their outbox, always changed together. The caller holds the transaction."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import msgspec
+from sqlalchemy import Connection, and_, func, insert, or_, select, update
+
+from adapters.storage import mailbox
+from adapters.storage.schema import alarms, audit
+from monitor.alarms import lifecycle
+from monitor.alarms.lifecycle import Alarm, Change, Step
+from monitor.errors import InputError, NotFound, quoted
+from monitor.messages import clean_text
+from monitor.times import iso
+
+_FIELDS = [alarms.c[name] for name in Alarm.__struct_fields__]
+_AT_ONCE = 500
+
+
+class AlarmBook:
+    """`channels` are the outbox channels through which people are told, besides MQTT."""
+
+    def __init__(self, connection: Connection, now: float, channels: Sequence[str] = ()) -> None:
+        self._connection, self._now, self._channels = connection, now, channels
+
+    def _write(self, step: Step, area: str) -> Alarm:
+        alarm, values = step.alarm, msgspec.structs.asdict(step.alarm)
+        if step.action == "raised":
+            self._connection.execute(insert(alarms), {"area": area, **values})
+        else:
+            self._connection.execute(update(alarms).where(alarms.c.id == alarm.id), values)
+        note = alarm.message if step.action in ("raised", "cleared") else clean_text(step.note)
+        line = {
+            "alarm": alarm.id,
+            "time": self._now,
+            "action": step.action,
+            "actor": clean_text(step.by),
+            "note": note,
+        }
+        self._connection.execute(insert(audit), line)
+        # The retained message of a newer alarm of this kind must not be replaced by an old one's.
+        if step.action == "acknowledged" and not alarm.active and self._newest(alarm.component, alarm.kind) != alarm:
+            return alarm
+        payload = msgspec.json.encode(alarm.as_json() | {"event": step.action})
+        for channel in (mailbox.MQTT, *(self._channels if step.tells_people else ())):
+            mailbox.post(self._connection, area, channel, f"{area}/{alarm.component}/alarm/{alarm.kind}", payload)
+        return alarm
+
+    def _newest(self, component: str, kind: str) -> Alarm | None:
+        query = select(*_FIELDS).where(alarms.c.component == component, alarms.c.kind == kind)
+        row = self._connection.execute(query.order_by(alarms.c.number.desc()).limit(1).with_for_update()).first()
+        return Alarm(*row) if row else None
+
+    def record(self, changes: Iterable[Change], area: str) -> list[Alarm]:
+        written = []
+        for change in changes:
+            last = self._newest(change.component, change.kind)
+            if change.active and not (last and last.active):
+                earlier = self._connection.scalar(select(func.count()).where(alarms.c.component == change.component))
+                step = lifecycle.raised(change, earlier or 0, self._now, last.shelved_until if last else None)
+                written.append(self._write(step, area))
+            elif not change.active and last and last.active:
+                written.append(self._write(lifecycle.cleared(last, change), area))
+        return written
+
+    def _change(self, alarm_id: str, how: Callable[[Alarm], Step | None]) -> Alarm:
+        query = select(alarms.c.area, *_FIELDS).where(alarms.c.id == clean_text(alarm_id)).with_for_update()
+        if (row := self._connection.execute(query).first()) is None:
+            raise NotFound(f"there is no alarm {quoted(alarm_id)}. `crackwatch alarms` lists them.")
+        alarm = Alarm(*row[1:])
+        return self._write(step, row.area) if (step := how(alarm)) else alarm
+
+    def acknowledge(self, alarm_id: str, by: str, note: str = "") -> Alarm:
+        return self._change(alarm_id, lambda alarm: lifecycle.acknowledged(alarm, by, note))
+
+    def shelve(self, alarm_id: str, until: float | None, by: str, note: str = "") -> Alarm:
+        return self._change(alarm_id, lambda alarm: lifecycle.shelved(alarm, until, self._now, by, note))
+
+    def id_of(self, component: str, kind: str) -> str:
+        if (alarm := self._newest(clean_text(component), clean_text(kind))) is None:
+            raise InputError(f"{quoted(component)} has no alarm of kind {quoted(kind)}")
+        return alarm.id
+
+    def pass_time(self, area: str, remind_after_s: float) -> None:
+        a = alarms.c
+        remind_before = self._now - remind_after_s if remind_after_s else 0.0
+        forgotten = and_(~a.acknowledged, a.shelved_until.is_(None), a.told_at <= remind_before)
+        due = select(a.id).where(a.active, a.area == area, or_(a.shelved_until <= self._now, forgotten))
+        for alarm_id in self._connection.scalars(due.limit(_AT_ONCE)).all():
+            self._change(alarm_id, lambda alarm: lifecycle.due(alarm, self._now, remind_after_s))
+
+    def repeat_active(self, area: str) -> None:
+        """For a broker that has lost its retained messages."""
+        if not mailbox.waiting(self._connection, area, mailbox.MQTT, 1):
+            for row in self._connection.execute(select(*_FIELDS).where(alarms.c.active, alarms.c.area == area)).all():
+                payload = msgspec.json.encode(Alarm(*row).as_json() | {"event": "repeated"})
+                mailbox.post(self._connection, area, mailbox.MQTT, f"{area}/{row.component}/alarm/{row.kind}", payload)
+
+
+def list_alarms(
+    connection: Connection,
+    cleared_too: bool,
+    component: str | None = None,
+    limit: int | None = None,
+    offset: int = 0,
+    pressing_first: bool = False,
+) -> list[dict[str, Any]]:
+    a = alarms.c
+    waits = and_(a.active, ~a.acknowledged, a.shelved_until.is_(None))
+    pressing = (
+        a.active.desc(),
+        waits.desc(),
+        and_(a.active, a.kind.in_(lifecycle.CRITICAL)).desc(),
+        a.number.desc(),
+    )
+    query = select(*_FIELDS).order_by(*(pressing if pressing_first else [a.number]))
+    if not cleared_too:
+        query = query.where(alarms.c.active)
+    if component is not None:
+        query = query.where(alarms.c.component == clean_text(component))
+    return [Alarm(*row).as_json() for row in connection.execute(query.limit(limit).offset(offset))]
+
+
+def count_active(connection: Connection) -> list[Any]:
+    """Rows of kind, acknowledged and count."""
+    by = (alarms.c.kind, alarms.c.acknowledged)
+    return list(connection.execute(select(*by, func.count()).where(alarms.c.active).group_by(*by)))
+
+
+def silent(connection: Connection, names: Sequence[str]) -> set[str]:
+    a = alarms.c
+    return set(
+        connection.scalars(select(a.component).where(a.active, a.kind == "sensor_silent", a.component.in_(names)))
+    )
+
+
+def audit_trail(
+    connection: Connection, alarm_id: str | None = None, component: str | None = None
+) -> list[dict[str, Any]]:
+    query = select(audit, alarms.c.component, alarms.c.kind).join(alarms, alarms.c.id == audit.c.alarm)
+    if alarm_id is not None:
+        query = query.where(audit.c.alarm == clean_text(alarm_id))
+    if component is not None:
+        query = query.where(alarms.c.component == clean_text(component))
+    return [
+        {
+            "time": iso(r.time),
+            "id": r.alarm,
+            "component": r.component,
+            "kind": r.kind,
+            "action": r.action,
+            "by": r.actor,
+            "note": r.note,
+        }
+        for r in connection.execute(query.order_by(audit.c.number))
+    ]

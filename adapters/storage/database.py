@@ -1,0 +1,165 @@
+"""Connections, the format's version, and the lock that makes one instance the owner of an area."""
+
+import fcntl
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from sqlalchemy import Connection, create_engine, event, inspect, make_url, text
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from adapters.files.config import secret
+from adapters.storage import schema
+from monitor.errors import InputError
+from monitor.settings.service import Database as DatabaseSettings
+
+_MIGRATION_LOCK = 0x63726163
+_LOCK_WAIT_S = 10
+_REFUSALS = (
+    "password authentication failed",
+    "no password supplied",
+    "does not exist",
+    "no pg_hba.conf entry",
+)
+_POSTGRES = {
+    "connect_timeout": 5,
+    # Both ends notice a dead peer within half a minute, so that a standby can take over.
+    **{"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3, "tcp_user_timeout": 25_000},
+}
+
+
+def cause(error: BaseException) -> str:
+    """One line, without the statement and its values."""
+    return " ".join(str(getattr(error, "orig", None) or error).split())[:300]
+
+
+class Database:
+    def __init__(self, settings: DatabaseSettings) -> None:
+        try:
+            url = make_url(settings.url.replace("postgres://", "postgresql://", 1))
+        except (ArgumentError, ValueError):
+            url = None
+        if url is None or url.get_backend_name() not in ("sqlite", "postgresql"):
+            raise InputError("database.url must be like sqlite:///crackwatch.db or postgresql://user@host/name")
+        self.path: Path | None = None
+        if url.get_backend_name() == "sqlite":
+            if url.database in (None, "", ":memory:"):
+                raise InputError("database.url must name a file, such as sqlite:///crackwatch.db")
+            self.path = Path(url.database or "")
+            self.engine = create_engine(url, connect_args={"timeout": _LOCK_WAIT_S, "isolation_level": None})
+            event.listen(self.engine, "connect", _prepare_sqlite)
+            event.listen(self.engine, "begin", _begin_sqlite)
+        else:
+            variables = (settings.password_env, "CRACKWATCH_DATABASE_PASSWORD")
+            if password := secret("database.password", settings.password_file, *variables):
+                url = url.set(password=password)
+            options = {key: value for key, value in _POSTGRES.items() if key not in url.query}
+            self.engine = create_engine(
+                url.set(drivername="postgresql+psycopg"), pool_pre_ping=True, connect_args=options
+            )
+        self.label = str(self.path or url.set(query={}).render_as_string(hide_password=True))
+
+    def connect(self, writes: bool = False) -> Connection:
+        if self.path and not self.path.parent.is_dir():
+            raise InputError(f"database.url: the folder {self.path.parent} does not exist. Make it, or choose another.")
+        try:
+            return self.engine.connect().execution_options(writes=writes)
+        except DBAPIError as error:
+            if "not a database" in cause(error) or (not self.path and any(r in cause(error) for r in _REFUSALS)):
+                raise InputError(f"the database {self.label} cannot be used: {cause(error)}") from None
+            raise
+
+    @contextmanager
+    def transaction(self, writes: bool = False) -> Iterator[Connection]:
+        with self.connect(writes) as connection, connection.begin():
+            yield connection
+
+    def revision(self) -> str | None:
+        """None for a database with no tables yet. One from a newer release is refused."""
+        if self.path and not self.path.exists():
+            return None
+        with self.transaction() as connection:
+            if not inspect(connection).has_table("alembic_version"):
+                return None
+            found = connection.scalar(text("SELECT version_num FROM alembic_version"))
+        if found is not None and found not in schema.KNOWN_REVISIONS:
+            raise InputError(
+                f"the database {self.label} has format {found}, from a newer release; this one knows "
+                f"{schema.REVISION}. It was left untouched. Upgrade crackwatch."
+            )
+        return found
+
+    def migrate(self) -> None:
+        revision = self.revision()
+        if self.path:
+            with self.connect() as connection:
+                connection.connection.cursor().execute("PRAGMA journal_mode=WAL")
+        if revision == schema.REVISION:
+            return
+        from alembic import command
+        from alembic.config import Config
+
+        with self.transaction(writes=True) as connection:
+            if not self.path:
+                connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _MIGRATION_LOCK})
+            config = Config(attributes={"connection": connection})
+            config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+            command.upgrade(config, "head")
+
+    def own(self, area: str) -> "Ownership | None":
+        """None if another instance owns the area."""
+        ownership = Ownership(self.connect(writes=True))
+        try:
+            if ownership.take(self.path, zlib.crc32(area.encode())):
+                return ownership
+        except BaseException:
+            ownership.close()
+            raise
+        ownership.close()
+        return None
+
+
+class Ownership:
+    """PostgreSQL's lock belongs to the connection that writes, so an owner that has lost it cannot write."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._file: IO[Any] | None = None
+
+    def take(self, path: Path | None, key: int) -> bool:
+        if path is None:
+            with self.connection.begin():
+                self.connection.execute(
+                    text("SET tcp_keepalives_idle=10; SET tcp_keepalives_interval=5; SET tcp_keepalives_count=3")
+                )
+                return bool(self.connection.scalar(text("SELECT pg_try_advisory_lock(:key)"), {"key": key + (1 << 40)}))
+        self._file = open(f"{path.resolve()}.{key:08x}.lock", "a")  # noqa: SIM115
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        return True
+
+    def close(self) -> None:
+        self.connection.invalidate()  # really closed, not pooled with its lock
+        self.connection.close()
+        if self._file:
+            self._file.close()
+
+
+def _prepare_sqlite(connection: Any, _: Any) -> None:
+    # FULL: a message is acknowledged after the commit, so the commit must survive a power cut.
+    for pragma in (
+        "synchronous=FULL",
+        "cache_size=-32000",
+        "wal_autocheckpoint=8000",
+        "journal_size_limit=67108864",
+    ):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+def _begin_sqlite(connection: Connection) -> None:
+    # A writer takes the lock at once: one that upgrades from reading fails instead of waiting.
+    connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writes") else "BEGIN")

@@ -1,0 +1,24 @@
+"""A stored state with the settings that it was made under, for plans and pictures."""
+
+from sqlalchemy import Connection
+
+from adapters.storage import queries
+from adapters.storage.journal import fingerprint
+from estimators.ops import Array
+from monitor.component import unpack_state
+from monitor.errors import InputError, quoted
+from monitor.settings import Part, Settings
+
+
+def live_state(settings: Settings, stored: queries.Stored) -> tuple[Part, Array]:
+    part = settings.enrolled(stored.name)
+    if part is None or fingerprint(part).split()[0] != stored.fingerprint.partition(" ")[0]:
+        raise InputError(
+            f"the stored state of {quoted(stored.name)} was made with other settings than this config's. "
+            "Start or reload its service, which rebuilds it."
+        )
+    return part, unpack_state(stored.state)[3]
+
+
+def find_live(connection: Connection, settings: Settings, name: str) -> tuple[Part, Array]:
+    return live_state(settings, queries.component(connection, name))

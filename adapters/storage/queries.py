@@ -1,0 +1,147 @@
+"""Reading estimates and histories, for people. The caller holds the transaction."""
+
+import struct
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, func, select
+
+from adapters.storage.schema import MARKS, components, events
+from monitor import events as ev
+from monitor import messages, records
+from monitor.errors import NotFound, quoted, suggestion
+from monitor.events import Event
+from monitor.messages import clean_text
+from monitor.times import iso
+
+_PAGE = 2000
+_SHOWN = components.c.urgency.is_not(None)
+
+
+class Stored(NamedTuple):
+    id: int
+    name: str
+    area: str
+    fingerprint: str
+    size: int
+    estimate: bytes
+    state: bytes
+
+    def as_json(self) -> dict[str, Any]:
+        return next(records.as_json([self.name], records.from_bytes([self.estimate])))
+
+
+def find(connection: Connection, name: str) -> Stored | None:
+    columns = (components.c[field] for field in Stored._fields)
+    row = connection.execute(select(*columns).where(components.c.name == clean_text(name))).first()
+    return Stored(*row) if row else None
+
+
+def component(connection: Connection, name: str) -> Stored:
+    if stored := find(connection, name):
+        return stored
+    names = connection.scalars(select(components.c.name).limit(2000)).all()
+    raise NotFound(f"nothing has been heard of {quoted(name)}. {suggestion(name, names) if names else ''}".strip())
+
+
+def heard(connection: Connection, names: Sequence[str]) -> set[str]:
+    return set(connection.scalars(select(components.c.name).where(components.c.name.in_(names))))
+
+
+def _matching(search: str) -> list[Any]:
+    return [_SHOWN, components.c.name.icontains(clean_text(search), autoescape=True)] if search else [_SHOWN]
+
+
+def count(connection: Connection, search: str = "") -> int:
+    return connection.scalar(select(func.count()).select_from(components).where(*_matching(search))) or 0
+
+
+def estimates(
+    connection: Connection, search: str = "", limit: int | None = None, offset: int = 0
+) -> list[dict[str, Any]]:
+    """The most urgent first."""
+    c = components.c
+    query = select(c.name, c.estimate).where(*_matching(search)).order_by(c.urgency, c.name).limit(limit).offset(offset)
+    rows = connection.execute(query).all()
+    return list(records.as_json((row[0] for row in rows), records.from_bytes(row[1] for row in rows)))
+
+
+class Entry(NamedTuple):
+    position: int
+    event: Event
+    estimate: dict[str, Any] | None
+
+    def as_json(self) -> dict[str, Any]:
+        """The estimate's keys, with what was sent under `reading`."""
+        e = self.event
+        sent = {key: value for key, value in messages.body_of(e).items() if key not in ("time", "samples")}
+        head = {
+            "component": e.component,
+            "position": self.position,
+            "kind": ev.KIND_NAMES[e.kind],
+            "time": iso(e.time),
+        }
+        return {
+            **head,
+            "cycles": sent.get("cycles"),
+            "reading_mm": e.crack_mm,
+            "reading": sent,
+            **(self.estimate or {}),
+        }
+
+    def as_message(self) -> dict[str, Any]:
+        """All that the engine took in, as a line that `replay` reads."""
+        e = self.event
+        arrival = {} if e.timed else {"received": e.time}
+        return {"component": e.component, "kind": ev.KIND_NAMES[e.kind], **arrival, **messages.body_of(e)}
+
+
+def _entries(
+    connection: Connection, stored: Stored, *conditions: Any, limit: int | None = None, offset: int = 0
+) -> list[Entry]:
+    query = select(events).where(events.c.component == stored.id, *conditions).order_by(events.c.position)
+    rows = connection.execute(query.limit(limit).offset(offset)).all()
+    packed = [struct.pack("<d", row.time) + row.estimate for row in rows if row.estimate]
+    found = records.as_json([stored.name] * len(packed), records.from_bytes(packed))
+    return [
+        Entry(
+            row.position,
+            ev.unpack(stored.name, row.kind, row.time, row.data),
+            next(found) if row.estimate else None,
+        )
+        for row in rows
+    ]
+
+
+def page(
+    connection: Connection, stored: Stored, kinds: Sequence[int], after: int, limit: int, offset: int = 0
+) -> list[Entry]:
+    return _entries(connection, stored, events.c.position > after, events.c.kind.in_(kinds), limit=limit, offset=offset)
+
+
+def history(connection: Connection, stored: Stored, kinds: Sequence[int]) -> Iterator[Entry]:
+    after = -1
+    while entries := page(connection, stored, kinds, after, _PAGE):
+        yield from entries
+        after = entries[-1].position
+
+
+def marks(connection: Connection, stored: Stored) -> list[Entry]:
+    """Inspections and repairs."""
+    positions = select(events.c.position).where(events.c.component == stored.id, MARKS)
+    newest = connection.scalars(positions.order_by(events.c.position.desc()).limit(200)).all()
+    return _entries(connection, stored, events.c.position.in_(newest))
+
+
+def sample(connection: Connection, stored: Stored, first: int = 0, points: int = 400) -> list[Entry]:
+    """Evenly spread pairs of neighbours, so that the cost does not grow with the history."""
+    span = stored.size - first
+    if span <= 2 * points:
+        return _entries(connection, stored, events.c.position >= first)
+    positions = {first + (span - 2) * i // (points - 1) for i in range(points)}
+    positions |= {position - position % 64 for position in list(positions)[::4] if position - 64 >= first}
+    return _entries(connection, stored, events.c.position.in_(sorted(positions | {p + 1 for p in positions})))
+
+
+def kinds(loads: bool) -> list[int]:
+    return list(ev.KINDS.values()) if loads else [ev.CRACK, ev.INSPECTION, ev.REPAIR]

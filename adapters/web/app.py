@@ -1,0 +1,52 @@
+"""The web app: its routes, its guard and its errors."""
+
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from sqlalchemy.exc import SQLAlchemyError
+
+from adapters.web import api, guard, pages, rendering
+from adapters.web.context import Context
+from monitor.errors import InputError, NotFound
+
+
+def _problem(request: Request, status: int, detail: str) -> Response:
+    if request.url.path.startswith(("/api/", "/metrics")):
+        return JSONResponse({"detail": detail}, status)
+    return HTMLResponse(rendering.render("problem.html", detail=detail, problems={}), status)
+
+
+def create_app(context: Context) -> FastAPI:
+    # FastAPI's own documentation pages load their scripts from the internet.
+    app = FastAPI(title="crackwatch", version=version("crackwatch"), docs_url=None, redoc_url=None)
+    app.state.context = context
+    app.include_router(api.router)
+    app.include_router(pages.router, include_in_schema=False)
+    app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+
+    @app.middleware("http")
+    async def guarded(request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:
+        response = guard.refusal(request, context.token) or await proceed(request)
+        for name, value in guard.HEADERS.items():
+            response.headers.setdefault(name, value)
+        return response
+
+    @app.exception_handler(InputError)
+    async def mistake(request: Request, error: InputError) -> Response:
+        return _problem(request, 404 if isinstance(error, NotFound) else 400, str(error))
+
+    @app.exception_handler(RequestValidationError)
+    async def invalid(request: Request, error: RequestValidationError) -> Response:
+        causes = (f"{problem['loc'][-1]!a}: {problem['msg']}" for problem in error.errors())
+        return _problem(request, 400, "; ".join(causes).replace("'", ""))
+
+    @app.exception_handler(SQLAlchemyError)
+    async def unavailable(request: Request, _: SQLAlchemyError) -> Response:
+        return _problem(request, 503, "the database cannot be reached")
+
+    return app

@@ -1,0 +1,28 @@
+"""What the routes have of the service."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from adapters.service.health import Health
+from adapters.storage.database import Database
+from monitor.settings import Settings
+
+
+@dataclass(frozen=True)
+class Context:
+    settings: Callable[[], Settings]
+    database: Database
+    health: Health
+    wake: Callable[[], None]
+    """Has the engine look at the outbox now."""
+    token: str | None
+
+
+async def _context(request: Request) -> Context:
+    return request.app.state.context
+
+
+Ctx = Annotated[Context, Depends(_context)]

@@ -1,0 +1,5 @@
+"""python -m crackwatch"""
+
+from adapters.cli import main
+
+main()
