@@ -153,7 +153,7 @@ class Fleet:
         outcome.checkpoints += [(work[j][0].name, position, packed) for j, position, packed in run.checkpoints]
         found, raises, clears, extras = _assess(part, run.states)
         masks, first = [], 0
-        for (c, job, rewound), end in zip(work, run.ends.tolist(), strict=True):
+        for (c, _, rewound), end in zip(work, run.ends.tolist(), strict=True):
             mask = c.watch.alarms
             for i in range(first, end):
                 # The past has been judged once. After a rewind only the present counts, so nothing chatters.

@@ -100,9 +100,7 @@ def _run(xp: Ops, part: Part, s: State, rate: Rate, load: Num, passes: Num, batc
     s.expected = s.expected + grown
     s.owed = s.owed + grown * xp.exp(s.mark_u - u - s.w)
     s.mean_mm = grow(xp, rate, mean_before, passes, part.stop_mm)
-    q = part.ldcl_q
-    if by_load := part.material.properties.ldcl_q_by_load:
-        q = xp.interp(load, *zip(*by_load, strict=True))
+    q = part.ldcl_q_at(xp, load)
     s.zz, s.zs, s.ss = ldcl.advance_two_state(xp, (s.zz, s.zs, s.ss), xp.log(s.mean_mm / mean_before), q)
     s.cycles = s.cycles + batch.cycles
     s.evidence = RUNNING

@@ -59,7 +59,8 @@ def schedule(
     lengths, cycles = clock(lambda a: future.rate(part, a), crack, critical)
     edges = ndtr(np.linspace(-7, 7, 4001))
     lives = life.cycles.ppf((edges[1:] + edges[:-1]) / 2)
-    unfound, reached, planned = np.diff(edges), 0.0, []
+    unfound = np.diff(edges)
+    planned: list[dict[str, Any]] = []
     while unfound.sum() > risk and len(planned) < _MAX_INSPECTIONS:
         reached = float(np.interp(risk, np.append(0, unfound.cumsum()), edges))
         at = float(life.cycles.ppf(reached)[0])

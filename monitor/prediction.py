@@ -39,9 +39,7 @@ def _constants(part: Part, p: Problem, fitted: ParisScatter | None) -> tuple[Par
 
 
 def _ldcl(part: Part, p: Problem, _: str) -> LifeDistribution:
-    by_load = part.material.properties.ldcl_q_by_load
-    q = float(np.interp(part.load, *zip(*by_load, strict=True))) if by_load else part.ldcl_q
-    return ray_tangirala.ldcl_life(p, q)
+    return ray_tangirala.ldcl_life(p, part.ldcl_q_at(ARRAY, part.load))
 
 
 def _ldcg(part: Part, p: Problem, _: str) -> LifeDistribution:

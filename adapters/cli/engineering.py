@@ -103,7 +103,8 @@ def calibrate(
     "--model",
     default="tracker",
     show_default=True,
-    help="ldcl, ldcg, tracker, yang-manning, ichikawa, random-parameter, white-noise, ortiz-kiremidjian, markov or initial-flaw.",
+    help="ldcl, ldcg, tracker, yang-manning, ichikawa, random-parameter, "
+    "white-noise, ortiz-kiremidjian, markov or initial-flaw.",
 )
 @click.option("--method", help="For ichikawa: a, b or c. For white-noise: stationary or non-stationary.")
 @click.option(

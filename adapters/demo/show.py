@@ -130,7 +130,7 @@ def show(seconds: float | None, browser: bool, as_json: bool) -> None:
         signal.signal(number, lambda *_: interrupted.set())
     with tempfile.TemporaryDirectory() as folder, embedded_broker() as port, ThreadPoolExecutor(1) as thread:
         places: dict[str, Any] = {
-            "mqtt": Mqtt("127.0.0.1", port),
+            "mqtt": Mqtt("127.0.0.1", port, protocol="3.1.1"),
             "database": Database(f"sqlite:///{folder}/demo.db"),
         }
         settings = replace(load_config(shipped("demo.toml")), **places)

@@ -10,9 +10,10 @@ _ALIASES: dict[str, tuple[str | None, str]] = {
     "component": (None, "component|component name|component id|part|part name|part id"),
     "specimen": (None, "specimen|specimen id|specimen no|specimen number|specimen name|test|test no|test id|sample id"),
     "kind": (None, "kind|event|topic"),
-    "time": ("duration", "time|timestamp|time stamp|datetime|date time|date and time|elapsed time|tiempo|zeit|temps|x value"),
+    "time": ("duration", "time|timestamp|time stamp|datetime|date and time|elapsed time|tiempo|zeit|temps|x value"),
     "date": (None, "date|datum|fecha"),
-    "cycles": ("cycles", "cycles|cycle|n|cycle count|cycle counter|cycle number|load cycles|total cycles|number of cycles|no of cycles|strokes"),
+    "cycles": ("cycles", "cycles|cycle|n|cycle count|cycle counter|cycle number|"
+                         "load cycles|total cycles|number of cycles|no of cycles|strokes"),
     "count": ("cycles", "count"),
     "seq": (None, "seq"),
     "crack_mm": ("length", _CRACK),

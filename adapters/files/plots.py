@@ -36,7 +36,7 @@ def plot_calibration(fit: Calibration, path: Path) -> None:
     curves.legend()
 
     x = fit._intervals.take(slice(_SHOWN))
-    start, end, cycles, load, ratio = (column[x.used] for column in x[:5])  # type: ignore[index]
+    start, end, cycles, load, ratio = (column[x.used] for column in x[:5])
     middle = np.sqrt(start * end)
     across = middle if part.loadless else load * part.geometry.intensity(ARRAY, middle)
     measured, by_law = (end - start) / cycles, part.growth.rate(ARRAY, middle, load, ratio)

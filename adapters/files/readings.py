@@ -63,7 +63,7 @@ def read_events(
             raise InputError(f"{path}, line {line}: the row names no component. Give --component NAME.")
         try:
             for kind in messages.kinds_of(record):
-                if kind == ev.STRESS and type(sample := record.get("samples")) in (int, float):
+                if kind == ev.STRESS and isinstance(sample := record.get("samples"), int | float):
                     if not abs(sample) < 1e12:
                         raise InputError(f"the sample {quoted(sample)} is not finite")
                     if signals.add(name, sample, record.get("time")):

@@ -105,9 +105,8 @@ def _specimen_columns(table: Table, fields: dict[str, list[int]]) -> list[tuple[
     others = (cracks if shared is cycles else cycles) or [
         i
         for i, title in enumerate(table.titles)
-        if title.text and title.field not in ("cycles", "crack_mm", "time", "date", "ratio", "stress_range_mpa", "force_range_kn")
-        and any(map(numbers.looks_numeric, table.column(i)))
-    ]  # fmt: skip
+        if title.text and title.field is None and any(map(numbers.looks_numeric, table.column(i)))
+    ]
     names = [table.titles[i].name for i in others]
     if len(set(names)) < len(names):
         names = [f"{name} {n}" for n, name in enumerate(names, 1)]

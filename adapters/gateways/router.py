@@ -26,7 +26,7 @@ class Router:
 
             for number, spec in enumerate(settings.inputs, 1):
                 by_filter.setdefault(spec.topic, []).append(Mapping(spec, f"inputs[{number}]"))
-        self._matcher: Any = MQTTMatcher() if by_filter else None
+        self._matcher, self._has_inputs = MQTTMatcher(), bool(by_filter)
         for topic_filter, mappings in by_filter.items():
             self._matcher[topic_filter] = mappings
         self.filters = [f"{self._prefix}+/{name}" for name in (*SENSOR_TOPICS, *COMMAND_TOPICS)]
@@ -39,7 +39,7 @@ class Router:
 
     def parse(self, topic: str, payload: bytes, received: float) -> tuple[list[Event], list[str]]:
         """The events, and the causes for what was refused. An [[inputs]] entry wins over our own format."""
-        if self._matcher and (mappings := [m for ms in self._matcher.iter_match(topic) for m in ms]):
+        if self._has_inputs and (mappings := [m for ms in self._matcher.iter_match(topic) for m in ms]):
             try:
                 return self._mapped(mappings, topic, payload, received)
             except InputError as error:
@@ -47,9 +47,7 @@ class Router:
         name, last = self.own(topic)
         if last in SENSOR_TOPICS:
             return messages.parse(name, SENSOR_TOPICS[last], payload, received)
-        return [], [
-            f"the topic is neither {self._prefix}COMPONENT/crack, load, stress, inspection or repair, nor under [[inputs]]"
-        ]
+        return [], [f"the topic is neither {self._prefix}COMPONENT/{'|'.join(SENSOR_TOPICS)} nor under [[inputs]]"]
 
     def _mapped(
         self, mappings: list[Any], topic: str, payload: bytes, received: float

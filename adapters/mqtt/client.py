@@ -104,7 +104,8 @@ class Dialer:
             client.connect(s.host, s.port, s.keepalive_s, **options)
         except ssl.SSLCertVerificationError as error:
             raise Refused(
-                f"the TLS certificate of {self.address} fails verification: {error.verify_message}. Check mqtt.ca_file and mqtt.host."
+                f"the TLS certificate of {self.address} fails verification: {error.verify_message}. "
+                "Check mqtt.ca_file and mqtt.host."
             ) from None
         except UnicodeError:
             raise Refused(f"mqtt.host is {s.host!r}, which is not a host name") from None

@@ -205,7 +205,7 @@ class Link:
             topic = message.topic
         except UnicodeDecodeError:
             topic = "\ufffd"
-        payload, mid = message.payload[: MAX_PAYLOAD + 1], message.mid if message.qos else 0
+        payload, mid = bytes(message.payload[: MAX_PAYLOAD + 1]), message.mid if message.qos else 0
         self._deliver(
             Message(topic, payload, time.time(), bool(message.retain), bool(message.dup), mid, connection.client)
         )

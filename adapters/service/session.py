@@ -142,8 +142,9 @@ class Session:
         name, last = self._router.own(topic)
         if name == PROBE or (name and last in ("estimate", "")) or last.startswith("alarm/"):
             return []
+        events: list[Event] = []
         if last in COMMAND_TOPICS:
-            events, causes = [], self._command(name, last, payload)
+            causes = self._command(name, last, payload)
         else:
             events, causes = self._router.parse(topic, payload, received)
         if causes:

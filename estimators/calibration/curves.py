@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from estimators.ops import Array
+from estimators.ops import Array, Num
 
 MAX_INTERVALS = 32
 _CLEARANCE = 7.0
@@ -52,7 +52,7 @@ class Curve:
         """The nearest curve that never goes down."""
         return isotonic_regression(self.tame).x
 
-    def cycles_at(self, crack_mm: Array | float) -> Array:
+    def cycles_at(self, crack_mm: Array | float) -> Num:
         lengths, group = np.unique(self.rising_mm, return_inverse=True)
         return np.interp(crack_mm, lengths, np.bincount(group, self.cycles) / np.bincount(group))
 
@@ -71,7 +71,7 @@ class Intervals(NamedTuple):
     used: Array
 
     def take(self, rows: Array | slice) -> "Intervals":
-        return Intervals(*(column[rows] for column in self))  # type: ignore[index]
+        return Intervals(*(column[rows] for column in self))
 
 
 def _knots(curve: Curve) -> list[tuple[int, int]]:

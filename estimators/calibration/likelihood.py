@@ -94,7 +94,7 @@ class Fitter:
         )
         cov[:, i[:-1], i[1:]] -= shared
         cov[:, i[1:], i[:-1]] -= shared
-        cov *= x.used[:, :, None] & x.used[:, None, :]  # type: ignore[operator]
+        cov *= x.used[:, :, None] & x.used[:, None, :]
         cov[:, i, i] += 1 - x.used + 1e-10
         # An interval's cycles are a mean of exp(−w), so its log rate lies below the mean of w.
         return (white - (h * s.local) ** 2 * (1 - averaged)) / 2 * x.used, cov
@@ -167,10 +167,10 @@ class Fitter:
     def _with_doubt(self, s: Scatter, slopes: Array, covariance: Array) -> Scatter:
         """Adds the law's own error: its level to `rate`, its tilt to `exponent`, the rest to `local`."""
         used, pivot = self.x.used, s.pivot_mpa_sqrt_m or 1.0
-        design = np.column_stack([np.ones(used.sum()), self._log_k[used] - math.log(pivot)])  # type: ignore[index]
-        line = np.linalg.lstsq(design, slopes[used], rcond=None)[0]  # type: ignore[index]
+        design = np.column_stack([np.ones(used.sum()), self._log_k[used] - math.log(pivot)])
+        line = np.linalg.lstsq(design, slopes[used], rcond=None)[0]
         level, tilt = np.diag(line @ covariance @ line.T)
-        rest = slopes[used] - design @ line  # type: ignore[index]
+        rest = slopes[used] - design @ line
         wiggle = np.mean(np.sum(rest @ covariance * rest, axis=1))
         rate, exponent, local = (
             min(math.sqrt(sd * sd + more), 3.0) for sd, more in ((s.rate, level), (s.exponent, tilt), (s.local, wiggle))

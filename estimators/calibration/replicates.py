@@ -68,7 +68,7 @@ def fit_yang_manning(x: Intervals, growth: Growth) -> TimeProcess:
     medians = (widths / growth.rate(ARRAY, points, x.load[..., None], x.ratio[..., None])).sum(-1) * x.used
     spent = x.cycles * x.used
     whole = np.log(medians.sum(axis=1) / spent.sum(axis=1))
-    sigma = max(float(np.log((medians / x.cycles)[x.used]).std()), float(whole.std(ddof=1)), 1e-6)  # type: ignore[index]
+    sigma = max(float(np.log((medians / x.cycles)[x.used]).std()), float(whole.std(ddof=1)), 1e-6)
     life = float(spent.sum(axis=1).mean())
 
     def variance(log_time: float) -> float:

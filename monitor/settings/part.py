@@ -86,9 +86,8 @@ class Part:
         self.load_key = "force_range_kn" if self.by_force else "stress_range_mpa"
         self.loadless = isinstance(material.law, laws.Power)
         self.reading_scale = 0.5 if spec.readings_tip_to_tip else 1.0
-        self.initial_sd_mm = spec.initial_crack_sd_mm
-        if spec.initial_crack_sd_mm is None:
-            self.initial_sd_mm = min(spec.sensor_sd_mm, spec.initial_crack_mm / 2)
+        like_a_reading = min(spec.sensor_sd_mm, spec.initial_crack_mm / 2)
+        self.initial_sd_mm = like_a_reading if spec.initial_crack_sd_mm is None else spec.initial_crack_sd_mm
         declared = getattr(spec.load, self.load_key)
         self.load_range = spec.load_factor * (float(self.loadless) if declared is None else declared)
         peak = self.load_range / (1 - spec.load.ratio)
@@ -119,6 +118,10 @@ class Part:
     def log_k(self, xp: Ops, crack_mm: Num, load: Num) -> Num:
         """ln(ΔK/K0), held where a load is so small that it does no damage."""
         return xp.log(xp.maximum(load * self.geometry.intensity(xp, crack_mm) / self.pivot, 0.02) + TINY)
+
+    def ldcl_q_at(self, xp: Ops, load: Num) -> Num:
+        by_load = self.material.properties.ldcl_q_by_load
+        return xp.interp(load, *zip(*by_load, strict=True)) if by_load else self.ldcl_q
 
     def nominal_rate(self, crack_mm: Num) -> Num:
         return self.growth.rate(ARRAY, np.minimum(crack_mm, self.growth.last_mm), self.load, self.ratio)

@@ -1,0 +1,45 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+from tests.support import servers
+from tests.support.plant import Plant
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def broker():
+    with servers.Mosquitto() as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with servers.Postgres() as running:
+        yield running
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/plant.db"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def plant(broker, tmp_path):
+    """A broker, a config and a subscriber, on SQLite. The test starts the service."""
+    with Plant(broker, tmp_path) as made:
+        yield made
+
+
+@pytest.fixture
+def any_plant(broker, tmp_path, database_url):
+    """The same, on each database."""
+    with Plant(broker, tmp_path, database_url) as made:
+        yield made

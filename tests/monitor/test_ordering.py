@@ -1,0 +1,146 @@
+"""A state is a function of its events: not of their order of arrival, their repeats or their batching."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+
+from monitor import runner
+from tests.support.bench import NOW, Bench, event
+from tests.support.curves import START, crack_after
+
+CRACKS = [crack_after(9, 2000 * i + 1) + noise for i, noise in enumerate(np.random.default_rng(0).normal(0, 0.1, 80))]
+
+
+def stream(style, name="panel-1"):
+    events = []
+    for i, crack in enumerate(CRACKS):
+        time, stress = START + 7200 * i, 45 + 3 * (i % 3)
+        if style == "timed":
+            events += [event("load", name, time=time, cycles=2000 * i, stress_range_mpa=stress)]
+            events += [event("crack", name, time=time, crack_mm=crack)]
+        elif style == "numbered":
+            events += [event("load", name, time=time, count=2000, seq=i, stress_range_mpa=stress)]
+            events += [event("crack", name, time=time + 1, crack_mm=crack)]
+        elif style == "counted":
+            events += [event("crack", name, cycles=1_000_000 + 2000 * i, crack_mm=crack)]
+        elif style == "two counted":
+            events += [event("load", name, cycles=1_000_000 + 2000 * i, stress_range_mpa=stress)]
+            events += [event("crack", name, cycles=1_000_000 + 2000 * i, crack_mm=crack)]
+        else:
+            events += [event("load", name, count=2000, seq=i + 10, stress_range_mpa=stress)]
+    return events
+
+
+STYLES = ["timed", "numbered", "counted", "two counted", "only numbered"]
+STREAMS = {style: stream(style) for style in STYLES}
+
+
+def without_alarm(estimate):
+    return estimate | {"alarm": None}
+
+
+@given(st.sampled_from(STYLES), st.integers(0, 10**6), st.sampled_from([0, 3, 40, 400]), st.integers(1, 50))
+def test_reordering_repeating_and_batching_give_the_state_of_the_ordered_stream(style, seed, disorder, batch):
+    events, rng = STREAMS[style], np.random.default_rng(seed)
+    picks = np.concatenate([np.arange(len(events)), rng.integers(0, len(events), 30)])
+    arrivals = [events[i] for i in picks[np.argsort(picks + rng.uniform(0, disorder, len(picks)))]]
+    bench = Bench()
+    for first in range(0, len(arrivals), batch):
+        bench.apply(arrivals[first : first + batch])
+    assert bench.rejected == []
+    assert without_alarm(bench.estimate()) == without_alarm(Bench().apply(events))
+
+
+@pytest.mark.parametrize("style", ["timed", "two counted"])
+@pytest.mark.parametrize("first", [0, 1])
+def test_one_stream_may_lag_the_other_entirely(style, first):
+    events, bench = STREAMS[style], Bench()
+    for e in events[first::2] + events[1 - first :: 2]:
+        bench.apply([e])
+    assert without_alarm(bench.estimate()) == without_alarm(Bench().apply(events))
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_a_stream_sent_twice_counts_once(style):
+    bench = Bench()
+    assert bench.apply(STREAMS[style]) == bench.apply(STREAMS[style])
+
+
+def test_arrays_give_the_states_and_alarms_of_the_plain_path(monkeypatch):
+    rng, lanes_used = np.random.default_rng(0), []
+    streams = [stream(style, f"panel-{style}{i}") for style in STYLES for i in range(30)]
+    for i in range(60):
+        cracks = np.array(CRACKS) * rng.uniform(0.9, 3) + 9 * (rng.random(80) < 0.05)
+        streams.append([event("crack", f"panel-{i}", cycles=2600 * k, crack_mm=a, time=START + 900 * k) for k, a in enumerate(cracks)])
+    events = [e for each in streams for e in each]
+    together = runner.Run._together
+    monkeypatch.setattr(runner.Run, "_together", lambda *a: lanes_used.append(len(a[1]) - len(left := together(*a))) or left)
+    fast, plain = Bench(), Bench()
+    fast.apply(events)
+    monkeypatch.setattr(runner, "NARROWEST_WAVE", 10**9)
+    plain.apply(events)
+    assert sum(lanes_used) > len(events) / 4
+    size = len(streams)
+    np.testing.assert_allclose(fast.engine.fleet._rows[:size], plain.engine.fleet._rows[:size], rtol=1e-7, atol=1e-10)
+    assert fast.changes == plain.changes != []
+
+
+@pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.parametrize(
+    ("counts", "total"),
+    [
+        ([0, 20_000, 40_000, 5000, 25_000], 65_000),
+        ([0, 10_000, 20_000, 30_000, 0, 10_000, 20_000], 50_000),
+        ([50_000, 60_000, 65_000, 4464, 9464], 25_000),
+        ([30_000, 32_000, -31_536, -29_536], 6000),
+        ([2**32 - 3000, 2**32 - 1000, 1000], 4000),
+        ([900_000, 901_000, 902_000, 0, 903_000], 3000),
+    ],
+    ids=["reset", "reset to known values", "wrap", "signed wrap", "32-bit wrap", "glitch"],
+)
+def test_a_counter_that_resets_or_wraps_loses_no_damage(counts, total, timed):
+    bench = Bench()
+    for i, count in enumerate(counts):
+        estimate = bench.send("load", cycles=count, **({"time": START + 3600 * i} if timed else {}))
+    assert estimate["cycles"] == counts[0] + total
+    assert estimate["ldcl"]["mean_mm"] == approx(crack_after(9, total), rel=1e-5)
+
+
+def test_a_crack_sensors_own_counter_may_reset():
+    cracks = [{"cycles": 2000 * (i if i < 50 else i - 49), "crack_mm": a} for i, a in enumerate(CRACKS)]
+    assert Bench().read(cracks)["cycles"] == 2000 * 79
+
+
+@pytest.mark.parametrize("wrong", [0, 86_400, 4_102_444_800, NOW + 86_400])
+@pytest.mark.parametrize("at", [0, 30])
+def test_a_wrong_clock_does_not_poison_the_state(wrong, at):
+    bodies = [{"time": START + 7200 * i, "cycles": 2000 * i, "crack_mm": a} for i, a in enumerate(CRACKS)]
+    expected, bench = Bench().read(bodies), Bench()
+    bodies[at]["time"] = wrong
+    for body in bodies:
+        estimate = bench.read([body])
+    assert (estimate["time"], estimate["life_cycles"]) == (expected["time"], expected["life_cycles"])
+    assert estimate["life_hours"] == approx(expected["life_hours"], rel=0.03)
+
+
+def test_a_gap_in_seq_is_made_up_for_and_widens_the_uncertainty():
+    whole = Bench().apply([event("load", count=1000, seq=i) for i in range(100)])
+    holed = Bench().apply([event("load", count=1000, seq=i) for i in range(100) if not 40 <= i < 70])
+    assert holed["ldcl"]["mean_mm"] == approx(whole["ldcl"]["mean_mm"])
+    assert holed["crack_mm"]["sd"] > 1.3 * whole["crack_mm"]["sd"]
+    assert "missing" in holed["warnings"][0]
+
+
+def test_seq_may_wrap_or_start_again():
+    assert Bench().apply([event("load", count=10, seq=i % 256) for i in range(600)])["cycles"] == 6000
+    days = [event("load", received=NOW + 86_400 * day + i, count=10, seq=i) for day in range(3) for i in range(20)]
+    assert Bench().apply(days)["cycles"] == 600
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_increments_and_a_readings_counter_are_not_counted_twice(order):
+    pairs = [[event("load", count=2000, seq=i), event("crack", cycles=2000 * i, crack_mm=CRACKS[i])][::order] for i in range(1, 20)]
+    first = [event("load", count=0, seq=0), event("crack", cycles=0, crack_mm=9.0)]
+    assert Bench().apply(first + [e for pair in pairs for e in pair])["cycles"] == 38_000

@@ -1,0 +1,109 @@
+"""The installed command, as a user runs it."""
+
+import json
+import os
+import subprocess
+import sys
+import urllib.error
+import urllib.request
+from pathlib import Path
+
+import paho.mqtt.client as paho
+
+from tests.support.servers import free_port, wait_for
+
+ROOT = Path(__file__).parents[2]
+COMMAND = [str(Path(sys.executable).with_name("crackwatch"))]
+STARTER = (ROOT / "config" / "crackwatch.toml").read_text()
+PARTS = STARTER[STARTER.index("[alarms]") :]
+
+
+def crackwatch(*arguments, status=0, **options):
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+class Plant:
+    def __init__(self, broker, folder, url="sqlite:///plant.db", prefix="crackwatch"):
+        self.broker, self.folder, self.url, self.prefix = broker, folder, url, prefix
+        self.config, self.http_port = folder / f"{prefix}.toml", free_port()
+        self.heard, self.processes = [], []
+        self.configure()
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"watcher-{prefix}", clean_session=False)
+        self.client.reconnect_delay_set(0.1, 0.2)
+        self.client.on_message = lambda _c, _d, m: self.heard.append((m.topic, json.loads(m.payload or "null")))
+        self.client.connect("127.0.0.1", broker.port)
+        self.client.subscribe([(f"{prefix}/{topic}", 1) for topic in ("status", "+/estimate", "+/alarm/+")])
+        self.client.loop_start()
+
+    def configure(self, parts=PARTS, mqtt="", http=""):
+        self.config.write_text(
+            f'[mqtt]\nhost = "127.0.0.1"\nport = {self.broker.port}\nprefix = "{self.prefix}"\n'
+            f'client_id = "{self.prefix}"\n{mqtt}\n[database]\nurl = "{self.url}"\n'
+            f"[http]\nport = {self.http_port}\n{http}\n{parts}"
+        )
+
+    def start(self, wait=True, env=None, **options):
+        before = self.times_online()
+        with (self.folder / f"{self.prefix}.log").open("a") as log:
+            command = [*COMMAND, "run", "-c", self.config]
+            self.processes.append(subprocess.Popen(command, stderr=log, env=os.environ | (env or {}), **options))
+        if wait:
+            wait_for(lambda: self.times_online() > before or self.processes[-1].poll() is not None)
+            assert self.processes[-1].poll() is None, self.log()
+        return self.processes[-1]
+
+    def stop(self):
+        self.processes[-1].terminate()
+        assert self.processes[-1].wait(20) == 0, self.log()
+
+    def log(self):
+        return (self.folder / f"{self.prefix}.log").read_text()
+
+    def times_online(self):
+        return [body for _, body in self.heard].count({"online": True})
+
+    def publish(self, topic, body, **options):
+        payload = body if isinstance(body, str | bytes) else json.dumps(body)
+        return self.client.publish(f"{self.prefix}/{topic}", payload, qos=1, **options)
+
+    def estimate(self, name, **expected):
+        """Waits until the newest published estimate has these values."""
+
+        def newest():
+            found = [body for topic, body in self.heard if topic == f"{self.prefix}/{name}/estimate"]
+            return found and found[-1] and expected.items() <= found[-1].items() and found[-1]
+
+        return wait_for(newest)
+
+    def alarms(self, **expected):
+        return [body for topic, body in self.heard if "/alarm/" in topic and expected.items() <= body.items()]
+
+    def ask(self, *arguments):
+        return json.loads(crackwatch(*arguments, "-c", self.config, "--json").stdout)
+
+    def http(self, path, body=None, **headers):
+        """The status and the text. A body makes it a POST."""
+        data = None if body is None else json.dumps(body).encode()
+        headers = {"Content-Type": "application/json"} | {k.replace("_", "-"): v for k, v in headers.items()}
+        request = urllib.request.Request(f"http://127.0.0.1:{self.http_port}{path}", data, headers)
+        try:
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=20) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            return 0, ""
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        self.client.disconnect()
+        self.client.loop_stop()
+        assert not self.processes or "Traceback" not in self.log(), self.log()
