@@ -19,7 +19,7 @@ def wrapped(last: float, new: float, stride: float, bits: int | None) -> float |
         size = 2.0**width
         step = size - last + new
         top = size / 2 if new < 0 else size
-        usual = size / 2 if bits else min(max(2 * stride, size / 64), size / 2)
+        usual = size / 2 if bits else min(max(1.25 * stride, size / 64), size / 2)
         if last < top and 0 < step <= usual:
             return step
     return None

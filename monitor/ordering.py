@@ -111,7 +111,10 @@ def follows(e: Event, c: Cursor) -> bool:
         return e.cycles > c.counter
     if e.kind == CRACK:
         return c.read_at != e.cycles or not (e.timed or e.crack_mm == c.reading)
-    return not e.timed and e.cycles == c.load_counter and not _declares(e)
+    if e.timed or _declares(e):
+        # Where only the readings have been counting, a load at their count is for the cycles to come.
+        return not e.timed and (c.load_counter is None or c.counter - c.load_counter > 3 * c.stride > 0) and c.size > 2
+    return e.cycles == c.load_counter
 
 
 def _declares(e: Event) -> bool:
@@ -158,6 +161,8 @@ class Merge:
             if not e.timed:
                 e = replace(e, time=self.events[index].time)
             self.cursor.size += 1
+            if e.kind == LOAD and e.cycles is not None and e.cycles <= (self.cursor.counter or 0.0):
+                self.cursor.load_counter = max(self.cursor.load_counter or 0.0, e.cycles)
             self.rewound |= self.start + index < self.stored
         self.events.insert(index, e)
         return e

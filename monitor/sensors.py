@@ -8,6 +8,7 @@ the forecast goes on from the load.
 import math
 
 from estimators import tracker
+from estimators.growth.integration import grow
 from estimators.ops import SCALAR, Num, Ops
 from monitor.loading import level_rate
 from monitor.settings import Part
@@ -25,7 +26,7 @@ SHORTEST_MM = 1e-3
 _AGREEING = 3
 _FAULTY_RUN = 5
 _PROGRESS_SD = 4.0
-_STALL_SD = 24.0
+_STALL_SD = 20.0
 _REPEAT_STALL_SD = 6.0
 _DRIFT = 1.3
 """The running mean of standard residuals that means the filter lags: four of its own deviations."""
@@ -63,7 +64,7 @@ def read(xp: Ops, part: Part, s: State, reading: Num, declared_sd: Num) -> None:
         _read_gauge(part, s, z, sd, previous)
         return
     if xp.rare(reading == previous) and not s.suspects and s.trust != UNCONFIRMED:
-        _check_stall(s, _REPEAT_STALL_SD * sd)
+        _check_stall(part, s, _REPEAT_STALL_SD * sd)
         return
     residual, variance = z - s.a, sd * sd
     total = s.aa + variance
@@ -76,7 +77,7 @@ def read(xp: Ops, part: Part, s: State, reading: Num, declared_sd: Num) -> None:
     _learn_noise(xp, s, residual, variance)
     _accept(xp, s, z, residual, sd)
     if xp.rare((s.stalled > 3) & (s.owed > _STALL_SD * sd)):
-        _check_stall(s, _STALL_SD * sd)
+        _check_stall(part, s, _STALL_SD * sd)
 
 
 def _learn_noise(xp: Ops, s: State, residual: Num, variance: Num) -> None:
@@ -104,23 +105,26 @@ def _accept(xp: Ops, s: State, z: Num, surprise: Num, sd: Num) -> None:
 def _loosen(s: State, variance: float) -> None:
     """The readings keep falling on one side, so the model is too sure of the crack and its rate."""
     s.aa += s.bias**2 * (s.aa + variance) / 2
-    tracker.doubt_rate(s, 0.15**2 * min(s.expected / math.sqrt(variance), 1.0))
+    if s.bias > 0:  # a crack that seems to have stopped may be a sensor that has
+        tracker.doubt_rate(s, 0.15**2 * min(s.expected / math.sqrt(variance), 1.0))
     s.bias /= 2
 
 
-def _check_stall(s: State, allowed_mm: float) -> None:
+def _check_stall(part: Part, s: State, allowed_mm: float) -> None:
     """Even a slow part should have grown further than this since the readings last moved."""
     least_owed = s.owed * math.exp(-2 * math.sqrt(s.mark_uu))
     if s.stalled > 3 and least_owed > max(allowed_mm, 0.01 * s.a):
-        _fail(s, STUCK)
+        _fail(part, s, STUCK)
 
 
-def _fail(s: State, fault: int) -> None:
+def _fail(part: Part, s: State, fault: int) -> None:
     if s.sensor < STUCK and s.a < s.mark_mm + 0.8 * s.owed:
         # Undo what the faulty readings have taught.
         s.u, s.uu, s.w, s.uw, s.uv = s.mark_u, max(s.uu, s.mark_uu), 0.0, 0.0, 0.0
         s.prior = max(s.prior, s.uu)
-        tracker.relocate(s, s.mark_mm + s.owed, math.hypot(0.3 * s.owed, math.sqrt(s.aa)))
+        s.ww, s.wv, rate = part.scatter.local**2, 0.0, level_rate(SCALAR, part, s)
+        crack_mm = grow(SCALAR, rate, s.mark_mm, s.owed / rate(min(s.a, part.stop_mm)), part.stop_mm)
+        tracker.relocate(s, crack_mm, math.hypot(0.3 * (crack_mm - s.mark_mm), math.sqrt(s.aa)))
     if s.sensor < STUCK or fault == BACKWARDS:
         s.sensor = fault
     s.recovery = _AGREEING
@@ -172,9 +176,9 @@ def _read_carefully(part: Part, s: State, z: float, sd: float, behind: bool) -> 
         _learn_noise(SCALAR, s, residual, variance)
     s.backwards = (s.backwards + 1) * (behind and s.trust == FIRM)
     if s.backwards >= _FAULTY_RUN:
-        _fail(s, BACKWARDS)
+        _fail(part, s, BACKWARDS)
     moved = z > s.mark_mm + _PROGRESS_SD * sd
-    if (s.sensor == STUCK and not moved) or (s.sensor == BACKWARDS and behind):
+    if (s.sensor == STUCK and s.recovery == _AGREEING and not moved) or (s.sensor == BACKWARDS and behind):
         s.recovery = _AGREEING
         return
     if score <= GATE or _growth_explains(s, z, sd):
@@ -184,7 +188,7 @@ def _read_carefully(part: Part, s: State, z: float, sd: float, behind: bool) -> 
         _believe(s)
     else:
         _hold(part, s, z, sd, may_follow=residual > 0 or moved)
-    _check_stall(s, _STALL_SD * sd)
+    _check_stall(part, s, _STALL_SD * sd)
 
 
 def _restart_at(part: Part, s: State, z: float, sd: float) -> None:
@@ -218,7 +222,7 @@ def _hold(part: Part, s: State, z: float, sd: float, may_follow: bool) -> None:
     if s.suspects >= _AGREEING and may_follow:
         _follow(part, s, z, sd)
     elif s.doubts >= 2 * _FAULTY_RUN and s.suspects < _AGREEING:
-        _fail(s, ERRATIC)
+        _fail(part, s, ERRATIC)
 
 
 def _follow(part: Part, s: State, z: float, sd: float) -> None:
@@ -245,7 +249,7 @@ def _read_gauge(part: Part, s: State, floor: float, sd: float, previous: float) 
     known = s.trust == FIRM and not math.isnan(previous)
     if known and not s.suspects and -1.5 * step < s.last_reading - previous < step / 2:
         s.last_reading = previous
-        _check_stall(s, 2.5 * step + _PROGRESS_SD * sd)
+        _check_stall(part, s, 2.5 * step + _PROGRESS_SD * sd)
         return
     # The strand broke at some time since the reading before.
     past = min(step, s.expected / s.stalled) if known and s.expected else step

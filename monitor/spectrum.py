@@ -18,6 +18,8 @@ _MEMORY = 0.15
 """In ln(crack length)."""
 _CONFIRMING_EVENTS = 3
 _SAME_LEVEL = 0.01
+_RESTING = 0.2
+"""A load below this share of the usual one is a machine at rest, not a new way to run it."""
 
 
 class Batch(NamedTuple):
@@ -57,7 +59,7 @@ def remember(xp: Ops, s: State, batch: Batch, growth: Num) -> None:
     s.run_cycles = s.run_cycles + batch.cycles
     s.run_events = s.run_events + 1
     if xp.rare((s.steady == 0) & (s.run_events >= _CONFIRMING_EVENTS)) and (
-        s.run_cycles > 3 * s.longest_run or s.load > s.highest * (1 + _SAME_LEVEL)
+        (s.run_cycles > 3 * s.longest_run and s.load > _RESTING * s.highest) or s.load > s.highest * (1 + _SAME_LEVEL)
     ):
         s.steady = 1.0
 
@@ -77,7 +79,7 @@ def change_level(s: State, load: float, announced: bool) -> None:
         s.changes += 1
     else:
         calm = bool(s.steady)
-    s.steady = float(announced and (calm or load > s.highest))
+    s.steady = float(announced and calm and load > _RESTING * s.highest)
     s.run_cycles = s.run_events = 0.0
 
 

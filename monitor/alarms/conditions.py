@@ -16,10 +16,13 @@ from monitor.state import IDLE, NEW_LIFE, State
 SILENT, FAULT, FAST_GROWTH, LIFE_WARNING, LIFE_CRITICAL, CRACK_CRITICAL = (1 << bit for bit in range(6))
 """In the order of `records.ALARM_KINDS`."""
 
-HYSTERESIS = 1.3
-"""A life alarm clears when the life is back above its limit by this factor."""
+HYSTERESIS = 1.25
+"""A life alarm clears when the life, taken twice as far into its tail, is above the limit by this factor.
+
+So the dead band is wide where the forecast is unsure, and apt to swing.
+"""
 _CRACK_CLEARS_AT = 0.95
-_FAST_RAISES, _FAST_CLEARS = 4.0, 2.0
+_FAST_RAISES, _FAST_CLEARS = 3.6, 2.0
 """Standard deviations. The test is repeated at every reading, so one look's level must be far below 5 %."""
 _FAST_MIN_TAU = 0.01
 
@@ -30,8 +33,8 @@ def conditions(part: Part, s: State, life: Lives) -> tuple[NDArray[Any], NDArray
     score = standard_quantile(1 - rules.confidence, life.cycles.dof)
     cycles, hours = life.cycles.at(score), life.hours.at(score)
     # In the first week the rate still swings with nights, which must not clear an alarm.
-    busy_hours = hours * np.fmin(life.per_hour / np.maximum(s.busiest, 1e-300), 1.0)
-    sd = np.sqrt(s.aa)
+    safe_hours = life.hours.at(2 * score) * np.fmin(life.per_hour / np.maximum(s.busiest, 1e-300), 1.0)
+    safe_cycles, sd = life.cycles.at(2 * score), np.sqrt(s.aa)
     upper = s.a + ndtri(rules.confidence) * sd
     read_there = (s.last_reading - s.offset >= s.critical_mm) & (s.a + sensors.GATE * sd >= s.critical_mm)
     broken = (upper >= s.critical_mm) | (read_there & (s.suspects == 0))
@@ -47,7 +50,7 @@ def conditions(part: Part, s: State, life: Lives) -> tuple[NDArray[Any], NDArray
     ):
         raises += ((cycles <= limit_cycles) | (hours <= limit_hours) | broken) * bit
         # While a part outruns its law, its forecast is too unsettled to take an alarm back.
-        clears += ((cycles > HYSTERESIS * limit_cycles) & ~(busy_hours <= HYSTERESIS * limit_hours) & ~fast) * bit
+        clears += (~fast & ~(safe_cycles < HYSTERESIS * limit_cycles) & ~(safe_hours < HYSTERESIS * limit_hours)) * bit
     faulty = s.sensor >= sensors.STUCK
     raises = raises * (s.trust != sensors.UNCONFIRMED) + faulty * FAULT
     # A machine that stands still gives no reason to clear anything.

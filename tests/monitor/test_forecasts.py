@@ -33,7 +33,7 @@ def test_intervals_hold_nine_in_ten_simulated_lives():
 
 def test_a_part_that_grows_twice_as_fast_is_flagged_before_30_percent_of_its_life():
     rng = np.random.default_rng(2)
-    for curve in specimens(shared("virkler.csv"))[::4]:
+    for curve in simulate(rng, 20):
         bench, life = Bench(), curve.cycles[-1] / 2
         bench.read(readings(curve._replace(cycles=curve.cycles / 2), rng))
         assert next(c.cycles for c in bench.changes if c.kind == "fast_growth") < 0.3 * life

@@ -1,0 +1,89 @@
+"""Logins, ACLs, TLS and protocol versions, against Mosquitto."""
+
+import subprocess
+
+import pytest
+
+from tests.support.plant import ROOT, crackwatch
+from tests.support.servers import free_port, need, wait_for
+
+
+def with_login(plant, acl):
+    """The watcher stays anonymous, and may do anything."""
+    folder = plant.broker.folder
+    subprocess.run([need("mosquitto_passwd"), "-b", "-c", folder / "passwords", "crackwatch", "s3cret"], check=True)
+    (folder / "passwords").chmod(0o644)
+    (folder / "acl").write_text("topic readwrite #\n" + acl)
+    plant.broker.restart(f"allow_anonymous true\npassword_file {folder}/passwords\nacl_file {folder}/acl")
+    (plant.folder / "password").write_text("s3cret\n")
+
+
+LOGIN = 'username = "crackwatch"\npassword_file = "password"\n'
+
+
+@pytest.mark.parametrize("protocol", ["5", "3.1.1"])
+def test_the_shipped_acl_is_enough_and_a_session_keeps_what_was_sent_meanwhile(plant, protocol):
+    with_login(plant, (ROOT / "config" / "mosquitto.acl").read_text())
+    plant.configure(mqtt=f'{LOGIN}protocol = "{protocol}"')
+    plant.start()
+    plant.publish("panel-1/crack", 9.1, retain=True)
+    plant.estimate("panel-1", readings=1)
+    plant.stop()
+    plant.publish("panel-1/inspection", {"crack_mm": 40}).wait_for_publish()
+    plant.start()
+    plant.estimate("panel-1", alarm="life_critical", readings=1)
+    wait_for(plant.alarms)
+    assert "s3cret" not in plant.log() and "ERROR" not in plant.log()
+
+
+def test_a_refused_login_is_a_clear_error(plant):
+    with_login(plant, "")
+    plant.configure(mqtt='username = "crackwatch"')
+    done = crackwatch("run", "-c", plant.config, status=2, env={"CRACKWATCH_MQTT_PASSWORD": "wr0ng"})
+    assert "refused the login" in done.stderr and "wr0ng" not in done.stderr
+
+
+def test_a_subscription_that_is_granted_but_forbidden_is_a_clear_error(plant):
+    with_login(plant, "user crackwatch\ntopic write #\n")
+    plant.configure(mqtt=LOGIN)
+    assert "ACL" in crackwatch("run", "-c", plant.config, status=2).stderr
+    plant.configure(mqtt=f'{LOGIN}protocol = "3.1.1"')
+    plant.start()
+    assert "ACL" in plant.log() and wait_for(lambda: plant.http("/healthz")[0]) == 503
+
+
+def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
+    folder, port = plant.broker.folder, free_port()
+    for name in ("server", "client", "stranger"):
+        key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", folder / f"{name}.key"]
+        subject = ["-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"]
+        subprocess.run([need("openssl"), "req", "-x509", *key, *subject, "-out", folder / f"{name}.crt"], check=True, capture_output=True)
+        (folder / f"{name}.key").chmod(0o644)
+    plant.broker.restart(
+        f"allow_anonymous true\nlistener {port} 127.0.0.1\nrequire_certificate true\ncafile {folder}/client.crt\n"
+        f"certfile {folder}/server.crt\nkeyfile {folder}/server.key"
+    )
+
+    def trust(authority):
+        plant.configure(mqtt=f'ca_file = "{folder}/{authority}.crt"\ncert_file = "{folder}/client.crt"\nkey_file = "{folder}/client.key"')
+        plant.config.write_text(plant.config.read_text().replace(str(plant.broker.port), str(port)))
+
+    trust("stranger")
+    assert "fails verification" in crackwatch("run", "-c", plant.config, status=2).stderr
+    trust("server")
+    plant.start()
+    plant.publish("panel-1/crack", 9.1)
+    plant.estimate("panel-1", readings=1)
+
+
+def test_mqtt_5_falls_back_where_a_broker_refuses_it():
+    import paho.mqtt.client as paho
+
+    from adapters.demo.broker import embedded_broker
+    from adapters.mqtt.client import Dialer, hang_up
+    from monitor.settings.service import Mqtt
+
+    with embedded_broker() as port:
+        client, _ = Dialer(Mqtt("127.0.0.1", port)).dial()
+        hang_up(client)
+    assert client.protocol == paho.MQTTv311

@@ -1,0 +1,72 @@
+"""In headless Chromium."""
+
+import subprocess
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.plant import COMMAND
+from tests.support.servers import need, wait_for
+
+expect.set_options(timeout=30_000)
+
+
+@contextmanager
+def browser(url, **options):
+    """Fails on any console error or request to another host, unless the test clears them."""
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=need("chromium"), args=["--disable-background-networking"])
+        page, faults = chromium.new_page(**options), []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", faults.append)
+        page.on("request", lambda request: urlsplit(request.url).hostname != "127.0.0.1" and faults.append(request.url))
+        page.goto(url)
+        yield page, faults
+        assert faults == []
+
+
+def test_the_demo_is_live_and_takes_an_acknowledgement_an_inspection_and_a_what_if():
+    with subprocess.Popen([*COMMAND, "demo", "--seconds", "90"], stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            url = next(line.split()[1] for line in demo.stdout if line.startswith("Dashboard"))
+            with browser(url) as (page, _):
+                page.get_by_label("Search by name").fill("wu-10")
+                expect(page.locator("tbody tr")).to_have_count(1)
+                page.get_by_role("link", name="wu-10").press("Enter")
+                before = page.locator("#crack").inner_text()
+                expect(page.locator("#crack")).not_to_have_text(before)
+
+                page.get_by_label("Load factor").fill("0.8")
+                page.get_by_role("button", name="Work it out").click()
+                expect(page.locator("#plan")).to_contain_text("Life left at 0.8×")
+                page.get_by_label("Crack found, mm").fill("27")
+                page.locator("#inspection").get_by_label("Note").fill("<img src=x> dye")
+                page.get_by_role("button", name="Save inspection").click()
+                expect(page.locator("#findings")).to_contain_text("<img src=x> dye")
+                page.get_by_role("button", name="Acknowledge").first.click()
+                expect(page.locator("#alarms")).to_contain_text("· acknowledged")
+                page.get_by_role("button", name="Shelve 8 h").first.click()
+                expect(page.locator("#alarms")).to_contain_text("shelved until")
+        finally:
+            demo.terminate()
+        assert "ALARM" in demo.stdout.read()
+    assert demo.returncode == 0
+
+
+def test_a_name_stays_text_a_phone_needs_no_sideways_scroll_and_stale_data_says_so(plant):
+    name = "panel-<img src=x onerror=alert(1)> \"&'?%"
+    plant.start()
+    plant.publish(f"{name}/inspection", {"crack_mm": 40})
+    plant.estimate(name)
+    wait_for(lambda: plant.http("/healthz")[0] == 200)
+    with browser(f"http://127.0.0.1:{plant.http_port}/", viewport={"width": 360, "height": 700}) as (page, faults):
+        for link in (name, "Alarms", "Fleet"):
+            page.get_by_role("link", name=link).first.click()
+            expect(page.locator("main")).to_contain_text(name)
+            assert page.evaluate("() => document.documentElement.scrollWidth") <= 360
+        assert faults == []
+        plant.stop()
+        expect(page.locator("#stale")).to_contain_text("stale")
+        page.close()
+        faults.clear()
