@@ -174,7 +174,7 @@ def allow_for_outsiders(t: Track) -> None:
     chance = np.maximum(chance - 0.1, 0.0) / 0.9 * (t.prior <= narrow)
     if not chance.any():
         return
-    shift = chance * t.u / total
+    shift = np.clip(chance * t.u / total * uu, -1.5, 1.5) / uu
     spread = chance * (1 - chance) * (t.u / total) ** 2 - chance / total
     au, uw, uv = t.au, t.uw, t.uv
     t.a = np.maximum(t.a - shift * au, 0.5 * t.a)
@@ -189,6 +189,12 @@ def doubt_rate(t: Track, variance: float) -> None:
     """The rate may have changed."""
     t.uu += variance
     t.prior += variance
+
+
+def change_rate(t: Track, factor: float) -> None:
+    """The rate has plainly changed, so the calibrated prior no longer speaks for this part."""
+    t.u += math.log(factor)
+    t.uu, t.prior = t.uu + 0.3**2, 2 * _OUTSIDER_SD**2
 
 
 def straighten(t: Track, rate: Rate, crack_mm: float, share: float) -> tuple[float, float]:

@@ -58,6 +58,8 @@ class Cursor(Struct, array_like=True, gc=False):
     reading: float | None = None
     repeat: float | None = None
     """A low counter value that was dropped as a repeat, and may have been a reset."""
+    loads_declare: bool = False
+    """Whether load messages have given a load along with their count."""
 
     def seq(self, kind: int) -> int | None:
         return self.stress_seq if kind == STRESS else self.load_seq
@@ -99,6 +101,8 @@ def follows(e: Event, c: Cursor) -> bool:
     """Whether the event surely comes next, and is new."""
     if not c.size:
         return True
+    if e.timed and e.time == c.time and e.kind < c.kind and (e.cycles is None or c.read_at is None):
+        return False
     if e.seq is not None and (last := c.seq(e.kind)) is not None:
         return e.time >= c.time and (e.seq == last + 1 or (e.timed and e.time > c.time and e.seq != last))
     if e.timed and e.time != c.time:
@@ -113,7 +117,8 @@ def follows(e: Event, c: Cursor) -> bool:
         return c.read_at != e.cycles or not (e.timed or e.crack_mm == c.reading)
     if e.timed or _declares(e):
         # Where only the readings have been counting, a load at their count is for the cycles to come.
-        return not e.timed and (c.load_counter is None or c.counter - c.load_counter > 3 * c.stride > 0) and c.size > 2
+        behind = math.inf if c.load_counter is None else c.counter - c.load_counter
+        return not e.timed and c.size > 2 and behind > (100 if c.loads_declare else 3) * c.stride > 0
     return e.cycles == c.load_counter
 
 
@@ -165,6 +170,8 @@ class Merge:
                 self.cursor.load_counter = max(self.cursor.load_counter or 0.0, e.cycles)
             self.rewound |= self.start + index < self.stored
         self.events.insert(index, e)
+        if e.kind == LOAD and e.cycles is not None and _declares(e):
+            self.cursor.loads_declare = True
         return e
 
     def _check_signed(self, value: float) -> None:

@@ -74,18 +74,21 @@ def read(xp: Ops, part: Part, s: State, reading: Num, declared_sd: Num) -> None:
     if xp.rare(far | behind | (s.sensor != OK) | (s.trust != FIRM) | (s.metered == 0) | (s.backwards > 0)):
         _read_carefully(part, s, z, sd, behind)
         return
-    _learn_noise(xp, s, residual, variance)
+    _learn_noise(xp, s, residual - s.last_residual, variance)
     _accept(xp, s, z, residual, sd)
     if xp.rare((s.stalled > 3) & (s.owed > _STALL_SD * sd)):
         _check_stall(part, s, _STALL_SD * sd)
 
 
-def _learn_noise(xp: Ops, s: State, residual: Num, variance: Num) -> None:
-    """From the step between two readings, which a filter that lags does not inflate."""
+def _learn_noise(xp: Ops, s: State, step: Num, variance: Num) -> None:
+    """From the step between two residuals, which neither a filter that lags nor a jump keeps large."""
     expected = 2 * variance + xp.maximum(s.aa - s.settled, 0.0)
-    excess = xp.minimum((residual - s.last_residual) ** 2 / expected, 9.0) - 1
-    pace = xp.maximum(0.03, 0.6 / (s.readings + 3))
+    excess = xp.minimum(step * step / expected, 9.0) - 1
+    before, pace = xp.maximum(s.noise, 0.0), xp.maximum(0.03, 1 / (s.readings + 3))
     s.noise = xp.maximum(s.noise + pace * excess * variance / expected, _NOISE_FLOOR)
+    # The readings so far were trusted too much.
+    more = variance * xp.expm1(2 * xp.maximum(s.noise - before, 0.0)) / s.readings
+    s.aa, s.settled = s.aa + more, s.settled + more
 
 
 def _accept(xp: Ops, s: State, z: Num, surprise: Num, sd: Num) -> None:
@@ -167,13 +170,14 @@ def _read_carefully(part: Part, s: State, z: float, sd: float, behind: bool) -> 
     if s.offset and abs(z + s.offset - s.a) < min(abs(z - s.a), GATE * math.sqrt(s.aa + variance)):
         z, s.offset, behind = z + s.offset, 0.0, False  # the sensor has been set right
     surprise, score = _surprise(part, s, z, variance)
+    residual = z - s.a
+    blind = not s.metered and not part.spec.load.cycles_per_hour
+    steps = [residual - s.last_residual] + [residual - s.suspect_residual] * bool(s.suspects)
+    if s.trust != UNREAD and not (blind and residual > 0):
+        _learn_noise(SCALAR, s, min(steps, key=abs), variance)
     if s.trust != FIRM and score > GATE:
         _restart_at(part, s, z, sd)
         return
-    residual = z - s.a
-    blind = not s.metered and not part.spec.load.cycles_per_hour
-    if s.trust == FIRM and residual * s.suspect_residual * s.suspects <= 0 and not (blind and residual > 0):
-        _learn_noise(SCALAR, s, residual, variance)
     s.backwards = (s.backwards + 1) * (behind and s.trust == FIRM)
     if s.backwards >= _FAULTY_RUN:
         _fail(part, s, BACKWARDS)
@@ -233,9 +237,8 @@ def _follow(part: Part, s: State, z: float, sd: float) -> None:
         predicted = s.expected - s.first_expected
         predicted *= there / rate(max(s.a - predicted / 2, SHORTEST_MM))
         measured = z - s.first_suspect
-        if predicted > sd and abs(measured - predicted) > 3 * math.sqrt(2) * sd:
-            s.u += math.log(min(max(measured / predicted, 0.25), 4.0))
-            tracker.doubt_rate(s, 0.2**2)
+        if predicted > 3 * sd and abs(measured - predicted) > 3 * math.sqrt(2) * sd:
+            tracker.change_rate(s, min(max(measured / predicted, 0.5), 4.0))
     tracker.doubt_rate(s, 0.05**2)
     _move(s, z, sd)
     s.trust = FIRM

@@ -100,8 +100,8 @@ def _spread(s: State, days: Array) -> float:
         by_day, by_week = weeks.var(axis=0, ddof=1).mean(), 7 * weeks.mean(axis=1).var(ddof=1)
         s.day_variance = float(max(by_day, (by_day + by_week) / 2))
         usual, lately = weeks[:-1, -3:].mean(axis=0).sum(), weeks[-1, -3:].sum()
-        earlier = weeks[:-1].var(axis=0, ddof=1).mean() if len(weeks) > 2 else by_day
-        if lately > 1.25 * usual + 4 * math.sqrt(3 * earlier) and usual > 1:
+        earlier = max(weeks[:-1].var(axis=0, ddof=1).mean(), by_day / 2) if len(weeks) > 2 else by_day
+        if lately > 1.25 * usual + 4.5 * math.sqrt(3 * earlier) and usual > 1:
             rise = float(lately / usual * weeks[:-1].mean())
     s.level_variance = s.day_variance / len(days) + (math.log(rise) / 2) ** 2
     s.swing_hours = 24 * math.sqrt(2 * np.cumsum(profile - 1).var())

@@ -81,7 +81,9 @@ def _spelled(cell: str, day_first: bool) -> datetime:
         raise Ambiguous(f"{quoted(cell)} has its day and month in another order than the dates before it")
     cell = re.sub(r"\b(?:GMT|UTC)(?=[-+]\d)", "", cell.replace("\u202f", " ").replace("\u00a0", " "))
     try:
-        moment = dateutil_parser.parse(cell, datetime(1, 1, 1), dayfirst=bool(numeric) and day_first, tzinfos=_zone)
+        moment = dateutil_parser.parse(
+            cell, default=datetime(1, 1, 1), dayfirst=bool(numeric) and day_first, tzinfos=_zone
+        )
         if moment.year > 1:
             return moment
     except (ValueError, OverflowError):

@@ -116,6 +116,9 @@ def _specimen_columns(table: Table, fields: dict[str, list[int]]) -> list[tuple[
 
 def _layouts(table: Table, curves: bool) -> list[tuple[dict[str, str], dict[str, int]]]:
     """The records in each row: their fixed values, and the column of each field."""
+    names = [title.name.lower() for title in table.titles]
+    if curves and {"a", "b"} <= set(names) and not table.options.columns and "specimen" not in fields_of(table.titles):
+        table.titles[names.index("a")] = table.titles[names.index("a")]._replace(field=None)  # specimens A, B, …
     fields = fields_of(table.titles)
     wide = _specimen_columns(table, fields) if curves else []
     for field, indices in fields.items():
@@ -129,7 +132,14 @@ def _layouts(table: Table, curves: bool) -> list[tuple[dict[str, str], dict[str,
     if wide:
         return [({"specimen": name}, single | {"cycles": n, "crack_mm": a}) for name, n, a in wide]
     needed = [field for field in ("crack_mm", "cycles") if field not in single]
-    unused = [t.text for t in table.titles if t.field is None and re.search("crack|riss", t.text, re.IGNORECASE)]
+    # A file with only a count beside other numbers more likely has a crack under a name we do not know.
+    only_counts = _MEASURED & single.keys() == {"cycles"} and not table.options.columns
+    unused = any(
+        t.field is None
+        and t.text
+        and ("crack" in t.text.lower() or (only_counts and any(map(numbers.looks_numeric, table.column(i)))))
+        for i, t in enumerate(table.titles)
+    )
     if (curves and needed) or not _MEASURED & single.keys() or (unused and "crack_mm" in needed):
         raise table.fault(
             f"no column is known as {needed[0]}, among {table.describe()}. Name one with --column "

@@ -45,7 +45,7 @@ def _key(cells: list[str]) -> tuple[str, ...]:
 
 class Table:
     def __init__(self, path: Path, options: Options) -> None:
-        self.path, self._options = path, options
+        self.path, self.options = path, options
         sample = [row for row in islice(grid.rows(path, options.sheet), _SAMPLED) if not _is_blank(row[1])]
         if not sample:
             raise InputError(f"{path} is empty")
@@ -69,13 +69,15 @@ class Table:
 
     def _find_header(self, sample: list[Row]) -> int:
         """The row above data with the most titles that we know."""
-        named = {squeezed(headers.title(name).name) for name in self._options.columns.values()}
+        named = {squeezed(headers.title(name).name) for name in self.options.columns.values()}
         best, found = (0, 0), None
         for i, (_, cells) in enumerate(sample[:200]):
             if self._labview and cells[0].strip() == "X_Value":
                 return i
+            if self._mts and i > 1 and looks_numeric(cells[0]):
+                return i - 2  # the names, then the units, then the data
             titles = [headers.title(cell) for cell in cells if cell.strip()]
-            known = sum(bool(t.field or squeezed(t.name) in named) for t in titles)
+            known = len({t.field or t.name for t in titles if t.field or squeezed(t.name) in named})
             below = [row for _, row in sample[i + 1 : i + 4] if _has_data(row)]
             wide_enough = below and len(cells) >= sum(bool(cell.strip()) for cell in below[-1])
             rank = (known + bool(wide_enough), len(titles))
@@ -102,13 +104,13 @@ class Table:
 
     def _take_units(self, cells: list[str]) -> None:
         for i, cell in enumerate(cells[: len(self.titles)]):
-            if not self.titles[i].unit:
-                self.titles[i] = self.titles[i]._replace(unit=headers.clean_unit(cell))
+            if unit := headers.clean_unit(cell):
+                self.titles[i] = self.titles[i]._replace(unit=unit)
 
     def _name_columns(self) -> None:
         if self._labview:  # each channel may have its own time; the first serves
             self.titles[1:] = [t._replace(field=None) if t.field == "time" else t for t in self.titles[1:]]
-        for wanted, spelled in self._options.columns.items():
+        for wanted, spelled in self.options.columns.items():
             own = headers.title(wanted)
             if own.field is None:
                 raise InputError(f"--column {wanted}=…: that is not a field. {suggestion(wanted, FIELDS)}")
@@ -121,7 +123,9 @@ class Table:
                 raise InputError(f"{self.path}, line {self._line}: there is no column {quoted(spelled)}. {hint}")
             self.titles = [t._replace(field=None) if t.field == own.field else t for t in self.titles]
             chosen = self.titles[matches[0]]
-            self.titles[matches[0]] = chosen._replace(field=own.field, unit=given.unit or chosen.unit or own.unit)
+            self.titles[matches[0]] = chosen._replace(
+                field=own.field, unit=given.unit * (not exact) or chosen.unit or own.unit
+            )
 
     def _numeric_columns(self) -> list[int]:
         return [i for i, t in enumerate(self.titles) if t.field not in (*TEXT_FIELDS, "time", "date")]
@@ -152,7 +156,7 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Every row of data, at least as wide as the header."""
-        rows = grid.rows(self.path, self._options.sheet)
+        rows = grid.rows(self.path, self.options.sheet)
         return self._data(chain((row for row in islice(rows, self._line) if row[0] > self._line), rows))
 
     def fault(self, problem: str) -> InputError:
@@ -168,14 +172,14 @@ class Table:
                 factor = units.factor(quantity, title.unit)
             counts = field in ("cycles", "count", "seq") and factor <= 1
             small_unit = factor < 0.1 or field in ("samples", "time")
-            mark = self._options.decimal or numbers.column_mark(self.column(index), self._mark, counts, small_unit)
+            mark = self.options.decimal or numbers.column_mark(self.column(index), self._mark, counts, small_unit)
         except InputError as error:
             raise self.fault(f"column {quoted(title.text)}: {error}") from None
         return numbers.parser(mark, quantity, factor)
 
     def time_parser(self, time: int | None, date: int | None) -> Callable[[list[str]], float | None]:
         """Takes a whole row, since the date and the time of day may stand apart."""
-        zone, used = self._options.zone, [i for i in (date, time) if i is not None]
+        zone, used = self.options.zone, [i for i in (date, time) if i is not None]
         if len(used) == 2 and any(len(cell) > 15 or looks_numeric(cell) for cell in self.column(used[1])[:5]):
             used = used[1:]  # the time column is complete by itself
         index = used[0]
@@ -189,7 +193,7 @@ class Table:
             first = next((number(cell) for cell in self.column(index) if looks_numeric(cell)), 0.0)
             counted = dates.counting_parser(number, first, has_unit, self._labview_start(), zone)
             return lambda cells: counted(cells[index])
-        order = self._options.date_order
+        order = self.options.date_order
         try:
             day_first = order == "dmy" if order else dates.day_comes_first((n, c[index]) for n, c in self.rows())
         except Ambiguous as error:
@@ -205,7 +209,7 @@ class Table:
             moment = datetime.fromisoformat(f"{day.replace('/', '-')}T{clock}")
         except (IndexError, ValueError):
             return 0.0
-        return moment.replace(tzinfo=self._options.zone).timestamp()
+        return moment.replace(tzinfo=self.options.zone).timestamp()
 
     def _labview_clock(self) -> Callable[[list[str]], float | None]:
         """The file has no time column, only a start and a step."""

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 import msgspec
 from msgspec import Struct
@@ -53,7 +53,11 @@ def _fields(kind: type[Struct]) -> dict[str, type[Struct] | None]:
     """Each key, with its type if it is a table of its own."""
     return {
         field.name: next(
-            (t for t in (field.type, *get_args(field.type)) if isinstance(t, type) and issubclass(t, Struct)),
+            (
+                t
+                for t in (field.type, *get_args(field.type) * (get_origin(field.type) is not dict))
+                if isinstance(t, type) and issubclass(t, Struct)
+            ),
             None,
         )
         for field in msgspec.structs.fields(kind)

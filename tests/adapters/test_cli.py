@@ -54,14 +54,18 @@ def test_a_users_mistake_is_exit_2_and_one_line(run, arguments, words):
 
 
 def test_check_shows_what_a_message_would_become(run):
-    (event,) = json.loads(run("check", "--json", "--message", "crackwatch/panel-1/crack", '{"crack_in": 0.5}').stdout)["events"]
+    (event,) = json.loads(run("check", "--json", "--message", "crackwatch/panel-1/crack", '{"crack_in": 0.5}').stdout)[
+        "events"
+    ]
     assert (event["component"], event["crack_mm"]) == ("panel-1", 12.7)
 
 
 def test_replay_gives_one_estimate_for_each_reading(run, tmp_path):
     rows = "".join(f"{n};{crack_after(9, n + 1):.3f}\n" for n in range(0, 240_000, 10_000))
     (tmp_path / "a.csv").write_text("Cycles;Crack\n" + rows.replace(".", ","))
-    estimates = [json.loads(line) for line in run("replay", "a.csv", "--component", "panel-4", "--json").stdout.splitlines()]
+    estimates = [
+        json.loads(line) for line in run("replay", "a.csv", "--component", "panel-4", "--json").stdout.splitlines()
+    ]
     assert [(e["component"], e["readings"]) for e in estimates] == [("panel-4", n + 1) for n in range(24)]
     assert "life_warning" in run("replay", "a.csv", "--component", "panel").stdout
 
@@ -72,7 +76,9 @@ def test_a_lone_reading_past_the_critical_length_alarms_in_a_replay(run, tmp_pat
 
 
 def test_a_calibration_can_be_appended_and_used(run, tmp_path):
-    table = run("calibrate", WU, "--component", "specimen", "--law", "auto", "--name", "steel 4340", "--plot", "fit.png").stdout
+    table = run(
+        "calibrate", WU, "--component", "specimen", "--law", "auto", "--name", "steel 4340", "--plot", "fit.png"
+    ).stdout
     config = tmp_path / "crackwatch.toml"
     config.write_text(config.read_text().replace(SPECIMEN, SPECIMEN.replace("al-2024-t3", "steel 4340")) + table)
     life = json.loads(run("predict", "specimen", "--model", "yang-manning", "--cycles", "1e6", "--json").stdout)
@@ -85,4 +91,7 @@ def test_a_calibration_can_be_appended_and_used(run, tmp_path):
 def test_the_unit_verifies_and_is_hardened():
     unit, analyze = ROOT / "systemd" / "crackwatch.service", need("systemd-analyze")
     assert subprocess.run([analyze, "verify", unit], capture_output=True).returncode == 0
-    assert subprocess.run([analyze, "security", "--offline=true", "--threshold=20", unit], capture_output=True).returncode == 0
+    assert (
+        subprocess.run([analyze, "security", "--offline=true", "--threshold=20", unit], capture_output=True).returncode
+        == 0
+    )

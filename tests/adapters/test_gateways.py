@@ -48,9 +48,29 @@ CAMPBELL = {"environment": {"station_name": "p7"}, "fields": [{"name": "Volts"},
             "application/1/device/0102/event/up",
             {"deviceInfo": {"deviceName": "p7"}, "time": "2026-01-01T01:00:00+01:00", "object": {"crack_mm": 12.3}},
         ),
-        ("kepware", "iotgateway", {"values": [{"id": "Line1.p7.Crack", "v": 12.3 / 25.4, "q": True, "t": T * 1000}, {"id": "Other", "v": "x"}]}),
-        ("campbell", "cs/v1/data/cr6/1/Crack/cj", {"head": CAMPBELL, "data": [{"time": "2026-01-01T00:00:00", "no": 7, "vals": [13, "12.3"]}]}),
-        ("senml", "senml/a", [{"bn": "p7/", "bt": T - 5, "bu": "m", "bv": 0.01, "n": "temp", "v": 3}, {"n": "crack", "v": 0.0023, "t": 5}]),
+        (
+            "kepware",
+            "iotgateway",
+            {
+                "values": [
+                    {"id": "Line1.p7.Crack", "v": 12.3 / 25.4, "q": True, "t": T * 1000},
+                    {"id": "Other", "v": "x"},
+                ]
+            },
+        ),
+        (
+            "campbell",
+            "cs/v1/data/cr6/1/Crack/cj",
+            {"head": CAMPBELL, "data": [{"time": "2026-01-01T00:00:00", "no": 7, "vals": [13, "12.3"]}]},
+        ),
+        (
+            "senml",
+            "senml/a",
+            [
+                {"bn": "p7/", "bt": T - 5, "bu": "m", "bv": 0.01, "n": "temp", "v": 3},
+                {"n": "crack", "v": 0.0023, "t": 5},
+            ],
+        ),
         ("senml", "senml/a", [{"n": "p7/crack", "u": "mm", "v": 12.3, "t": -100}]),
     ],
 )
@@ -62,7 +82,12 @@ def test_each_gateways_message_becomes_the_same_reading(name, topic, body):
     ("name", "topic", "body", "cause"),
     [
         ("kepware", "iotgateway", {"values": [{"id": "Line1.Press.Strokes", "v": 0, "q": False, "t": T}]}, "bad"),
-        ("chirpstack", "application/1/device/2/event/up", {"deviceInfo": {"deviceName": "p7"}}, "no value at object.crack_mm"),
+        (
+            "chirpstack",
+            "application/1/device/2/event/up",
+            {"deviceInfo": {"deviceName": "p7"}},
+            "no value at object.crack_mm",
+        ),
         ("campbell", "cs/v1/data/x", {"head": CAMPBELL, "data": [{"vals": [1, "NAN"]}]}, "not finite"),
         ("senml", "senml/a", {"n": "x"}, "array"),
         ("sparkplug", "spBv1.0/plant/DDATA/n/p7", b"\xff\xff", "protobuf"),
@@ -81,7 +106,11 @@ def field(number, value):
     """Protobuf's wire format, by hand."""
     if isinstance(value, float):
         return varint(number << 3 | 5) + struct.pack("<f", value)
-    return varint(number << 3) + varint(value) if isinstance(value, int) else varint(number << 3 | 2) + varint(len(value)) + value
+    return (
+        varint(number << 3) + varint(value)
+        if isinstance(value, int)
+        else varint(number << 3 | 2) + varint(len(value)) + value
+    )
 
 
 def test_sparkplug_data_is_read_through_the_aliases_and_types_of_its_birth():
@@ -95,6 +124,8 @@ def test_sparkplug_data_is_read_through_the_aliases_and_types_of_its_birth():
 
 def test_a_bare_number_is_mapped_by_topic_level_scale_and_offset():
     entry = '[[inputs]]\ntopic = "plc/+/gap"\nkind = "crack"\ncomponent_level = 2\nvalues.crack_mm = { path = "%s", scale = 0.1, offset = 2 }'
-    assert parsed(Router(read_settings(tomllib.loads(STARTER + entry % "@"))), "plc/p7/gap", 103)[0] == [("p7", 12.3, None, T + 100)]
+    assert parsed(Router(read_settings(tomllib.loads(STARTER + entry % "@"))), "plc/p7/gap", 103)[0] == [
+        ("p7", 12.3, None, T + 100)
+    ]
     with pytest.raises(InputError, match=r"inputs\[1\].values.crack_mm is not JMESPath"):
         Router(read_settings(tomllib.loads(STARTER + entry % "a..b")))

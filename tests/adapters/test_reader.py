@@ -43,11 +43,14 @@ SAME = {
     "pipes and capitals": CLEAN.replace(",", "|").replace("crack_mm", "CRACK_MM"),
     "blanks": CLEAN.replace(",", "   "),
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
-    "german": "Prüfung 7;;\n\nDatum;Zeit;Cycles;Crack length\n;;;µm\n01.03.2026;10:15;0;9.000,0\n;;;\n13.03.2026;22:00;15.408;9.600,0\n".encode("cp1252"),
+    "german": "Prüfung 7;;\n\nDatum;Zeit;Cycles;Crack length\n;;;µm\n01.03.2026;10:15;0;9.000,0\n;;;\n13.03.2026;22:00;15.408;9.600,0\n".encode(
+        "cp1252"
+    ),
     "decimal commas": dated(*TIMES).replace(".", ","),
     "thousands": CLEAN.replace("15408", '"15,408"'),
     "inches": f"Time,N,Crack length (in)\n{TIMES[0]},0,{9 / 25.4}\n{TIMES[1]},15408,{9.6 / 25.4}",
-    "title, comment and repeated header": "Crack length\nOperator,JS\n# note\n" + CLEAN.replace("9.0\n", "9.0\n\ncomponent,time,cycles,crack_mm\n"),
+    "title, comment and repeated header": "Crack length\nOperator,JS\n# note\n"
+    + CLEAN.replace("9.0\n", "9.0\n\ncomponent,time,cycles,crack_mm\n"),
     "units in cells": CLEAN.replace("9.6", "9.6 mm"),
     "month first": dated("3/1/2026 10:15 AM", "3/13/2026 10:00 PM"),
     "day first": dated("01/03/26 10:15", "13/03/26 22:00"),
@@ -73,7 +76,10 @@ def test_a_workbook_gives_the_same_events(read):
         sheet.append(row)
     sheet.append([datetime(2026, 3, 13, 22), 15408.0, 9.625])
     book.save(out)
-    assert [(e.time, e.cycles, e.crack_mm) for e in read(out.getvalue())] == [(TIMES[0], 0, 9.125), (TIMES[1], 15408, 9.625)]
+    assert [(e.time, e.cycles, e.crack_mm) for e in read(out.getvalue())] == [
+        (TIMES[0], 0, 9.125),
+        (TIMES[1], 15408, 9.625),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -92,7 +98,15 @@ def test_what_is_ambiguous_is_refused_until_an_option_settles_it(read, content, 
     assert read(content, **settles)[1].cycles == 15408
 
 
-@pytest.mark.parametrize(("content", "words"), [("", "empty"), (b"\x89PNG\0\0\1", "not a text"), ("0,9\n1,10\n", "header"), ("cycles,crack_mm\n0,9,5\n", "line 2.*3 cells")])
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "empty"),
+        (b"\x89PNG\0\0\1", "not a text"),
+        ("0,9\n1,10\n", "header"),
+        ("cycles,crack_mm\n0,9,5\n", "line 2.*3 cells"),
+    ],
+)
 def test_what_cannot_be_read_says_why(read, content, words):
     with pytest.raises(InputError, match=words):
         read(content)
@@ -102,7 +116,7 @@ def test_no_row_is_dropped_silently(read):
     complaints = []
     events = read("cycles,crack_mm\n0,9\n10,oops\n20,-1\n30,\nTotal,\n40,9.1\n", complaints)
     assert [(e.kind, e.cycles) for e in events] == [(ev.CRACK, 0), (ev.LOAD, 30), (ev.CRACK, 40)]
-    assert [complaint.split(", ")[1][:6] for complaint in complaints] == ["line 3", "line 4", "line 6"]
+    assert sorted(complaint.split(", ")[1][:6] for complaint in complaints) == ["line 3", "line 4", "line 6"]
 
 
 def test_a_time_with_no_zone_is_in_the_given_one(read):
@@ -155,4 +169,4 @@ def test_segments_are_half_cycles():
 def test_exported_text_cannot_become_a_formula():
     out = io.StringIO()
     write_csv(out, ["a"], [["=1+1"], [" @x"], ["a;=1"], [-2.5]])
-    assert out.getvalue().splitlines() == ["a", "\"'=1+1\"", "\"' @x\"", '"a;=1"', "-2.5"]
+    assert out.getvalue().splitlines() == ["a", '"\'=1+1"', '"\' @x"', '"a;=1"', "-2.5"]

@@ -40,7 +40,9 @@ def feed(database, events, config=None):
 
 def stored(database):
     with database.transaction() as db:
-        history = [entry.as_json() for entry in queries.history(db, queries.component(db, "panel-1"), queries.kinds(True))]
+        history = [
+            entry.as_json() for entry in queries.history(db, queries.component(db, "panel-1"), queries.kinds(True))
+        ]
         return queries.estimates(db), history
 
 
@@ -153,7 +155,10 @@ def test_an_alarm_is_reminded_shelved_and_acknowledged_with_a_trail(database):
         at(99).acknowledge(second.id, "bob")
         actions = ["raised", "reminded", "shelved", "cleared", "raised", "unshelved", "acknowledged"]
         assert [line["action"] for line in alarm_book.audit_trail(db)] == actions
-        told = {channel: [json.loads(row.payload)["event"] for row in mailbox.waiting(db, "a", channel, 99)] for channel in ("mqtt", "mail")}
+        told = {
+            channel: [json.loads(row.payload)["event"] for row in mailbox.waiting(db, "a", channel, 99)]
+            for channel in ("mqtt", "mail")
+        }
         assert told == {"mqtt": actions, "mail": ["raised", "reminded", "unshelved"]}
         with pytest.raises(InputError, match="30 days"):
             at(99).shelve(second.id, NOW + 1e8, "ann")

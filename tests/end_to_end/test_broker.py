@@ -57,7 +57,11 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
     for name in ("server", "client", "stranger"):
         key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", folder / f"{name}.key"]
         subject = ["-subj", f"/CN={name}", "-addext", "subjectAltName=IP:127.0.0.1"]
-        subprocess.run([need("openssl"), "req", "-x509", *key, *subject, "-out", folder / f"{name}.crt"], check=True, capture_output=True)
+        subprocess.run(
+            [need("openssl"), "req", "-x509", *key, *subject, "-out", folder / f"{name}.crt"],
+            check=True,
+            capture_output=True,
+        )
         (folder / f"{name}.key").chmod(0o644)
     plant.broker.restart(
         f"allow_anonymous true\nlistener {port} 127.0.0.1\nrequire_certificate true\ncafile {folder}/client.crt\n"
@@ -65,7 +69,9 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
     )
 
     def trust(authority):
-        plant.configure(mqtt=f'ca_file = "{folder}/{authority}.crt"\ncert_file = "{folder}/client.crt"\nkey_file = "{folder}/client.key"')
+        plant.configure(
+            mqtt=f'ca_file = "{folder}/{authority}.crt"\ncert_file = "{folder}/client.crt"\nkey_file = "{folder}/client.key"'
+        )
         plant.config.write_text(plant.config.read_text().replace(str(plant.broker.port), str(port)))
 
     trust("stranger")

@@ -16,7 +16,9 @@ expect.set_options(timeout=30_000)
 def browser(url, **options):
     """Fails on any console error or request to another host, unless the test clears them."""
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=need("chromium"), args=["--disable-background-networking"])
+        chromium = playwright.chromium.launch(
+            executable_path=need("chromium"), args=["--disable-background-networking"]
+        )
         page, faults = chromium.new_page(**options), []
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", faults.append)

@@ -53,7 +53,10 @@ def test_nothing_is_lost_or_doubled_through_kills_and_restarts(any_plant, reques
         expected = undisturbed.estimate(name)
         found = plant.estimate(name, readings=expected["readings"])
         assert found["cycles"] == expected["cycles"]
-        assert (found["crack_mm"], found["life_cycles"]) == (approx(expected["crack_mm"]), approx(expected["life_cycles"]))
+        assert (found["crack_mm"], found["life_cycles"]) == (
+            approx(expected["crack_mm"]),
+            approx(expected["life_cycles"]),
+        )
     expected_alarms = sorted((c.component, c.kind) for c in undisturbed.changes if c.active)
     wait_for(lambda: sorted({a["id"]: (a["component"], a["kind"]) for a in plant.alarms()}.values()) == expected_alarms)
     assert len(expected_alarms) >= 2 * PARTS

@@ -16,7 +16,9 @@ LIFE = ["life_warning", "life_critical", "crack_critical"]
 def test_virklers_first_specimen_gives_each_alarm_once_and_a_restart_changes_nothing(any_plant):
     plant, curve = any_plant, specimens(shared("virkler.csv"))[0]
     plant.start()
-    lines = "".join(json.dumps({"cycles": n, "crack_mm": a}) + "\n" for n, a in zip(curve.cycles, curve.crack_mm, strict=True))
+    lines = "".join(
+        json.dumps({"cycles": n, "crack_mm": a}) + "\n" for n, a in zip(curve.cycles, curve.crack_mm, strict=True)
+    )
     sensor = [need("mosquitto_pub"), "-h", "127.0.0.1", "-p", str(plant.broker.port), "-q", "1", "-l"]
     subprocess.run([*sensor, "-t", "crackwatch/panel-1/crack"], input=lines, text=True, check=True)
     published = plant.estimate("panel-1", readings=len(curve.cycles))
@@ -33,7 +35,12 @@ def test_bad_messages_are_kept_counted_and_logged_at_a_bounded_rate(plant):
     plant.publish("panel-2/crack", 30, retain=True).wait_for_publish()
     plant.start()
     for _ in range(50):
-        for topic, payload in (("panel-1/crack", "oops"), ("panel-1/crack", "NaN"), ("panel-1/crack", -1), ("pump/crack", 5)):
+        for topic, payload in (
+            ("panel-1/crack", "oops"),
+            ("panel-1/crack", "NaN"),
+            ("panel-1/crack", -1),
+            ("pump/crack", 5),
+        ):
             plant.publish(topic, payload)
     plant.publish("panel-1/crack", b"1" * 2_000_000)
     plant.publish("panel-1/crack", 9.1)
@@ -59,7 +66,9 @@ def test_send_history_export_and_report_reproduce_each_other(plant):
     report = (plant.folder / "report.html").read_text()
     assert "http://" not in report and "<script" not in report and "life_warning" in report
     (plant.folder / "audit.toml").write_text(html.unescape(report.split('<pre class="inputs">')[1].split("</pre>")[0]))
-    (plant.folder / "events.jsonl").write_text(crackwatch("history", "--events", "-c", plant.config, "--", "panel-7").stdout)
+    (plant.folder / "events.jsonl").write_text(
+        crackwatch("history", "--events", "-c", plant.config, "--", "panel-7").stdout
+    )
     again = crackwatch("replay", "-c", "audit.toml", "--final", "--json", "events.jsonl", cwd=plant.folder)
     assert json.loads(again.stdout) == estimate
 

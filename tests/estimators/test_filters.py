@@ -12,7 +12,9 @@ def test_the_two_state_form_matches_a_monte_carlo_under_rising_q():
     first = rng.normal(0, 0.1, 200_000)
     second = first + rng.normal(0, np.sqrt(0.03), 200_000)
     covariance = ldcl.advance_two_state(SCALAR, (0.0, 0.0, 0.0), 0.5, 0.01)
-    assert ldcl.advance_two_state(SCALAR, covariance, 0.7, 0.04)[0] == approx((0.5 * first + 0.7 * second).var(), rel=0.01)
+    assert ldcl.advance_two_state(SCALAR, covariance, 0.7, 0.04)[0] == approx(
+        (0.5 * first + 0.7 * second).var(), rel=0.01
+    )
 
 
 def test_the_karhunen_loeve_fit_recovers_a_known_q():
@@ -47,5 +49,7 @@ def test_the_covariance_stays_positive_over_many_tiny_precise_updates():
     for _ in range(100_000):
         tracker.predict(SCALAR, t, scatter, lambda a: 1e-5 * a, lambda a: np.log(a / 20), 1.0, 100.0)
         tracker.update(SCALAR, t, 0.0, 0.0, 1e-8)
-    p = np.array([[t.aa, t.au, t.aw, t.av], [t.au, t.uu, t.uw, t.uv], [t.aw, t.uw, t.ww, t.wv], [t.av, t.uv, t.wv, t.vv]])
+    p = np.array(
+        [[t.aa, t.au, t.aw, t.av], [t.au, t.uu, t.uw, t.uv], [t.aw, t.uw, t.ww, t.wv], [t.av, t.uv, t.wv, t.vv]]
+    )
     assert np.linalg.eigvalsh(p / np.sqrt(np.outer(p.diagonal(), p.diagonal()))).min() > 0

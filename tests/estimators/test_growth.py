@@ -42,7 +42,11 @@ def test_the_compact_specimen_matches_the_table_of_astm_e399():
 
 @pytest.mark.parametrize(
     ("aspect", "ellipse", "finite_elements"),
-    [(1.0, math.pi / 2, [1.049, 1.062, 1.107]), (0.4, 1.1507, [1.138, 1.225, 1.370]), (0.2, 1.0505, [1.173, 1.359, 1.642])],
+    [
+        (1.0, math.pi / 2, [1.049, 1.062, 1.107]),
+        (0.4, 1.1507, [1.138, 1.225, 1.370]),
+        (0.2, 1.0505, [1.173, 1.359, 1.642]),
+    ],
 )
 def test_the_surface_crack_matches_raju_and_newmans_finite_elements(aspect, ellipse, finite_elements):
     assert [factor(g.SurfaceCrack(10, aspect), a) * ellipse for a in (2, 4, 6)] == approx(finite_elements, rel=0.05)
@@ -58,7 +62,9 @@ def test_closure_gives_the_published_opening_loads():
     assert Elber().open_share(SCALAR, 0.2) == approx(0.58 * 0.8)
     assert 1 - Newman(1.0, 0.3).open_share(SCALAR, 0.0) == approx(0.477, abs=0.002)
     assert 1 - Newman(3.0, 0.3).open_share(SCALAR, 0.0) == approx(0.245, abs=0.002)
-    assert Newman().open_share(SCALAR, 0.8) == approx(1 - (0.3257 + 0.0819 * 0.8 + 0.8592 * 0.64 - 0.2668 * 0.512), abs=1e-3)
+    assert Newman().open_share(SCALAR, 0.8) == approx(
+        1 - (0.3257 + 0.0819 * 0.8 + 0.8592 * 0.64 - 0.2668 * 0.512), abs=1e-3
+    )
 
 
 NO_PARIS = {"c": None, "m": None}

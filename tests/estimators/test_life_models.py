@@ -49,18 +49,26 @@ def test_ldcg_matches_a_monte_carlo_of_a_lasting_rate(rng):
 def wu(to_mm, correlation=1e5, sd=0):
     process = {"sigma": 0.24345, "correlation_cycles": correlation}
     material = {"law": "power", "c": 5.8775e-11, "m": 3.999, "models": {"yang_manning": process}}
-    return panel(material, geometry=None, load=None, initial_crack_mm=15.54, initial_crack_sd_mm=sd, critical_crack_mm=to_mm)
+    return panel(
+        material, geometry=None, load=None, initial_crack_mm=15.54, initial_crack_sd_mm=sd, critical_crack_mm=to_mm
+    )
 
 
 def test_yang_manning_gives_its_check_values_and_both_limits():
-    assert [wu(a).nominal_life() for a in (17, 19, 22, 25, 30)] == approx([357_880, 686_334, 981_448, 1_151_638, 1_305_060], rel=1e-5)
+    assert [wu(a).nominal_life() for a in (17, 19, 22, 25, 30)] == approx(
+        [357_880, 686_334, 981_448, 1_151_638, 1_305_060], rel=1e-5
+    )
     assert predict(wu(19), "yang-manning").cdf(6e5) == approx(0.191394, abs=1e-4)
     assert predict(wu(22), "yang-manning").cdf(1e6) == approx(0.659200, abs=1e-4)
     assert predict(wu(19, 5e7), "yang-manning").cdf(6e5) == approx(0.290197, abs=1e-4)
     life = predict(wu(30), "yang-manning")
     assert (life.mean(), life.std()) == approx((1_273_059, 118_914), rel=1e-3)
-    assert predict(wu(30, 0), "yang-manning").ppf(QUANTILES) == approx(1_305_060 * math.exp(-(0.24345**2) / 2), rel=1e-4)
-    assert predict(wu(30, math.inf), "yang-manning").ppf(QUANTILES) == approx(stats.lognorm(0.24345, scale=1_305_060).ppf(QUANTILES), rel=1e-4)
+    assert predict(wu(30, 0), "yang-manning").ppf(QUANTILES) == approx(
+        1_305_060 * math.exp(-(0.24345**2) / 2), rel=1e-4
+    )
+    assert predict(wu(30, math.inf), "yang-manning").ppf(QUANTILES) == approx(
+        stats.lognorm(0.24345, scale=1_305_060).ppf(QUANTILES), rel=1e-4
+    )
 
 
 def test_yang_manning_with_a_random_initial_crack_matches_a_monte_carlo(rng):
@@ -101,7 +109,14 @@ def test_design_values_meet_the_target_probability():
 
 
 def test_random_parameters_and_white_noise_match_a_monte_carlo(rng):
-    constants = {"pivot_mpa_sqrt_m": 14, "log_rate": -8.6, "log_rate_sd": 0.08, "m": 3.0, "m_sd": 0.2, "correlation": 0.6}
+    constants = {
+        "pivot_mpa_sqrt_m": 14,
+        "log_rate": -8.6,
+        "log_rate_sd": 0.08,
+        "m": 3.0,
+        "m_sd": 0.2,
+        "correlation": 0.6,
+    }
     models = {"random_parameter": constants, "white_noise": {"everywhere": 0.05, "at_end": 0.1}}
     part = panel({"models": models}, initial_crack_sd_mm=0)
     level, m = rng.multivariate_normal([-8.6, 3], [[0.0064, 0.0096], [0.0096, 0.04]], 20_000).T[..., None]
@@ -115,7 +130,14 @@ def test_random_parameters_and_white_noise_match_a_monte_carlo(rng):
 
 @pytest.mark.parametrize(("model", "v", "white"), [("tracker", 0.2, 0.073), ("ortiz-kiremidjian", 0, 1e-9)])
 def test_processes_in_crack_length_match_a_monte_carlo(rng, model, v, white):
-    scatter = {"rate": 0.052, "exponent": 0.2, "local": 0.181, "local_length_mm": 3.4, "white": 0.073, "pivot_mpa_sqrt_m": 12}
+    scatter = {
+        "rate": 0.052,
+        "exponent": 0.2,
+        "local": 0.181,
+        "local_length_mm": 3.4,
+        "white": 0.073,
+        "pivot_mpa_sqrt_m": 12,
+    }
     lives = [curve.cycles[-1] for curve in simulate(rng, 20_000, v=v, white=white)]
     life = predict(panel({"scatter": scatter}, initial_crack_sd_mm=0), model)
     assert life.ppf(QUANTILES) == approx(np.quantile(lives, QUANTILES), rel=0.006)
@@ -132,7 +154,10 @@ def test_the_initial_flaw_model_gives_eq_9_and_matches_a_monte_carlo(rng):
     t = np.array([1e5, 2.5e5, 4e5])
     eq_9 = np.maximum(np.exp(-20 * np.exp(-1e-5 * t)) - math.exp(-3), 0) / (1 - math.exp(-3))
     assert predict(part, "initial-flaw").cdf(t) == approx(eq_9, abs=1e-5)
-    lives = [cycles_between(a, 49.8, rate) for a in np.quantile(stats.truncexpon(3, scale=0.5).rvs(200_000, rng), [0.95, 0.5])]
+    lives = [
+        cycles_between(a, 49.8, rate)
+        for a in np.quantile(stats.truncexpon(3, scale=0.5).rvs(200_000, rng), [0.95, 0.5])
+    ]
     assert predict(panel(flaw), "initial-flaw").ppf([0.05, 0.5]) == approx(lives, rel=0.01)
 
 

@@ -42,7 +42,9 @@ def test_wus_curves_leaving_one_out(readings):
 
 def test_no_specimen_is_in_its_own_fit(monkeypatch):
     fitted, fit = [], backtesting.fit_tracker
-    monkeypatch.setattr(backtesting, "fit_tracker", lambda curves, *rest: fitted.append([c.name for c in curves]) or fit(curves, *rest))
+    monkeypatch.setattr(
+        backtesting, "fit_tracker", lambda curves, *rest: fitted.append([c.name for c in curves]) or fit(curves, *rest)
+    )
     backtest(simulate(np.random.default_rng(0), 5), panel(), folds=2)
     assert fitted == [["1", "3"], ["0", "2", "4"]]
 
@@ -66,7 +68,9 @@ def test_specimens_at_different_loads_give_one_law():
     rng = np.random.default_rng(0)
     curves = [c._replace(name=f"{s}-{c.name}", load=s) for s in (35, 70) for c in simulate(rng, 12, stress=s)]
     fit = calibrate(curves, panel(), "auto")
-    assert fit.law == "paris" and fit.part.nominal_rate(np.array([10.0, 40.0])) == approx(rate(np.array([10.0, 40.0])), rel=0.06)
+    assert fit.law == "paris" and fit.part.nominal_rate(np.array([10.0, 40.0])) == approx(
+        rate(np.array([10.0, 40.0])), rel=0.06
+    )
     assert fit.table()["ldcl_q"] < 0.05
 
 
@@ -80,7 +84,8 @@ def test_every_law_fits_and_few_specimens_mean_wide_intervals(law, count):
 
 
 @pytest.mark.parametrize(
-    ("cracks", "why"), [([9, 9, 9, 9], "grows"), ([12, 11, 10, 9], "grows"), ([9, 9, 9, 10], "at least 3"), ([90, 95, 99, 120], "edge")]
+    ("cracks", "why"),
+    [([9, 9, 9, 9], "grows"), ([12, 11, 10, 9], "grows"), ([9, 9, 9, 10], "at least 3"), ([90, 95, 99, 120], "edge")],
 )
 def test_curves_that_cannot_be_fitted_say_why(cracks, why):
     with pytest.raises(InputError, match=why):

@@ -56,7 +56,10 @@ def test_halving_the_stress_multiplies_the_forecast_by_two_to_the_m():
 def test_a_lower_load_that_lasts_is_adopted_but_one_light_message_is_not():
     bench = Bench()
     before = bench.apply([event("load", cycles=n) for n in range(0, 100_001, 1000)])["life_cycles"]["p50"]
-    lives = [bench.send("load", cycles=100_000 + 1000 * i, stress_range_mpa=STRESS / 2)["life_cycles"]["p50"] for i in (1, 2, 3)]
+    lives = [
+        bench.send("load", cycles=100_000 + 1000 * i, stress_range_mpa=STRESS / 2)["life_cycles"]["p50"]
+        for i in (1, 2, 3)
+    ]
     assert lives[0] == approx(before, rel=0.1)
     assert lives[2] == approx(before * 2**M, rel=0.01)
 
@@ -97,7 +100,9 @@ def test_an_inspection_restarts_the_ldcl_and_a_repair_the_life():
     )
     repaired = bench.send("repair")
     assert (repaired["crack_mm"]["mean"], repaired["readings"], repaired["alarm"]) == (9, 0, None)
-    assert sorted(bench.alarms()) == sorted((kind, on) for kind in ("life_warning", "life_critical") for on in (True, False))
+    assert sorted(bench.alarms()) == sorted(
+        (kind, on) for kind in ("life_warning", "life_critical") for on in (True, False)
+    )
 
 
 def test_an_inspection_that_finds_nothing_moves_the_crack_below_what_it_would_have_found():

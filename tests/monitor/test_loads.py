@@ -15,10 +15,16 @@ def growth(estimate):
 def test_samples_histogram_and_single_cycles_do_the_same_damage(material):
     signal = np.random.default_rng(0).normal(70, 45, 6000).round(2)
     spans, means, counts = np.array([cycle[:3] for cycle in rainflow.extract_cycles(signal)]).T
-    by_samples = Bench(material).apply([event("stress", samples=p.tolist(), seq=i) for i, p in enumerate(np.array_split(signal, 50))])
-    by_histogram = Bench(material).send("load", ranges_mpa=spans.tolist(), counts=counts.tolist(), means_mpa=means.tolist())
+    by_samples = Bench(material).apply(
+        [event("stress", samples=p.tolist(), seq=i) for i, p in enumerate(np.array_split(signal, 50))]
+    )
+    by_histogram = Bench(material).send(
+        "load", ranges_mpa=spans.tolist(), counts=counts.tolist(), means_mpa=means.tolist()
+    )
     ratios = (means - spans / 2) / (means + spans / 2)
-    singly = Bench(material).apply([event("load", count=n, stress_range_mpa=s, ratio=r) for s, n, r in zip(spans, counts, ratios, strict=True)])
+    singly = Bench(material).apply(
+        [event("load", count=n, stress_range_mpa=s, ratio=r) for s, n, r in zip(spans, counts, ratios, strict=True)]
+    )
     assert [growth(by_samples), growth(singly)] == approx([growth(by_histogram)] * 2, rel=2e-3)
     assert by_samples["cycles"] == counts.sum()
     assert by_samples["life_cycles"]["p50"] == approx(by_histogram["life_cycles"]["p50"], rel=0.05)
@@ -72,7 +78,10 @@ def test_one_source_drives_many_components_each_with_its_factor():
 
 
 def test_hours_need_a_rate_and_a_burst_gives_none():
-    assert Bench().apply([event("load", received=NOW + i / 100, cycles=1000 * i) for i in range(100)])["life_hours"] is None
+    assert (
+        Bench().apply([event("load", received=NOW + i / 100, cycles=1000 * i) for i in range(100)])["life_hours"]
+        is None
+    )
     for timing in ("time", "received"):
         steady = Bench().apply([event("load", cycles=10 * i, **{timing: START + 720 * i}) for i in range(300)])
         assert steady["life_hours"]["p50"] == approx(steady["life_cycles"]["p50"] / 50, rel=1e-3)
@@ -107,7 +116,9 @@ def shifts(rng, curve):
         if damage >= curve.cycles[-1]:
             return events, START + 4 * 3600 * (step - 1 + (curve.cycles[-1] - before) / (damage - before))
         crack = np.interp(damage, curve.cycles, curve.crack_mm) + rng.normal(0, 0.1)
-        events.append(event("crack", time=START + 4 * 3600 * step, cycles=counter, stress_range_mpa=stress, crack_mm=crack))
+        events.append(
+            event("crack", time=START + 4 * 3600 * step, cycles=counter, stress_range_mpa=stress, crack_mm=crack)
+        )
 
 
 def test_life_in_hours_is_honest_in_a_plant_with_shifts_weekends_and_a_varying_load():
@@ -118,6 +129,8 @@ def test_life_in_hours_is_honest_in_a_plant_with_shifts_weekends_and_a_varying_l
         for piece in np.array_split(np.arange(len(events)), 10)[:9]:
             hours = bench.apply([events[i] for i in piece])["life_hours"]
             inside.append(hours["p05"] <= (end - events[piece[-1]].time) / 3600 <= hours["p95"])
-        alarms.append(len(bench.alarms("life_warning")))
+        # A forecast from the first days has seen no weekend, and may rightly be taken back.
+        raised = [c for c in bench.changes if c.kind == "life_warning" and c.active]
+        alarms.append(sum(c.time > START + 7 * 86_400 for c in raised))
     assert 0.85 <= np.mean(inside) <= 0.95
     assert np.mean(np.array(alarms) > 1) <= 0.05

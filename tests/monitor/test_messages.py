@@ -50,24 +50,41 @@ def test_the_fleet_refuses_what_does_not_fit_and_changes_nothing():
     before = bench.send("crack", crack_mm=9.0, cycles=10)
     bad = [event("crack", "pump", crack_mm=1), event("load", count=5, force_range_kn=3), event("load", cycles=-5)]
     assert bench.apply(bad) == before
-    assert [word in cause for word, cause in zip(["unknown", "stress_range", "negative"], bench.rejected, strict=True)] == [True] * 3
+    assert [
+        word in cause for word, cause in zip(["unknown", "stress_range", "negative"], bench.rejected, strict=True)
+    ] == [True] * 3
 
 
 numbers = st.sampled_from([0, 1e-300, 1e-9, 0.5, -1, 2, 9, 49.8, 76.2, 1e5, 2**53, 1e308, 10**400]) | st.floats(-2, 200)
-junk = st.recursive(st.none() | st.booleans() | st.floats() | st.text(max_size=5), lambda inner: st.lists(inner, max_size=3))
+junk = st.recursive(
+    st.none() | st.booleans() | st.floats() | st.text(max_size=5), lambda inner: st.lists(inner, max_size=3)
+)
 arrays = st.lists(numbers, min_size=2, max_size=2)
-fields = {key: numbers for key in [*messages.RANGES, "time", "crack_in"]} | dict.fromkeys(ev.ARRAY_FIELDS.values(), arrays)
-bodies = st.lists(st.sampled_from(list(fields)), max_size=4).flatmap(lambda keys: st.fixed_dictionaries({k: fields[k] for k in keys}))
+fields = {key: numbers for key in [*messages.RANGES, "time", "crack_in"]} | dict.fromkeys(
+    ev.ARRAY_FIELDS.values(), arrays
+)
+bodies = st.lists(st.sampled_from(list(fields)), max_size=4).flatmap(
+    lambda keys: st.fixed_dictionaries({k: fields[k] for k in keys})
+)
 
 
-@given(st.integers(0, 4), st.binary(max_size=40) | st.dictionaries(st.sampled_from([*fields, "found", "note"]), junk).map(lambda b: json.dumps(b).encode()))
+@given(
+    st.integers(0, 4),
+    st.binary(max_size=40)
+    | st.dictionaries(st.sampled_from([*fields, "found", "note"]), junk).map(lambda b: json.dumps(b).encode()),
+)
 def test_any_payload_gives_events_or_causes_and_events_survive_storage(kind, payload):
     events, causes = messages.parse("p", kind, payload, NOW)
     assert events or causes or payload.strip() == b"[]"
     assert [ev.content(ev.unpack("p", kind, e.time, ev.pack(e))) for e in events] == [ev.content(e) for e in events]
 
 
-MATERIALS = [{}, {"scatter": {}}, {"law": "forman", "kc_mpa_sqrt_m": 40, "toughness_mpa_sqrt_m": 40}, {"threshold_mpa_sqrt_m": 7}]
+MATERIALS = [
+    {},
+    {"scatter": {}},
+    {"law": "forman", "kc_mpa_sqrt_m": 40, "toughness_mpa_sqrt_m": 40},
+    {"threshold_mpa_sqrt_m": 7},
+]
 
 
 @settings(max_examples=300)

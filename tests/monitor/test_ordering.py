@@ -73,10 +73,17 @@ def test_arrays_give_the_states_and_alarms_of_the_plain_path(monkeypatch):
     streams = [stream(style, f"panel-{style}{i}") for style in STYLES for i in range(30)]
     for i in range(60):
         cracks = np.array(CRACKS) * rng.uniform(0.9, 3) + 9 * (rng.random(80) < 0.05)
-        streams.append([event("crack", f"panel-{i}", cycles=2600 * k, crack_mm=a, time=START + 900 * k) for k, a in enumerate(cracks)])
+        streams.append(
+            [
+                event("crack", f"panel-{i}", cycles=2600 * k, crack_mm=a, time=START + 900 * k)
+                for k, a in enumerate(cracks)
+            ]
+        )
     events = [e for each in streams for e in each]
     together = runner.Run._together
-    monkeypatch.setattr(runner.Run, "_together", lambda *a: lanes_used.append(len(a[1]) - len(left := together(*a))) or left)
+    monkeypatch.setattr(
+        runner.Run, "_together", lambda *a: lanes_used.append(len(a[1]) - len(left := together(*a))) or left
+    )
     fast, plain = Bench(), Bench()
     fast.apply(events)
     monkeypatch.setattr(runner, "NARROWEST_WAVE", 10**9)
@@ -141,6 +148,9 @@ def test_seq_may_wrap_or_start_again():
 
 @pytest.mark.parametrize("order", [1, -1])
 def test_increments_and_a_readings_counter_are_not_counted_twice(order):
-    pairs = [[event("load", count=2000, seq=i), event("crack", cycles=2000 * i, crack_mm=CRACKS[i])][::order] for i in range(1, 20)]
+    pairs = [
+        [event("load", count=2000, seq=i), event("crack", cycles=2000 * i, crack_mm=CRACKS[i])][::order]
+        for i in range(1, 20)
+    ]
     first = [event("load", count=0, seq=0), event("crack", cycles=0, crack_mm=9.0)]
     assert Bench().apply(first + [e for pair in pairs for e in pair])["cycles"] == 38_000

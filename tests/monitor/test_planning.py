@@ -40,7 +40,9 @@ def test_each_interval_of_a_schedule_holds_the_risk(curves):
 def test_a_what_if_scales_the_life_and_a_far_tail_is_flagged():
     assert plan(load_factor=0.8)["life_cycles"]["p50"] == approx(plan()["life_cycles"]["p50"] / 0.8**M, rel=1e-4)
     calibrated = panel({"scatter": {"specimens": 68}})
-    warnings = [planning.plan(calibrated, planning.unheard(calibrated, START), risk)["warnings"] for risk in (0.05, 1e-3)]
+    warnings = [
+        planning.plan(calibrated, planning.unheard(calibrated, START), risk)["warnings"] for risk in (0.05, 1e-3)
+    ]
     assert warnings[0] == [] and "68 specimens" in warnings[1][0]
 
 

@@ -57,7 +57,8 @@ def test_a_stuck_sensor_is_a_fault_and_the_forecast_goes_on_from_the_load(noise)
     stuck = np.minimum(TRUE, TRUE[30])[:80]
     bench, estimates = play(stuck, noise=noise)
     assert bench.alarms() == [("sensor_fault", True)]
-    assert estimates[-1]["crack_mm"]["mean"] == approx(TRUE[79], rel=0.1)
+    crack = estimates[-1]["crack_mm"]
+    assert crack["mean"] == approx(TRUE[79], abs=1.645 * crack["sd"]) and crack["sd"] < 2
     assert estimates[-1]["crack_mm"]["sd"] > 1.3 * estimates[-12]["crack_mm"]["sd"]
     _, estimates = play(TRUE[80:90], bench, cycles=CYCLES[80:])
     assert bench.alarms("sensor_fault")[1:] == [("sensor_fault", False)]

@@ -56,7 +56,8 @@ def test_a_component_overrides_its_template_key_by_key_in_any_unit():
 
 
 @pytest.mark.parametrize(
-    ("c", "slip"), [(C / 1000, 'needs rate_unit = "m/cycle"'), (C / 1000 ** (M / 2), "needs k_unit"), (C * 1000, "too fast")]
+    ("c", "slip"),
+    [(C / 1000, 'needs rate_unit = "m/cycle"'), (C / 1000 ** (M / 2), "needs k_unit"), (C * 1000, "too fast")],
 )
 def test_an_absurd_constant_gets_a_warning_that_names_the_slip(c, slip):
     assert prediction.warnings(panel()) == []
@@ -65,7 +66,9 @@ def test_an_absurd_constant_gets_a_warning_that_names_the_slip(c, slip):
 
 def test_settings_written_out_read_back_the_same():
     part = panel({"closure": "newman", "retardation": {"yield_mpa": 300}, "rate_unit": "m/cycle"})
-    again = read_settings({"materials": {"m": material_table(part.material)}, "components": {"p": part_table(part, "m")}})
+    again = read_settings(
+        {"materials": {"m": material_table(part.material)}, "components": {"p": part_table(part, "m")}}
+    )
     assert again.part("p").nominal_life() == part.nominal_life()
 
 

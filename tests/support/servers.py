@@ -15,7 +15,11 @@ _ports = count()
 
 def need(program):
     """The program's path. Without it a test skips, or in CI fails."""
-    folders = [*map(str, sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)), os.environ["PATH"], "/usr/sbin"]
+    folders = [
+        *map(str, sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)),
+        os.environ["PATH"],
+        "/usr/sbin",
+    ]
     if found := shutil.which(program, path=os.pathsep.join(folders)):
         return found
     import pytest
@@ -107,7 +111,17 @@ class Postgres(Server):
             return None
 
     def start(self):
-        command = [need("postgres"), "-D", self.folder / "data", "-p", str(self.port), "-h", "127.0.0.1", "-k", self.folder]
+        command = [
+            need("postgres"),
+            "-D",
+            self.folder / "data",
+            "-p",
+            str(self.port),
+            "-h",
+            "127.0.0.1",
+            "-k",
+            self.folder,
+        ]
         self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL, **self._as)
         wait_for(self._connect).close()
 
