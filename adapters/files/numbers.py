@@ -7,7 +7,9 @@ from monitor import units
 from monitor.errors import InputError, quoted
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "\\n"}
-_DECORATION = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \u00a0\u202f\u2009\u200b'’\"=")})
+_DECORATION = str.maketrans(
+    {"−": "-", "–": "-", "－": "-", "．": ".", "，": ",", **dict.fromkeys(" \u00a0\u202f\u2009\u200b'’\"=")}
+)
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)(\D*)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _OTHER = {".": ",", ",": "."}

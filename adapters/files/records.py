@@ -180,6 +180,10 @@ def _table_records(table: Table, complain: Complain, curves: bool) -> Iterator[R
                 for field, i, parse in parsers:
                     if (value := parse(cells[i])) is not None:
                         record[field] = value
+                    elif field == "crack_mm" and not curves and cells[i].strip():
+                        complain(
+                            f"{table.path}, line {line}: crack_mm is {quoted(cells[i])}; any load in the row counts"
+                        )
                 field = "time"
                 if time_of and (time := time_of(cells)) is not None:
                     record["time"] = time

@@ -1,0 +1,1 @@
+"""Speed and growth, measured beside the peers. `make bench` runs it all; ARGS names some parts."""
