@@ -17,7 +17,7 @@ lint: .venv/.dev
 
 # The peers bring many packages of their own, so they get their own environment.
 bench: .venv-bench/.ready
-	OPENBLAS_NUM_THREADS=1 .venv-bench/bin/python -m benchmarks $(ARGS)
+	.venv-bench/bin/python -m benchmarks $(ARGS)
 
 VIRKLER ?= ../shared/data/virkler.csv
 validation: .venv/.run

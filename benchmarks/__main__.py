@@ -5,6 +5,8 @@ import os
 import platform
 import sys
 
+from adapters.tuning import tune
+
 PARTS = {
     "progpy": "peers",
     "filterpy": "peers",
@@ -18,6 +20,7 @@ PARTS = {
     "soak": "growth",
 }
 
+tune()
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown: {', '.join(unknown)}. The parts are: {', '.join(PARTS)}")
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")

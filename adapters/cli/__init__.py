@@ -1,6 +1,5 @@
 """The `crackwatch` command. Each command imports what it needs, so that --help is quick."""
 
-import os
 import sys
 
 import click
@@ -8,6 +7,7 @@ import click
 from adapters.cli import deciding, engineering, feeding, serving, setting_up, storing, watching
 from adapters.cli.options import CONFIG_HELP
 from adapters.cli.output import printable
+from adapters.tuning import tune
 from monitor.errors import InputError
 
 
@@ -56,8 +56,7 @@ def run(arguments: list[str] | None = None) -> int:
 
 
 def main() -> None:
-    # Our matrices are small: threads only cost start-up time, and spin while idle.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune()
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     sys.exit(run())
