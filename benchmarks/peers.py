@@ -17,7 +17,7 @@ from estimators.scoring import score
 from monitor.fleet import Fleet
 from monitor.settings import read_settings
 from tests.support.bench import event
-from tests.support.curves import C, M, STRESS, WIDTH, panel, readings, settings, simulate
+from tests.support.curves import STRESS, WIDTH, C, M, panel, readings, settings, simulate
 
 _EVERY = 2000
 
@@ -35,7 +35,7 @@ def _progpy_tools() -> tuple[Any, Any]:
     from progpy.uncertain_data import MultivariateNormalDist
 
     class Crack(PrognosticsModel):
-        inputs, states, outputs, events = [], ["a", "u", "w"], ["crack"], ["failure"]  # noqa: RUF012
+        inputs, states, outputs, events = [], ["a", "u", "w"], ["crack"], ["failure"]
 
         def next_state(self, x: Any, _: Any, dt: float) -> Any:
             grown = dt * _paris(x["a"]) * math.exp(x["u"] + x["w"])

@@ -55,10 +55,16 @@ def replays(virkler: list[Specimen]) -> dict[str, Any]:
     }
 
     def flagged(curves: list[Specimen], share: float) -> int:
-        lives = ([e["alarm"] for e in replay(panel(alarms={"warning_cycles": 0, "critical_cycles": 0}), clean(c))] for c in curves)
+        lives = (
+            [e["alarm"] for e in replay(panel(alarms={"warning_cycles": 0, "critical_cycles": 0}), clean(c))]
+            for c in curves
+        )
         return sum("fast_growth" in life[: int(share * len(life))] for life in lives)
 
-    return {"replays": {name: scores(*run)[0] for name, run in runs.items()}, "fast": (flagged(virkler, 1), flagged(fast, 0.3))}
+    return {
+        "replays": {name: scores(*run)[0] for name, run in runs.items()},
+        "fast": (flagged(virkler, 1), flagged(fast, 0.3)),
+    }
 
 
 def extrapolation(virkler: list[Specimen], lives: Any) -> list[list[float]]:
@@ -67,7 +73,10 @@ def extrapolation(virkler: list[Specimen], lives: Any) -> list[list[float]]:
     problem = prediction._problem(part)
     for share in (1.0, 0.5, 0.25, 0.1):
         kept = [np.asarray(s.cycles) <= share * np.asarray(s.cycles)[-1] for s in virkler]
-        cut = [Specimen(s.name, np.asarray(s.cycles)[k], np.asarray(s.crack_mm)[k]) for s, k in zip(virkler, kept, strict=True)]
+        cut = [
+            Specimen(s.name, np.asarray(s.cycles)[k], np.asarray(s.crack_mm)[k])
+            for s, k in zip(virkler, kept, strict=True)
+        ]
         free = replicates.paris_scatter(replicates.fit_each_specimen([curve_of(s, part) for s in cut], part.geometry))
         row = [100 * share, free.m]
         for constants in (replace(free, log_rate_sd=0.0), free):
@@ -129,7 +138,9 @@ def main(path: str) -> None:
         "extrapolation": extrapolation(virkler, lives),
     }
     plot(values, lives, steel)
-    page = Template(Path(__file__).with_name("validation.md.j2").read_text(), trim_blocks=True, keep_trailing_newline=True)
+    page = Template(
+        Path(__file__).with_name("validation.md.j2").read_text(), trim_blocks=True, keep_trailing_newline=True
+    )
     (DOCS / "validation.md").write_text(page.render(values, crackwatch=crackwatch))
 
 

@@ -123,7 +123,8 @@ def test_sparkplug_data_is_read_through_the_aliases_and_types_of_its_birth():
 
 
 def test_a_bare_number_is_mapped_by_topic_level_scale_and_offset():
-    entry = '[[inputs]]\ntopic = "plc/+/gap"\nkind = "crack"\ncomponent_level = 2\nvalues.crack_mm = { path = "%s", scale = 0.1, offset = 2 }'
+    entry = '[[inputs]]\ntopic = "plc/+/gap"\nkind = "crack"\ncomponent_level = 2\n'
+    entry += 'values.crack_mm = { path = "%s", scale = 0.1, offset = 2 }'
     assert parsed(Router(read_settings(tomllib.loads(STARTER + entry % "@"))), "plc/p7/gap", 103)[0] == [
         ("p7", 12.3, None, T + 100)
     ]

@@ -43,9 +43,10 @@ SAME = {
     "pipes and capitals": CLEAN.replace(",", "|").replace("crack_mm", "CRACK_MM"),
     "blanks": CLEAN.replace(",", "   "),
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
-    "german": "Prüfung 7;;\n\nDatum;Zeit;Cycles;Crack length\n;;;µm\n01.03.2026;10:15;0;9.000,0\n;;;\n13.03.2026;22:00;15.408;9.600,0\n".encode(
-        "cp1252"
-    ),
+    "german": (
+        "Prüfung 7;;\n\nDatum;Zeit;Cycles;Crack length\n;;;µm\n"
+        "01.03.2026;10:15;0;9.000,0\n;;;\n13.03.2026;22:00;15.408;9.600,0\n"
+    ).encode("cp1252"),
     "decimal commas": dated(*TIMES).replace(".", ","),
     "thousands": CLEAN.replace("15408", '"15,408"'),
     "inches": f"Time,N,Crack length (in)\n{TIMES[0]},0,{9 / 25.4}\n{TIMES[1]},15408,{9.6 / 25.4}",
@@ -57,7 +58,8 @@ SAME = {
     "named months": dated("1-Mar-2026 11:15 CET", "March 13 2026 22:00"),
     "spreadsheet days": dated(46082.42708333333, 46094.91666666667),
     "milliseconds": dated(int(TIMES[0] * 1000), int(TIMES[1] * 1000)),
-    "json lines": f'{{"time": {TIMES[0]}, "cycles": 0, "crack_mm": 9}}\n\n{{"Time": "2026-03-13T22:00Z", "Cycles": 15408, "crack_mm": "9.6"}}',
+    "json lines": f'{{"time": {TIMES[0]}, "cycles": 0, "crack_mm": 9}}\n\n'
+    '{"Time": "2026-03-13T22:00Z", "Cycles": 15408, "crack_mm": "9.6"}',
 }
 
 

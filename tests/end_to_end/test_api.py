@@ -4,7 +4,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-
 from tests.support.curves import START, crack_after
 from tests.support.plant import crackwatch
 from tests.support.servers import wait_for

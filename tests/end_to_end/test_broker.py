@@ -70,7 +70,8 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
 
     def trust(authority):
         plant.configure(
-            mqtt=f'ca_file = "{folder}/{authority}.crt"\ncert_file = "{folder}/client.crt"\nkey_file = "{folder}/client.key"'
+            mqtt=f'ca_file = "{folder}/{authority}.crt"\n'
+            f'cert_file = "{folder}/client.crt"\nkey_file = "{folder}/client.key"'
         )
         plant.config.write_text(plant.config.read_text().replace(str(plant.broker.port), str(port)))
 

@@ -8,7 +8,7 @@ from estimators.growth import geometries as g
 from estimators.growth.closure import Elber, Newman
 from estimators.ops import ARRAY, SCALAR
 from monitor.replay import replay
-from tests.support.curves import M, C, crack_after, cycles_between, delta_k, panel, rate
+from tests.support.curves import C, M, crack_after, cycles_between, delta_k, panel, rate
 
 
 def factor(geometry, a):

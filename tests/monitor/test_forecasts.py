@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from tests.support.bench import Bench, event
-from tests.support.curves import M, STRESS, crack_after, panel, rate, readings, scores, shared, simulate, specimens
+from tests.support.curves import STRESS, M, crack_after, panel, rate, readings, scores, shared, simulate, specimens
 
 
 @pytest.mark.parametrize("messages", [1, 10_000])

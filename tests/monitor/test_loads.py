@@ -4,7 +4,7 @@ import rainflow
 from pytest import approx
 
 from tests.support.bench import NOW, Bench, event
-from tests.support.curves import M, START, STRESS, crack_after, cycles_between, delta_k, rate, simulate
+from tests.support.curves import START, STRESS, M, crack_after, cycles_between, delta_k, rate, simulate
 
 
 def growth(estimate):

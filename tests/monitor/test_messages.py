@@ -60,7 +60,7 @@ junk = st.recursive(
     st.none() | st.booleans() | st.floats() | st.text(max_size=5), lambda inner: st.lists(inner, max_size=3)
 )
 arrays = st.lists(numbers, min_size=2, max_size=2)
-fields = {key: numbers for key in [*messages.RANGES, "time", "crack_in"]} | dict.fromkeys(
+fields = dict.fromkeys([*messages.RANGES, "time", "crack_in"], numbers) | dict.fromkeys(
     ev.ARRAY_FIELDS.values(), arrays
 )
 bodies = st.lists(st.sampled_from(list(fields)), max_size=4).flatmap(
