@@ -25,8 +25,11 @@ def after_nothing_found(mean_mm: float, sd_mm: float, detectable_mm: float) -> t
     expected = mean_mm * np.exp(math.sqrt(variance) * scores - variance / 2)
     density = np.exp(-(scores**2) / 2)
     anything = np.geomspace(min(mean_mm, detectable_mm) / 10, mean_mm, 200)
-    lengths = np.concatenate([expected, anything])
-    prior = np.concatenate([density / density.sum(), _DOUBT * anything / anything.sum()])
-    weights = prior * miss_probability(lengths, detectable_mm) + 1e-300
+    accounts = ((expected, density / density.sum()), (anything, _DOUBT * anything / anything.sum()))
+    # The likelier one is taken: the moments of both together would describe a crack that neither allows.
+    lengths, weights = max(
+        ((lengths, prior * miss_probability(lengths, detectable_mm) + 1e-300) for lengths, prior in accounts),
+        key=lambda account: account[1].sum(),
+    )
     mean = np.average(lengths, weights=weights)
     return float(mean), float(np.sqrt(np.average((lengths - mean) ** 2, weights=weights)))

@@ -46,7 +46,7 @@ def _begin_life(part: Part, s: State, crack_mm: float, sd_mm: float) -> None:
     tracker.start(s, part.scatter, crack_mm, sd_mm)
     _restart_ldcl(s, crack_mm, sd_mm)
     sensors.start(s)
-    s.readings = s.offset = s.recovery = s.missed = s.zone_end_mm = 0.0
+    s.readings = s.offset = s.recovery = s.missed = s.off_scale = s.zone_end_mm = 0.0
     s.sensor, s.trust = sensors.OK, sensors.UNREAD
 
 

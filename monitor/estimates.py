@@ -62,6 +62,7 @@ def warnings(part: Part, s: State, load: Array) -> NDArray[Any]:
         ends = load * part.geometry.intensity(ARRAY, np.array([np.minimum(s.a, s.critical_mm), s.critical_mm]))
         outside = (ends[0] * _RANGE_SLACK < fitted[0]) | (ends[1] > fitted[1] * _RANGE_SLACK)
         flags = flags + outside * records.OUTSIDE_FIT
+    flags = flags + (s.off_scale > 0) * records.OFF_SCALE
     return flags + (s.missed > 0) * records.MESSAGES_MISSED + (s.trust == sensors.UNCONFIRMED) * records.UNCONFIRMED
 
 

@@ -134,8 +134,10 @@ def _cycles_of(part: Part, s: State, memory: Memory, e: Event) -> tuple[Array, A
     factor = part.spec.load_factor
     if e.samples is not None:
         signal = part.spec.samples
-        stress = (np.frombuffer(e.samples, "<f8") * signal.scale + signal.offset_mpa) * factor
-        cycles, residue = rainflow.added(stress, np.frombuffer(memory.residue, "<f8"), signal.gate_mpa)
+        stress = np.frombuffer(e.samples, "<f8") * signal.scale + signal.offset_mpa
+        if not (possible := np.abs(stress) <= signal.max_mpa).all():
+            stress, s.off_scale = stress[possible], 1.0
+        cycles, residue = rainflow.added(stress * factor, np.frombuffer(memory.residue, "<f8"), signal.gate_mpa)
         memory.residue = residue.tobytes()
         return cycles.ranges, cycles.means + cycles.ranges / 2, cycles.counts
     assert e.ranges is not None and e.counts is not None

@@ -60,9 +60,19 @@ class Cursor(Struct, array_like=True, gc=False):
     """A low counter value that was dropped as a repeat, and may have been a reset."""
     loads_declare: bool = False
     """Whether load messages have given a load along with their count."""
+    top: float | None = None
+    """The count before the counter last started again."""
+    started_by: int = -1
+    """The kind of event that showed it."""
 
     def seq(self, kind: int) -> int | None:
         return self.stress_seq if kind == STRESS else self.load_seq
+
+    def is_from_last_round(self, e: Event) -> bool:
+        """Whether one stream has shown the counter to start again, and this is the other, lagging behind."""
+        if self.top is None or self.counter is None or e.cycles is None or e.kind == self.started_by:
+            return False
+        return counters.is_nearer(e.cycles, self.top, self.counter)
 
     def advance(self, e: Event) -> None:
         self.size += 1
@@ -70,6 +80,8 @@ class Cursor(Struct, array_like=True, gc=False):
         if e.cycles is not None:
             if self.counter is not None and e.cycles > self.counter:
                 self.stride, self.repeat = e.cycles - self.counter, None
+            elif self.counter is not None and e.cycles < self.counter / 2 > 0:
+                self.top, self.started_by = self.counter, e.kind
             self.counter = e.cycles
             if e.kind == LOAD:
                 self.load_counter = e.cycles
@@ -112,7 +124,7 @@ def follows(e: Event, c: Cursor) -> bool:
     if e.cycles is None or c.counter is None:
         return not e.timed or c.kind < e.kind
     if e.cycles != c.counter:
-        return e.cycles > c.counter
+        return e.cycles > c.counter and not c.is_from_last_round(e)
     if e.kind == CRACK:
         return c.read_at != e.cycles or not (e.timed or e.crack_mm == c.reading)
     if e.timed or _declares(e):
@@ -152,6 +164,8 @@ class Merge:
 
     def add(self, e: Event) -> Event | None:
         """Returns the event as it was placed, or None for a repeat."""
+        if e.cycles in counters.FAILED_READS:
+            e = self._without_failed_read(e)
         if e.cycles is not None and e.cycles < 0:
             self._check_signed(e.cycles)
         e = with_sound_time(e, self.cursor)
@@ -173,6 +187,15 @@ class Merge:
         if e.kind == LOAD and e.cycles is not None and _declares(e):
             self.cursor.loads_declare = True
         return e
+
+    def _without_failed_read(self, e: Event) -> Event:
+        """A running counter loses nothing by this: if the value is true, the next one shows it."""
+        c = self.cursor
+        if e.cycles is None or c.counter is None or not c.stride or abs(e.cycles - c.counter) <= 10 * c.stride:
+            return e
+        if e.kind == LOAD:
+            raise InputError(f"cycles is {e.cycles:.0f}: all ones, and far from {c.counter:.0f}, so a failed read")
+        return replace(e, cycles=None)
 
     def _check_signed(self, value: float) -> None:
         last = self.cursor.counter
@@ -282,6 +305,8 @@ class Merge:
         events, said = self.events, content(e)
         if not events:
             self._ran_out()
+        if self.cursor.is_from_last_round(e):
+            return self._in_last_round(e)
         if e.cycles is None or self.cursor.counter is None or e.cycles > self.cursor.counter:
             return None if events and content(events[-1]) == said else len(events)
         if e.cycles < self.cursor.counter and self._wraps(e.cycles):
@@ -316,6 +341,22 @@ class Merge:
             return len(events) if abs(e.crack_mm - now) < abs(e.crack_mm - then) else index
         lags_the_load = e.kind == CRACK and self.cursor.load_counter == self.cursor.counter
         return index if lags_the_load and index < len(events) and events[index].kind != REPAIR else len(events)
+
+    def _in_last_round(self, e: Event) -> int | None:
+        events, top = self.events, self.cursor.top
+        assert e.cycles is not None and top is not None
+        index, reached = len(events), False
+        for i in range(len(events) - 1, -1, -1):
+            if (count := events[i].cycles) is None:
+                continue
+            if content(events[i]) == content(e):
+                return None
+            reached |= count > top / 2
+            if reached and (count, events[i].kind) <= (e.cycles, e.kind):
+                return index
+            index = i
+        self._ran_out()
+        return index
 
     def _repeat_or_reset(self, e: Event) -> int | None:
         """A low count seen before is a repeat, unless the counter goes on from it. It loses nothing by waiting."""

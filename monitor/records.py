@@ -33,14 +33,15 @@ ALARM_KINDS = (
 """By rising severity. Kind i is bit i of a record's `alarm`."""
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
 
-OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED = 1, 2, 4, 8
+OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4, 8, 16
 WARNINGS = {
     OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
     OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
     MESSAGES_MISSED: "load messages are missing; their damage is estimated",
     UNCONFIRMED: "the first reading is far from the initial crack, and is not yet confirmed",
+    OFF_SCALE: "samples beyond samples.max_mpa were left out; check the gauge and samples.scale",
 }
-_WARNING_LISTS = [[text for bit, text in WARNINGS.items() if flags & bit] for flags in range(16)]
+_WARNING_LISTS = [[text for bit, text in WARNINGS.items() if flags & bit] for flags in range(2 ** len(WARNINGS))]
 _WORST = [None, *(ALARM_KINDS[mask.bit_length() - 1] for mask in range(1, 64))]
 
 

@@ -28,6 +28,7 @@ _FAULTY_RUN = 5
 _PROGRESS_SD = 4.0
 _STALL_SD = 20.0
 _REPEAT_STALL_SD = 6.0
+_STALL_DIGITS = 4.0
 _DRIFT = 1.3
 """The running mean of standard residuals that means the filter lags: four of its own deviations."""
 _SOFT_RATIO = 3.0
@@ -64,8 +65,10 @@ def read(xp: Ops, part: Part, s: State, reading: Num, declared_sd: Num) -> None:
         _read_gauge(part, s, z, sd, previous)
         return
     if xp.rare(reading == previous) and not s.suspects and s.trust != UNCONFIRMED:
-        _check_stall(part, s, _REPEAT_STALL_SD * sd)
+        _read_repeat(part, s, sd)
         return
+    change = abs(reading - previous)
+    s.repeats, s.resolution = 0.0, xp.where((change > 0) & (change < s.resolution), change, s.resolution)
     residual, variance = z - s.a, sd * sd
     total = s.aa + variance
     share = xp.maximum(s.aa - s.settled, 0.0) / total
@@ -113,11 +116,24 @@ def _loosen(s: State, variance: float) -> None:
     s.bias /= 2
 
 
+def _is_overdue(s: State, owed_mm: float, allowed_mm: float) -> bool:
+    """Whether even a slow part would have grown further than is allowed."""
+    return owed_mm * math.exp(-2 * math.sqrt(s.mark_uu)) > max(allowed_mm, 0.01 * s.a)
+
+
 def _check_stall(part: Part, s: State, allowed_mm: float) -> None:
-    """Even a slow part should have grown further than this since the readings last moved."""
-    least_owed = s.owed * math.exp(-2 * math.sqrt(s.mark_uu))
-    if s.stalled > 3 and least_owed > max(allowed_mm, 0.01 * s.a):
+    """Looks at the growth since the readings last moved clearly."""
+    if s.stalled > 3 and _is_overdue(s, s.owed, allowed_mm):
         _fail(part, s, STUCK)
+
+
+def _read_repeat(part: Part, s: State, sd: float) -> None:
+    """A frozen value shows a fault sooner than a noisy one. But any sensor repeats itself within its last digit."""
+    s.repeats += 1
+    digits_mm = _STALL_DIGITS * s.resolution if s.resolution < math.inf else 0.0
+    if s.repeats >= _AGREEING and _is_overdue(s, s.expected, max(_REPEAT_STALL_SD * sd, digits_mm)):
+        _fail(part, s, STUCK)
+    _check_stall(part, s, _STALL_SD * sd)
 
 
 def _fail(part: Part, s: State, fault: int) -> None:

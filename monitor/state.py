@@ -34,6 +34,11 @@ class State(Track):
     load_counter: Num = NAN
     crack_counter: Num = NAN
     before_reset: Num = NAN
+    reset_cycles: Num = 0.0
+    old_top: Num = NAN
+    """Where the counter stood when one stream showed it to start again, while the other has yet to."""
+    load_lags: Num = 0.0
+    """1 if that other stream is the load messages, 0 if it is the readings."""
     stride: Num = 0.0
     """The usual number of cycles in a message."""
     credit: Num = 0.0
@@ -49,6 +54,8 @@ class State(Track):
     share: Num = 1.0
     """The cycles at `load` that do the damage of one real cycle; below 1 for a spectrum."""
     peak: Num = 0.0
+    off_scale: Num = 0.0
+    """1 if samples of this life were left out as impossible."""
     zone_end_mm: Num = 0.0
     mean_mm: Num = 0.0
     start_mm: Num = 0.0
@@ -91,6 +98,10 @@ class State(Track):
     # sensors.py
     sensor: Num = 0.0
     last_reading: Num = NAN
+    repeats: Num = 0.0
+    """How often in a row the last reading has come again."""
+    resolution: Num = math.inf
+    """The smallest change from one reading to the next."""
     last_residual: Num = 0.0
     settled: Num = 0.0
     """The crack's variance just after it was last measured."""

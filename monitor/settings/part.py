@@ -54,6 +54,8 @@ class Samples(Struct, frozen=True):
     scale: float = 1.0
     offset_mpa: float = 0.0
     gate_mpa: NonNegative = 0.0
+    max_mpa: Positive = 2000.0
+    """No structure's metal bears more, so a sample beyond it is a logger's mark for an error, such as -9999."""
 
 
 class Spec(Struct, frozen=True):

@@ -119,3 +119,12 @@ def test_a_forecast_outside_the_fit_or_the_geometry_says_so():
     assert Bench().send("load", cycles=0)["warnings"] == []
     assert "fitted range" in Bench({"fitted_range_mpa_sqrt_m": [8, 15]}).send("load", cycles=0)["warnings"][0]
     assert "valid range" in Bench(critical_crack_mm=70).send("load", cycles=0)["warnings"][0]
+
+
+@pytest.mark.parametrize("detectable_mm", [1, 2, 3, 5, 10, 30])
+def test_an_inspection_that_finds_nothing_never_shortens_the_life(detectable_mm):
+    bench = Bench()
+    before = bench.send("inspection", crack_mm=20, sd_mm=0.1)
+    after = bench.send("inspection", found=False, detectable_mm=detectable_mm)
+    assert after["life_cycles"]["p05"] >= 0.999 * before["life_cycles"]["p05"]
+    assert after["alarm"] is None

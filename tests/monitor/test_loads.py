@@ -134,3 +134,12 @@ def test_life_in_hours_is_honest_in_a_plant_with_shifts_weekends_and_a_varying_l
         alarms.append(sum(c.time > START + 7 * 86_400 for c in raised))
     assert 0.85 <= np.mean(inside) <= 0.95
     assert np.mean(np.array(alarms) > 1) <= 0.05
+
+
+@pytest.mark.parametrize("mark", [-9999, 7999, 1e9])
+def test_a_loggers_error_mark_is_a_gap_and_says_so(mark):
+    signal = [0, 48] * 500
+    clean, marked = (Bench().send("stress", samples=signal + extra + signal) for extra in ([], [0, mark]))
+    one_cycle = clean["ldcl"]["tau"] / 999  # only turning points are kept, so a mark can hide the one beside it
+    assert marked["ldcl"]["tau"] == approx(clean["ldcl"]["tau"], abs=1.01 * one_cycle) and marked["alarm"] is None
+    assert "max_mpa" in marked["warnings"][0]

@@ -115,6 +115,53 @@ def test_a_counter_that_resets_or_wraps_loses_no_damage(counts, total, timed):
     assert estimate["ldcl"]["mean_mm"] == approx(crack_after(9, total), rel=1e-5)
 
 
+@pytest.mark.parametrize("lag", [-2500, -600, 600, 2500])
+@pytest.mark.parametrize(("period", "never_reported"), [(2**16, 0), (100_250, 250)], ids=["wrap", "reset"])
+def test_a_stream_that_lags_across_a_wrap_or_a_reset_adds_no_cycles(period, never_reported, lag):
+    loads = [(n + lag, event("load", cycles=n % period)) for n in range(0, 158_001, 500)]
+    cracks = [(2000 * i, event("crack", cycles=2000 * i % period, crack_mm=a)) for i, a in enumerate(CRACKS)]
+    bench = Bench()
+    for _, e in sorted(loads + cracks, key=lambda pair: pair[0]):
+        bench.apply([e])
+    assert bench.estimate()["cycles"] == 158_000 - never_reported
+    assert bench.alarms() == []
+
+
+def test_a_readings_count_may_be_older_than_its_time_across_a_wrap():
+    bench = Bench()
+    for i, (kind, count) in enumerate([("crack", 64_000), ("load", 65_000), ("load", 464), ("crack", 65_500)]):
+        bench.send(kind, time=START + i, cycles=count, crack_mm=9.0)
+    assert bench.send("load", time=START + 9, cycles=1464)["cycles"] == 67_000
+
+
+@pytest.mark.parametrize("timed", [False, True])
+@pytest.mark.parametrize("ones", [-1, 65_535, 2**31 - 1, 2**32 - 1])
+def test_a_failed_read_of_a_counter_adds_no_cycles_and_costs_no_reading(ones, timed):
+    bench = Bench(alarms={"warning_hours": 0, "critical_hours": 0})
+    for i, count in enumerate([200_000, 201_000, 202_000, ones, 204_000]):
+        stamp = {"time": START + 3600 * i} if timed else {}
+        bench.send("load", cycles=count, **stamp)
+        estimate = bench.send("crack", cycles=count, crack_mm=9 + 0.04 * i, **stamp)
+    assert (estimate["cycles"], estimate["readings"], bench.alarms()) == (204_000, 5, [])
+    assert ["failed read" in cause for cause in bench.rejected] == [True]
+
+
+@pytest.mark.parametrize(("after", "total"), [([70_000, 71_000, 72_000], 4000), ([70_000, 104_000], 4000)])
+def test_a_counter_that_goes_back_to_a_saved_count_counts_on_from_it(after, total):
+    counts = [100_000, 101_000, 102_000, *after]
+    estimate = Bench().apply([event("load", time=START + i, cycles=n) for i, n in enumerate(counts)])
+    assert estimate["cycles"] == 100_000 + total
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_rare_reading_long_after_a_reset_is_of_the_new_round(timed):
+    counts = [("crack", 0), *(("load", 1000 * n) for n in (*range(1, 11), *range(1, 31))), ("crack", 30_500)]
+    bench = Bench()
+    for i, (kind, count) in enumerate(counts):
+        bench.send(kind, cycles=count + 0.5 * (i > 10), crack_mm=9.0, **({"time": START + i} if timed else {}))
+    assert bench.estimate()["cycles"] == 40_500.5
+
+
 def test_a_crack_sensors_own_counter_may_reset():
     cracks = [{"cycles": 2000 * (i if i < 50 else i - 49), "crack_mm": a} for i, a in enumerate(CRACKS)]
     assert Bench().read(cracks)["cycles"] == 2000 * 79

@@ -95,6 +95,16 @@ def test_a_coarse_gauge_is_not_stuck_and_its_repeats_do_not_shrink_the_uncertain
     assert estimates[0][3]["crack_mm"]["sd"] >= estimates[0][1]["crack_mm"]["sd"]
 
 
+@pytest.mark.parametrize(("digit", "noise"), [(0.1, 0.0), (0.1, 0.1), (0.01, 0.1), (0.5, 0.0)])
+def test_a_sensor_that_rounds_its_readings_is_not_stuck(digit, noise):
+    def rounded(curve):
+        exact = readings(curve, np.random.default_rng(0), 500, noise)
+        return [r | {"crack_mm": round(r["crack_mm"] / digit) * digit} for r in exact]
+
+    _, estimates = scores(panel(), simulate(np.random.default_rng(0), 30), rounded)
+    assert not any(e["sensor"] == "stuck" for life in estimates for e in life)
+
+
 def test_a_gauge_at_its_last_strand_says_at_least():
     bench, estimates = play(np.minimum(TRUE // 1, 14)[:90], Bench(sensor_step_mm=1, sensor_max_mm=14), noise=0)
     assert bench.alarms("sensor_fault") == []
