@@ -64,6 +64,7 @@ def bayesian(growth: Growth, scatter: Scatter, r: Curve, sd_mm: float, target_mm
         run_to(stage)
         now = stage
         life = remaining_life(
+            ARRAY,
             Track(*(np.array([value]) for value in astuple(t))),
             scatter,
             lambda a: growth.rate(ARRAY, a, load, ratio),  # noqa: B023

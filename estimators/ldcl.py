@@ -26,10 +26,10 @@ def advance_two_state(xp: Ops, covariance: tuple[Num, Num, Num], step: Num, q: N
     return zz + step * (2 * zs + step * q), zs + step * q, q
 
 
-def excess(crack_mm: Num, crack_sd_mm: Num, mean_mm: Num, variance: Num) -> Num:
+def excess(xp: Ops, crack_mm: Num, crack_sd_mm: Num, mean_mm: Num, variance: Num) -> Num:
     """The early-warning statistic: standard deviations by which a measured crack is above the model."""
-    spread = np.sqrt(variance + (crack_sd_mm / crack_mm) ** 2 + 1e-12)
-    return (np.log(crack_mm / mean_mm) + variance / 2) / spread
+    spread = xp.sqrt(variance + (crack_sd_mm / crack_mm) ** 2 + 1e-12)
+    return (xp.log(crack_mm / mean_mm) + variance / 2) / spread
 
 
 class ModeFit(NamedTuple):

@@ -23,6 +23,7 @@ class Ops:
     exp: Callable[..., Num]
     expm1: Callable[..., Num]
     log: Callable[..., Num]
+    log1p: Callable[..., Num]
     sqrt: Callable[..., Num]
     cos: Callable[..., Num]
     sin: Callable[..., Num]
@@ -32,6 +33,10 @@ class Ops:
     where: Callable[..., Num]
     interp: Callable[..., Num]
     any: Callable[..., Any]
+    total: Callable[[Array], Num]
+    """The sum over the first axis of a table, which has one column under `SCALAR`."""
+    dot: Callable[[Array, Array], Num]
+    """The same, of two tables' product."""
     rare: Callable[[Any], bool]
     """Guards a branch that is written for floats alone; see `lanes`."""
 
@@ -48,19 +53,27 @@ def _no_branches(_: Any) -> bool:
 
 
 SCALAR = Ops(
-    *(math.exp, math.expm1, math.log, math.sqrt, math.cos, math.sin, math.sinh),
-    minimum=lambda a, b: a if a < b else b,
-    maximum=lambda a, b: a if a > b else b,
+    *(math.exp, math.expm1, math.log, math.log1p, math.sqrt, math.cos, math.sin, math.sinh),
+    minimum=lambda a, b: b if b < a else a,  # a NaN in the first place stays, as under numpy
+    maximum=lambda a, b: b if b > a else a,
     where=lambda condition, a, b: a if condition else b,
     interp=_interp,
     any=bool,
+    total=lambda x: sum(x.tolist()),
+    dot=lambda x, y: float(x.dot(y)),
     rare=bool,
 )
 ARRAY = Ops(
-    *(np.exp, np.expm1, np.log, np.sqrt, np.cos, np.sin, np.sinh),
+    *(np.exp, np.expm1, np.log, np.log1p, np.sqrt, np.cos, np.sin, np.sinh),
     *(np.minimum, np.maximum, np.where, np.interp, np.any),
+    total=np.add.reduce,
+    dot=lambda x, y: np.einsum("i...,i...->...", x, y),
     rare=_no_branches,
 )
+
+
+def clip(xp: Ops, x: Num, low: Num, high: Num) -> Num:
+    return xp.minimum(xp.maximum(x, low), high)
 
 
 def lanes(width: int) -> tuple[Ops, NDArray[np.bool_]]:

@@ -12,11 +12,10 @@ The covariance is kept as its ten distinct entries, and so cannot lose its symme
 import math
 from typing import Annotated
 
-import numpy as np
 from msgspec import Meta, Struct
 
 from estimators.growth.model import Rate
-from estimators.ops import Num, Ops
+from estimators.ops import Num, Ops, clip
 
 Spread = Annotated[float, Meta(ge=0, le=3)]
 
@@ -56,7 +55,7 @@ class Scatter(Struct, frozen=True, forbid_unknown_fields=True):
         return math.inf if self.specimens is None else max(self.specimens - 1.0, 3.0)
 
 
-class Track(Struct):
+class Track(Struct, gc=False):
     """Means, and covariances named by their pair."""
 
     a: Num = 0.0
@@ -94,7 +93,7 @@ def relocate(t: Track, crack_mm: float, sd_mm: float) -> None:
 
 def scale(xp: Ops, power: float, k: Num) -> Num:
     """(ΔK/K0)^power. It is held beyond a factor of three from the pivot, where a fit says little."""
-    return xp.exp(power * xp.minimum(xp.maximum(k, -1.1), 1.1)) if power else 1.0
+    return xp.exp(power * clip(xp, k, -1.1, 1.1)) if power else 1.0
 
 
 def predict(xp: Ops, t: Track, scatter: Scatter, rate: Rate, log_k: Rate, cycles: Num, stop_mm: float) -> None:
@@ -158,26 +157,26 @@ def update(xp: Ops, t: Track, residual: Num, surprise: Num, variance: Num) -> No
     t.span = keep * t.span + (1 - keep) * _BASE_SD * xp.sqrt(t.aa)
 
 
-def allow_for_outsiders(t: Track) -> None:
-    """Mixes in the posterior of a part that is not like the calibrated ones. `t` holds arrays.
+def allow_for_outsiders(xp: Ops, t: Track) -> None:
+    """Mixes in the posterior of a part that is not like the calibrated ones.
 
     A narrow prior would hold a part that grows twice as fast near the law, and its forecasts would
     be late. A prior is a measurement of u as zero, so a wide one follows from the narrow by a
     measurement with negative variance; the two are weighed by how well each explains the readings.
     """
-    narrow = np.minimum(t.prior, 0.99 * _OUTSIDER_SD**2)
-    uu = np.clip(t.uu, 1e-12, narrow)
+    narrow = xp.minimum(t.prior, 0.99 * _OUTSIDER_SD**2)
+    uu = clip(xp, t.uu, 1e-12, narrow)
     total = uu - 1 / (1 / narrow - 1 / _OUTSIDER_SD**2)
-    log_odds = 0.5 * (np.log((1 - uu / total) * narrow / _OUTSIDER_SD**2) - t.u * t.u / total)
-    chance = 1 / (1 + np.exp(-np.minimum(log_odds, 50)) / _OUTSIDER_ODDS)
+    log_odds = 0.5 * (xp.log((1 - uu / total) * narrow / _OUTSIDER_SD**2) - t.u * t.u / total)
+    chance = 1 / (1 + xp.exp(-xp.minimum(log_odds, 50)) / _OUTSIDER_ODDS)
     # A small chance would add variance to the moments, though it hardly moves p05 or p95.
-    chance = np.maximum(chance - 0.1, 0.0) / 0.9 * (t.prior <= narrow)
-    if not chance.any():
+    chance = xp.maximum(chance - 0.1, 0.0) / 0.9 * (t.prior <= narrow)
+    if not xp.any(chance):
         return
-    shift = np.clip(chance * t.u / total * uu, -1.5, 1.5) / uu
+    shift = clip(xp, chance * t.u / total * uu, -1.5, 1.5) / uu
     spread = chance * (1 - chance) * (t.u / total) ** 2 - chance / total
     au, uw, uv = t.au, t.uw, t.uv
-    t.a = np.maximum(t.a - shift * au, 0.5 * t.a)
+    t.a = xp.maximum(t.a - shift * au, 0.5 * t.a)
     t.u, t.w, t.v = t.u - shift * uu, t.w - shift * uw, t.v - shift * uv
     t.aa, t.aw, t.av = t.aa + spread * au * au, t.aw + spread * au * uw, t.av + spread * au * uv
     t.ww, t.wv, t.vv = t.ww + spread * uw * uw, t.wv + spread * uw * uv, t.vv + spread * uv * uv

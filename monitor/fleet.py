@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
 from estimators.ops import Array
-from monitor import engine, estimates, records, sensors
+from monitor import engine, records
 from monitor import events as ev
-from monitor.alarms import conditions, wording
+from monitor.alarms import wording
 from monitor.alarms.conditions import SILENT
 from monitor.alarms.lifecycle import Change
+from monitor.assessment import Assessment, assess
 from monitor.component import TICK_S, Component, Watch, pack_state, unpack_state
 from monitor.errors import InputError, quoted
 from monitor.events import Event
@@ -20,10 +20,7 @@ from monitor.ordering import Cursor, History, Merge, Tail
 from monitor.outcome import Outcome, Written
 from monitor.runner import Job, Run, open_checkpoint
 from monitor.settings import Part, Settings, check_name
-from monitor.state import WIDTH, Memory, to_row
-
-_FORECAST_BLOCK = 1024
-"""States forecast at a time, so that the work stays in the processor's cache."""
+from monitor.state import EVIDENCE, RUNNING, WIDTH, Memory, to_row
 
 
 def _no_history(name: str, position: int) -> Tail:
@@ -151,42 +148,42 @@ class Fleet:
         self._rows[index] = run.states[run.ends - 1]
         outcome.rejected += run.failures
         outcome.checkpoints += [(work[j][0].name, position, packed) for j, position, packed in run.checkpoints]
-        found, raises, clears, extras = _assess(part, run.states)
-        masks, first = [], 0
+        found = assess(part, run.states)
+        raises, clears, masks, first = found.raises, found.clears, [], 0
         for (c, _, rewound), end in zip(work, run.ends.tolist(), strict=True):
             mask = c.watch.alarms
             for i in range(first, end):
                 # The past has been judged once. After a rewind only the present counts, so nothing chatters.
                 if (now := (mask | raises[i]) & ~clears[i]) != mask and judge and (not rewound or i == end - 1):
-                    self._announce(c, now, found[i : i + 1], extras[i][0], outcome)
+                    self._announce(c, now, found, i, outcome)
                     mask = now
                 masks.append((raises[i] if rewound and i < end - 1 else mask) if judge else raises[i])
-            _, c.watch.doubtful, c.watch.ticking = extras[end - 1]
+            c.watch.doubtful, c.watch.ticking = found.doubtful[end - 1], found.ticking[end - 1]
             self._schedule(c)
             first = end
-        found["alarm"] = masks
-        packed, size, first = found.tobytes(), records.DTYPE.itemsize, 0
+        found.records["alarm"] = masks
+        packed, size, first = found.records.tobytes(), records.DTYPE.itemsize, 0
         for (c, job, rewound), end in zip(work, (run.ends * size).tolist(), strict=True):
             outcome.written.append(Written(c.name, job.position, job.events, packed[first:end], rewound))
             outcome.latest[c.name], first = packed[end - size : end], end
 
     def _announce(
-        self, c: Component, mask: int, record: Any, critical_mm: float, outcome: Outcome, time: float = 0.0
+        self, c: Component, mask: int, found: Assessment, i: int, outcome: Outcome, time: float = 0.0
     ) -> None:
-        (estimate,) = records.as_json([c.name], record)
-        time = time or float(record["time"][0])
+        (estimate,) = records.as_json([c.name], found.records[i : i + 1])
+        time = time or float(found.records["time"][i])
         for bit, kind in enumerate(records.ALARM_KINDS):
             if (mask ^ c.watch.alarms) >> bit & 1:
                 active = bool(mask >> bit & 1)
-                message = wording.describe(kind, active, estimate, time, critical_mm)
+                message = wording.describe(kind, active, estimate, time, found.critical_mm[i])
                 outcome.changes.append(Change(c.name, kind, active, time, estimate["cycles"], message))
         c.watch.alarms = mask
 
     def _set_silent(self, c: Component, silent: bool, outcome: Outcome, now: float = 0.0) -> None:
-        found, _, _, extras = _assess(c.part, self._rows[[c.index]])
-        found["alarm"] = mask = c.watch.alarms & ~SILENT | SILENT * silent
-        self._announce(c, mask, found, extras[0][0], outcome, now or c.watch.heard or 0.0)
-        outcome.latest[c.name] = found.tobytes()
+        found = assess(c.part, self._rows[[c.index]])
+        found.records["alarm"] = mask = c.watch.alarms & ~SILENT | SILENT * silent
+        self._announce(c, mask, found, 0, outcome, now or c.watch.heard or 0.0)
+        outcome.latest[c.name] = found.records.tobytes()
         self._schedule(c)
 
     def rebuild(self, name: str, events: list[Event]) -> Outcome:
@@ -208,12 +205,14 @@ class Fleet:
         for name in names:
             by_part.setdefault(self.components[name].part, []).append(self.components[name])
         for part, members in by_part.items():
-            found, raises, clears, extras = _assess(part, self._rows[[c.index for c in members]], anew=True)
+            rows = self._rows[[c.index for c in members]]
+            rows[:, EVIDENCE] = RUNNING  # new limits may clear an alarm of a machine that stands
+            found = assess(part, rows)
             for i, c in enumerate(members):
-                found["alarm"][i] = mask = (c.watch.alarms | raises[i]) & ~clears[i]
+                found.records["alarm"][i] = mask = (c.watch.alarms | found.raises[i]) & ~found.clears[i]
                 if mask != c.watch.alarms:
-                    self._announce(c, mask, found[i : i + 1], extras[i][0], outcome)
-                outcome.latest[c.name] = found[i : i + 1].tobytes()
+                    self._announce(c, mask, found, i, outcome)
+                outcome.latest[c.name] = found.records[i : i + 1].tobytes()
         return outcome
 
     def _silent_at(self, c: Component, listening_since: float = 0.0) -> float:
@@ -241,24 +240,3 @@ class Fleet:
                 self._set_silent(c, True, outcome, now)
             self._schedule(c, listening_since)
         return outcome
-
-
-def _assess(part: Part, rows: Array, anew: bool = False) -> tuple[Any, list[int], list[int], list[Any]]:
-    """For each state: its record, the alarms to raise and to clear, and (critical_mm, doubtful, ticking)."""
-    found = np.empty(len(rows), records.DTYPE)
-    raises: list[int] = []
-    clears: list[int] = []
-    extras: list[Any] = []
-    for first in range(0, len(rows), _FORECAST_BLOCK):
-        s = estimates.beliefs(rows[first : first + _FORECAST_BLOCK])
-        if anew:
-            s.evidence = np.ones(len(s.a))
-        life = estimates.lives(part, s)
-        found[first : first + _FORECAST_BLOCK] = estimates.estimate(part, s, life)
-        up, down = conditions.conditions(part, s, life)
-        doubtful = (s.trust == sensors.UNCONFIRMED) | sensors.is_held_at_critical(s)
-        ticking = (s.metered == 0) & bool(part.spec.load.cycles_per_hour)
-        raises += up.tolist()
-        clears += down.tolist()
-        extras += zip(s.critical_mm.tolist(), doubtful.tolist(), ticking.tolist(), strict=True)
-    return found, raises, clears, extras

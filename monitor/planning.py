@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from estimators import detection
 from estimators.forecast import Forecast, standard_quantile
 from estimators.growth.integration import clock
-from estimators.ops import Array
+from estimators.ops import ARRAY, Array
 from monitor import engine, estimates, records, spectrum
 from monitor.errors import InputError
 from monitor.estimates import Lives
@@ -26,7 +26,7 @@ _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 def _lives(part: Part, s: State, factor: float) -> Lives:
     """A higher load also shortens the crack that the toughness allows."""
     critical = s.critical_mm if factor == 1 else np.array([part.critical_under(float(s.peak[0]) * factor)])
-    return estimates.lives(part, s, factor, critical)
+    return estimates.lives(ARRAY, part, s, factor, critical)
 
 
 def _number(values: Array) -> float | None:
@@ -55,7 +55,7 @@ def schedule(
     crack, critical = float(s.a[0]), part.critical_under(float(s.peak[0]) * factor)
     if crack >= critical:
         return []
-    future = spectrum.outlook(part, s, factor)
+    future = spectrum.outlook(ARRAY, part, s, factor)
     lengths, cycles = clock(lambda a: future.rate(part, a), crack, critical)
     edges = ndtr(np.linspace(-7, 7, 4001))
     lives = life.cycles.ppf((edges[1:] + edges[:-1]) / 2)
@@ -108,7 +108,7 @@ def plan(
     if not s.load[0] and not s.weight[0]:
         raise InputError("no load is known for this part yet, so there is nothing to plan with")
     life, time = _lives(part, s, load_factor), float(s.time[0])
-    flags = int(estimates.warnings(part, s, life.load)[0])
+    flags = int(estimates.warnings(ARRAY, part, s, life.load)[0])
     result: dict[str, Any] = {
         "time": iso(time),
         "cycles": float(s.cycles[0]),
@@ -152,7 +152,7 @@ def fan(part: Part, row: Array) -> tuple[Array, Array]:
     if s.a[0] >= s.critical_mm[0] or not (s.load[0] or s.weight[0]):
         return np.empty(0), np.empty((3, 0))
     lengths = np.geomspace(s.a[0], s.critical_mm[0], 24)
-    life = estimates.lives(part, s, to_mm=lengths).cycles
+    life = estimates.lives(ARRAY, part, s, to_mm=lengths).cycles
     return lengths, life.at(standard_quantile(np.array([[0.05], [0.5], [0.95]]), life.dof))
 
 

@@ -111,7 +111,7 @@ def warnings(part: Part) -> list[str]:
     if not part.load:
         return [f"no load.{part.load_key} is given: cycles do no damage until a message gives one"]
     state = estimates.beliefs(np.frombuffer(to_row(engine.initial_state(part)))[None])
-    flags = int(estimates.warnings(part, state, state.load)[0])
+    flags = int(estimates.warnings(ARRAY, part, state, state.load)[0])
     found = [text for bit, text in records.WARNINGS.items() if flags & bit]
     return found + _unit_slips(part)
 

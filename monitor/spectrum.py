@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.ops import ARRAY, Array, Num, Ops
+from estimators.ops import ARRAY, Array, Num, Ops, clip
 from monitor.settings import Part
 from monitor.state import State
 
@@ -97,39 +97,38 @@ def hold_mixture(part: Part, s: State) -> None:
 
 
 class Outlook(NamedTuple):
-    """The future load of many components."""
+    """The future load of one component, or of many."""
 
-    load: Array
-    ratio: Array
+    load: Num
+    ratio: Num
     points: list[tuple[Num, Num]]
     """Loads, each with its share of the cycles."""
-    drive: Array
+    drive: Num
     """For one cycle."""
-    variance: Array
+    variance: Num
     """Of the log of that, as an estimate of the future."""
 
     def rate(self, part: Part, crack_mm: Array) -> Array:
-        return sum(  # type: ignore[return-value]
-            share * part.growth.rate(ARRAY, crack_mm, load, self.ratio) for load, share in self.points
-        )
+        first, *rest = [share * part.growth.rate(ARRAY, crack_mm, load, self.ratio) for load, share in self.points]
+        return sum(rest, first)
 
 
-def outlook(part: Part, s: State, factor: float = 1.0) -> Outlook:
+def outlook(xp: Ops, part: Part, s: State, factor: float = 1.0) -> Outlook:
     """`factor` multiplies every future load."""
-    m = part.exponent
+    m, where = part.exponent, xp.where
     mixed = (s.steady == 0) & (s.drive > 0) & (s.weight > 0)
-    if part.loadless or not mixed.any():
+    if part.loadless or not xp.any(mixed):
         load = s.load * factor
-        return Outlook(load, s.ratio, [(load, s.share)], s.share * s.load**m, np.zeros(len(load)))
-    drive, weight = np.where(mixed, s.drive, 1.0), np.where(mixed, s.weight, 1.0)
-    log = np.clip(s.drive_log / drive, -25, 25)
-    load = np.where(mixed, np.exp(log), s.load)
-    ratio = np.where(mixed, np.clip(s.drive_ratio / drive, 0, 0.999), s.ratio)
-    share = np.where(mixed, drive / weight / np.exp(m * log), s.share)
-    spread = np.sqrt(3 * np.clip(s.drive_log2 / drive - log**2, 0, 1)) * mixed
+        return Outlook(load, s.ratio, [(load, s.share)], s.share * s.load**m, 0.0)
+    drive, weight = where(mixed, s.drive, 1.0), where(mixed, s.weight, 1.0)
+    log = clip(xp, s.drive_log / drive, -25, 25)
+    load = where(mixed, xp.exp(log), s.load)
+    ratio = where(mixed, clip(xp, s.drive_ratio / drive, 0, 0.999), s.ratio)
+    share = where(mixed, drive / weight / xp.exp(m * log), s.share)
+    spread = xp.sqrt(3 * clip(xp, s.drive_log2 / drive - log**2, 0, 1)) * mixed
     points = [
-        (factor * load * np.exp(side * spread), share * part_of_damage * np.exp(-m * side * spread))
+        (factor * load * xp.exp(side * spread), share * part_of_damage * xp.exp(-m * side * spread))
         for side, part_of_damage in ((-1, 1 / 6), (0, 2 / 3), (1, 1 / 6))
     ]
-    unevenness = np.clip(s.drive2 * weight / drive**2 - 1, 0, 1e3) * mixed
-    return Outlook(factor * load, ratio, points, share * load**m, np.log1p(unevenness / (s.changes + 1)))
+    unevenness = clip(xp, s.drive2 * weight / drive**2 - 1, 0, 1e3) * mixed
+    return Outlook(factor * load, ratio, points, share * load**m, xp.log1p(unevenness / (s.changes + 1)))

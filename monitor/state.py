@@ -128,6 +128,7 @@ class State(Track):
 
 IDLE, RUNNING, NEW_LIFE = 0.0, 1.0, 2.0
 WIDTH = len(State.__struct_fields__)
+EVIDENCE = State.__struct_fields__.index("evidence")
 ROW = struct.Struct(f"<{WIDTH}d")
 
 

@@ -5,11 +5,12 @@ nights and weekends; the spread of the days gives the uncertainty.
 """
 
 import math
+from array import array
+from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
-import numpy as np
-
-from estimators.ops import Array, Num, Ops
+from estimators.ops import Num, Ops
 from monitor.settings import Part
 from monitor.state import NAN, Memory, State
 
@@ -74,65 +75,82 @@ def _without_shutdown(s: State, elapsed: float, cycles: float) -> float:
 
 
 def _close_days(s: State, memory: Memory, elapsed: float, cycles: float, drive: float) -> None:
-    per_s = np.array([cycles, drive]) / elapsed
-    today = np.array([s.day_cycles, s.day_drive]) + per_s * (DAY_S - s.day_s)
-    more, s.day_s = divmod(s.day_s + elapsed - DAY_S, DAY_S)
-    s.day_cycles, s.day_drive = (per_s * s.day_s).tolist()
-    kept = np.frombuffer(memory.days, "<f8").reshape(-1, 2)
-    days = np.vstack([kept, today, *[per_s * DAY_S] * int(min(more, 7 * _WEEKS_KEPT))])[-7 * _WEEKS_KEPT :]
-    memory.days = days.tobytes()
-    if len(days) >= 7:
-        days = days[len(days) % 7 :]
-    mean = days.mean(axis=0)
-    series = days[:, 0 if s.steady else 1]
-    if series.mean() > 0:
-        mean = mean * _spread(s, series / series.mean())
-    s.per_hour, s.drive_per_hour = (mean / 24).tolist()
+    """On lists: a part that reports once a day comes here with every message, and numpy is slow on so few."""
+    cycles, drive, rest = cycles / elapsed, drive / elapsed, DAY_S - s.day_s
+    pairs = array("d", memory.days)
+    pairs.extend((s.day_cycles + cycles * rest, s.day_drive + drive * rest))
+    more, s.day_s = divmod(elapsed - rest, DAY_S)
+    pairs.extend((cycles * DAY_S, drive * DAY_S) * int(min(more, 7 * _WEEKS_KEPT)))
+    s.day_cycles, s.day_drive = cycles * s.day_s, drive * s.day_s
+    del pairs[: -14 * _WEEKS_KEPT]
+    memory.days = pairs.tobytes()
+    if len(pairs) >= 14:
+        del pairs[: len(pairs) % 14]
+    series = pairs[0 if s.steady else 1 :: 2]
+    rise = _spread(s, [day / mean for day in series]) if (mean := _mean(series)) > 0 else 1.0
+    s.per_hour, s.drive_per_hour = rise * _mean(pairs[::2]) / 24, rise * _mean(pairs[1::2]) / 24
 
 
-def _spread(s: State, days: Array) -> float:
+def _mean(values: Sequence[float]) -> float:
+    return sum(values) / len(values)
+
+
+def _variance(values: Sequence[float], ddof: int = 0) -> float:
+    return math.dist(values, [_mean(values)] * len(values)) ** 2 / (len(values) - ddof)
+
+
+def _weekday_variance(days: list[float]) -> float:
+    """Of a day about the mean of its day of the week."""
+    profile = [_mean(days[i::7]) for i in range(7)]
+    return math.dist(days, profile * (len(days) // 7)) ** 2 / (len(days) - 7)
+
+
+def _spread(s: State, days: list[float]) -> float:
     """Sets the uncertainties from daily use over its mean. Returns the factor of a clear, recent rise."""
     profile, rise = days, 1.0
-    s.day_variance = float(days.var())
-    if len(days) >= 14:
-        weeks = days.reshape(-1, 7)
-        profile = weeks.mean(axis=0)
-        by_day, by_week = weeks.var(axis=0, ddof=1).mean(), 7 * weeks.mean(axis=1).var(ddof=1)
-        s.day_variance = float(max(by_day, (by_day + by_week) / 2))
-        usual, lately = weeks[:-1, -3:].mean(axis=0).sum(), weeks[-1, -3:].sum()
-        earlier = max(weeks[:-1].var(axis=0, ddof=1).mean(), by_day / 2) if len(weeks) > 2 else by_day
-        if lately > 1.25 * usual + 4.5 * math.sqrt(3 * earlier) and usual > 1:
-            rise = float(lately / usual * weeks[:-1].mean())
+    if len(days) < 14:
+        s.day_variance = _variance(days)
+    else:
+        profile, before = [_mean(days[i::7]) for i in range(7)], days[:-7]
+        by_day = _weekday_variance(days)
+        by_week = 7 * _variance([_mean(days[i : i + 7]) for i in range(0, len(days), 7)], ddof=1)
+        s.day_variance = max(by_day, (by_day + by_week) / 2)
+        usual, lately = sum(_mean(before[i::7]) for i in (4, 5, 6)), sum(days[-3:])
+        if lately > 1.25 * usual > 1.25:
+            earlier = max(_weekday_variance(before), by_day / 2) if len(before) > 7 else by_day
+            if lately > 1.25 * usual + 4.5 * math.sqrt(3 * earlier):
+                rise = lately / usual * _mean(before)
     s.level_variance = s.day_variance / len(days) + (math.log(rise) / 2) ** 2
-    s.swing_hours = 24 * math.sqrt(2 * np.cumsum(profile - 1).var())
+    s.swing_hours = 24 * math.sqrt(2 * _variance(list(accumulate(day - 1 for day in profile))))
     return rise
 
 
 class Duty(NamedTuple):
-    """The future use of many components."""
+    """The future use of one component, or of many."""
 
-    per_hour: Array
+    per_hour: Num
     """Cycles; NaN where it is not known."""
-    level_variance: Array
-    day_variance: Array
-    swing_hours: Array
+    level_variance: Num
+    day_variance: Num
+    swing_hours: Num
 
-    def variance(self, hours: Array) -> Array:
+    def variance(self, xp: Ops, hours: Num) -> Num:
         """Of the log of the time that a given number of cycles will take."""
-        hours = np.maximum(hours, 1e-3)
-        short_run = 24 * self.day_variance / np.maximum(hours, 24) + (self.swing_hours / hours) ** 2
-        return self.level_variance + np.minimum(short_run, 1.0)
+        hours = xp.maximum(hours, 1e-3)
+        short_run = 24 * self.day_variance / xp.maximum(hours, 24) + (self.swing_hours / hours) ** 2
+        return self.level_variance + xp.minimum(short_run, 1.0)
 
 
-def duty(part: Part, s: State, drive_per_cycle: Array) -> Duty:
+def duty(xp: Ops, part: Part, s: State, drive_per_cycle: Num) -> Duty:
     by_damage = (s.steady == 0) & (s.drive_per_hour > 0) & (drive_per_cycle > 0) & (not part.loadless)
-    measured = np.where(by_damage, s.drive_per_hour / np.where(by_damage, drive_per_cycle, 1.0), s.per_hour)
+    measured = xp.where(by_damage, s.drive_per_hour / xp.where(by_damage, drive_per_cycle, 1.0), s.per_hour)
     known = measured > 0
-    young = np.maximum(1 - s.seen_s / WEEK_S, 0) * known
-    stands = s.stood_s / np.maximum(s.seen_s, 1.0)
+    young = xp.maximum(1 - s.seen_s / WEEK_S, 0) * known
+    stands = s.stood_s / xp.maximum(s.seen_s, 1.0)
+    nights = 14 * stands * (1 - stands)  # as a square wave of one day
     return Duty(
-        np.where(known, measured, part.spec.load.cycles_per_hour or NAN),
+        xp.where(known, measured, part.spec.load.cycles_per_hour or NAN),
         s.level_variance + _DRIFT_SD**2 + (_YOUNG_SD * young) ** 2,
         s.day_variance,
-        np.hypot(s.swing_hours, 14 * stands * (1 - stands)),  # nights, as a square wave of one day
+        xp.sqrt(s.swing_hours**2 + nights**2),
     )

@@ -10,6 +10,7 @@ from estimators import tracker
 from estimators.forecast import Forecast, remaining_life
 from estimators.life.distribution import LifeDistribution
 from estimators.life.problem import Problem
+from estimators.ops import ARRAY
 from estimators.tracker import Scatter, Track
 
 
@@ -18,7 +19,7 @@ def prior_forecast(problem: Problem, scatter: Scatter, pivot: float) -> Forecast
     tracker.start(start, scatter, problem.start_mm, problem.start_sd_mm)
     track = Track(*(np.array([value]) for value in astuple(start)))
     return remaining_life(
-        track, scatter, problem.rate, lambda a: np.log(problem.delta_k(a) / pivot), problem.critical_mm
+        ARRAY, track, scatter, problem.rate, lambda a: np.log(problem.delta_k(a) / pivot), problem.critical_mm
     )
 
 

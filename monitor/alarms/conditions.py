@@ -1,13 +1,13 @@
 """When each alarm is raised, and when it clears. Between the two, it stays as it is."""
 
-from typing import Any
+import math
+from functools import lru_cache
 
-import numpy as np
-from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from estimators import ldcl
-from estimators.forecast import standard_quantile
+from estimators.forecast import standard_score
+from estimators.ops import Num, Ops
 from monitor import sensors
 from monitor.estimates import Lives
 from monitor.settings import Part
@@ -27,20 +27,24 @@ _FAST_RAISES, _FAST_CLEARS = 3.6, 2.0
 _FAST_MIN_TAU = 0.01
 
 
-def conditions(part: Part, s: State, life: Lives) -> tuple[NDArray[Any], NDArray[Any]]:
-    """For each state, the alarms to raise and those to clear, as bits."""
+@lru_cache(maxsize=256)
+def _fast_limit(dof: float) -> float:
+    return min(standard_score(float(ndtr(_FAST_RAISES)), dof), 2 * _FAST_RAISES)
+
+
+def conditions(xp: Ops, part: Part, s: State, life: Lives) -> tuple[Num, Num]:
+    """The alarms to raise and those to clear, as bits."""
     rules = part.alarms
-    score = standard_quantile(1 - rules.confidence, life.cycles.dof)
+    score = standard_score(1 - rules.confidence, life.cycles.dof)
     cycles, hours = life.cycles.at(score), life.hours.at(score)
     # In the first week the rate still swings with nights, which must not clear an alarm.
-    safe_hours = life.hours.at(2 * score) * np.fmin(life.per_hour / np.maximum(s.busiest, 1e-300), 1.0)
-    safe_cycles, sd = life.cycles.at(2 * score), np.sqrt(s.aa)
-    upper = s.a + ndtri(rules.confidence) * sd
+    safe_hours = life.hours.at(2 * score) * life.per_hour / xp.maximum(life.per_hour, s.busiest)
+    safe_cycles, sd = life.cycles.at(2 * score), xp.sqrt(s.aa)
+    upper = s.a + standard_score(rules.confidence, math.inf) * sd
     read_there = (s.last_reading - s.offset >= s.critical_mm) & (s.a + sensors.GATE * sd >= s.critical_mm)
     broken = (upper >= s.critical_mm) | (read_there & (s.suspects == 0))
-    excess = ldcl.excess(s.a, sd, s.mean_mm, s.zz)
-    fast_limit = min(standard_quantile(ndtr(_FAST_RAISES), life.cycles.dof), 2 * _FAST_RAISES)
-    fast = (excess > fast_limit) & (s.mean_mm > s.start_mm * (1 + _FAST_MIN_TAU))
+    excess = ldcl.excess(xp, s.a, sd, s.mean_mm, s.zz)
+    fast = (excess > _fast_limit(life.cycles.dof)) & (s.mean_mm > s.start_mm * (1 + _FAST_MIN_TAU))
 
     raises = broken * CRACK_CRITICAL + fast * FAST_GROWTH
     clears = (upper < _CRACK_CLEARS_AT * s.critical_mm) * CRACK_CRITICAL + (excess < _FAST_CLEARS) * FAST_GROWTH
@@ -50,9 +54,9 @@ def conditions(part: Part, s: State, life: Lives) -> tuple[NDArray[Any], NDArray
     ):
         raises += ((cycles <= limit_cycles) | (hours <= limit_hours) | broken) * bit
         # While a part outruns its law, its forecast is too unsettled to take an alarm back.
-        clears += (~fast & ~(safe_cycles < HYSTERESIS * limit_cycles) & ~(safe_hours < HYSTERESIS * limit_hours)) * bit
-    faulty = s.sensor >= sensors.STUCK
-    raises = raises * (s.trust != sensors.UNCONFIRMED) + faulty * FAULT
+        stays = fast | (safe_cycles < HYSTERESIS * limit_cycles) | (safe_hours < HYSTERESIS * limit_hours)
+        clears += (stays ^ True) * bit
+    raises = raises * (s.trust != sensors.UNCONFIRMED) + (s.sensor >= sensors.STUCK) * FAULT
     # A machine that stands still gives no reason to clear anything.
-    clears = clears * (s.evidence != IDLE) + ~faulty * FAULT
-    return raises, np.where(s.evidence == NEW_LIFE, 0xFF & ~SILENT, clears) & ~raises
+    clears = clears * (s.evidence != IDLE) + (s.sensor < sensors.STUCK) * FAULT
+    return raises, xp.where(s.evidence == NEW_LIFE, 0xFF & ~SILENT, clears) & ~raises
