@@ -105,8 +105,10 @@ def predict(xp: Ops, t: Track, scatter: Scatter, rate: Rate, log_k: Rate, cycles
     while xp.any(left > 0):
         a = minimum(t.a, stop_mm)
         g0 = rate(a)
-        k = log_k(a) if sloped else 0.0
-        h, reach = scale(xp, scatter.trend, k), scale(xp, scatter.stretch, k)
+        k, h, reach = 0.0, 1.0, 1.0
+        if sloped:
+            k = log_k(a)
+            h, reach = scale(xp, scatter.trend, k), scale(xp, scatter.stretch, k)
         # Cycles add up as exp(−w), whose mean lies above its median.
         level = t.u - 0.5 * h * h * t.ww
         speed = g0 * exp(maximum(minimum(level + h * t.w + t.v * k, _MAX_LOG_FACTOR), -_MAX_LOG_FACTOR))

@@ -44,7 +44,7 @@ class Fleet:
         """When time alone may next change each component."""
         self._initial: dict[Part, Array] = {}
         self._followers: dict[str, dict[str, None]] = {}
-        self._sources = {part.spec.load_source for part in settings.templates.values()}
+        self._sources = {part.spec.load_source for part in settings.templates.values()} - {None}
         for name, part in settings.components.items():
             self._follow(name, part)
 
@@ -101,7 +101,7 @@ class Fleet:
         outcome = Outcome()
         merges: dict[str, Merge] = {}
         heard_again = set()
-        for e in self._fan_out(events):
+        for e in self._fan_out(events) if self._followers or self._sources else events:
             name = e.component
             try:
                 component = self.components.get(name) or self._enrol(name)
@@ -144,13 +144,14 @@ class Fleet:
         self, part: Part, work: Sequence[tuple[Component, Job, bool]], outcome: Outcome, judge: bool = True
     ) -> None:
         index = [c.index for c, _, _ in work]
-        run = Run(part, [job for _, job, _ in work], self._rows[index])
-        self._rows[index] = run.states[run.ends - 1]
+        rows = self._rows.take(index, axis=0)
+        run = Run(part, [job for _, job, _ in work], rows)
+        self._rows[index] = rows
         outcome.rejected += run.failures
         outcome.checkpoints += [(work[j][0].name, position, packed) for j, position, packed in run.checkpoints]
         found = assess(part, run.states)
         raises, clears, masks, first = found.raises, found.clears, [], 0
-        for (c, _, rewound), end in zip(work, run.ends.tolist(), strict=True):
+        for (c, _, rewound), end in zip(work, run.ends, strict=True):
             mask = c.watch.alarms
             for i in range(first, end):
                 # The past has been judged once. After a rewind only the present counts, so nothing chatters.
@@ -163,7 +164,8 @@ class Fleet:
             first = end
         found.records["alarm"] = masks
         packed, size, first = found.records.tobytes(), records.DTYPE.itemsize, 0
-        for (c, job, rewound), end in zip(work, (run.ends * size).tolist(), strict=True):
+        for (c, job, rewound), end in zip(work, run.ends, strict=True):
+            end *= size
             outcome.written.append(Written(c.name, job.position, job.events, packed[first:end], rewound))
             outcome.latest[c.name], first = packed[end - size : end], end
 
@@ -216,14 +218,16 @@ class Fleet:
         return outcome
 
     def _silent_at(self, c: Component, listening_since: float = 0.0) -> float:
-        limit, watch = c.part.alarms.silent_after_s, c.watch
-        if not limit or watch.heard is None or watch.alarms & SILENT:
+        limit, heard = c.part.alarms.silent_after_s, c.watch.heard
+        if not limit or heard is None or c.watch.alarms & SILENT:
             return math.inf
-        return max(watch.heard, listening_since) + limit
+        return limit + (heard if heard > listening_since else listening_since)
 
     def _schedule(self, c: Component, listening_since: float = 0.0) -> None:
-        tick_at = c.cursor.time + TICK_S if c.watch.ticking else math.inf
-        self._wake[c.index] = min(self._silent_at(c, listening_since), c.watch.confirm_at(), tick_at)
+        at, watch = self._silent_at(c, listening_since), c.watch
+        if watch.doubtful or watch.ticking:
+            at = min(at, watch.confirm_at(), c.cursor.time + TICK_S if watch.ticking else math.inf)
+        self._wake[c.index] = at
 
     def pass_time(self, now: float, listening_since: float) -> Outcome:
         """Silence counts only while the service has been listening."""

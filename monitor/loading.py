@@ -151,7 +151,7 @@ def _mixture(part: Part, s: State, memory: Memory, e: Event) -> None:
     ranges, peaks, counts = _cycles_of(part, s, memory, e)
     loads, ratios = part.growth.effective(ARRAY, ranges, peaks)
     batch = spectrum.of_histogram(part, loads, ratios, counts)
-    batch = batch._replace(cycles=max(batch.cycles, 0.0), drive=max(batch.drive, 0.0))
+    batch.cycles, batch.drive = max(batch.cycles, 0.0), max(batch.drive, 0.0)
     if batch.cycles or batch.drive:
         _meet_peak(part, s, float(peaks[counts > 0].max(initial=0.0)))
         rate = _summed(part, loads, ratios, counts)

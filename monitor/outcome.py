@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
+
+from msgspec import Struct
 
 from monitor import records
 from monitor.alarms.lifecycle import Change
 from monitor.events import Event
 
 
-class Written(NamedTuple):
+class Written(Struct, gc=False):
     """A component's history from `position` on is now these events. Each has an estimate."""
 
     name: str

@@ -1,5 +1,6 @@
 """An estimate as a packed record, which is stored, and as the JSON object that is published."""
 
+import struct
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -20,6 +21,7 @@ DTYPE = np.dtype(
     ]
 )
 """A stored format. `values` are in the order in which `as_json` unpacks them."""
+_ALL_BUT_VALUES = struct.Struct("<ddI52xBBB")
 CYCLES_P05, HOURS_P05 = 2, 5
 
 ALARM_KINDS = (
@@ -52,14 +54,15 @@ def from_bytes(packed: Iterable[bytes]) -> NDArray[np.void]:
 def _decimal(values: NDArray[Any]) -> NDArray[Any]:
     """To the six digits that a record holds, so that JSON shows no binary dust."""
     scale = 10.0 ** (5 - np.floor(np.log10(np.where(values > 0, values, 1.0))))
-    return np.where(scale >= 1, np.rint(values * scale) / scale, np.rint(values * scale) * np.rint(1 / scale))
+    digits = np.rint(values * scale)
+    return np.where(scale >= 1, digits / scale, digits * np.rint(1 / scale))
 
 
 def as_json(names: Iterable[str], records: NDArray[np.void]) -> Iterator[dict[str, Any]]:
     values = records["values"].astype(float)
-    ldcl_sd = values[:, 9] * np.sqrt(np.expm1(np.minimum(values[:, 11] ** 2, 50)))
-    rows = _decimal(np.column_stack([values, ldcl_sd])).tolist()
-    heads = records[["time", "cycles", "readings", "alarm", "sensor", "warnings"]].tolist()
+    ldcl_sd = values[:, 9:10] * np.sqrt(np.expm1(np.minimum(values[:, 11:12] ** 2, 50)))
+    rows = _decimal(np.concatenate([values, ldcl_sd], axis=1)).tolist()
+    heads = _ALL_BUT_VALUES.iter_unpack(records.tobytes())
     for name, (time, cycles, readings, alarm, sensor, flags), row in zip(names, heads, rows, strict=True):
         mean, sd, c05, c50, c95, h05, h50, h95, probability, ldcl_mean, tau, sigma_z, factor, ldcl_sd = row
         yield {

@@ -35,7 +35,8 @@ class RecentHistory:
     def store(self, outcome: Outcome) -> None:
         for name, position, packed in outcome.checkpoints:
             self._checkpoints.setdefault(name, {})[position] = packed
-        for name, position, events, _, _ in outcome.written:
+        for written in outcome.written:
+            name, position, events = written.name, written.position, written.events
             start, kept = self._start.get(name, 0), self._events.setdefault(name, [])
             kept[position - start :] = events
             share = KEPT_EVENTS // len(self._events) // (100 if events[-1].samples else 1)

@@ -4,7 +4,8 @@ Both ways run the same code, and give the same states to rounding.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import accumulate
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -19,10 +20,12 @@ CHECKPOINT_EVERY = 64
 """Events. A late event replays at most this many more than it must."""
 NARROWEST_WAVE = 24
 """Fewer components than this are quicker one by one."""
+_WIDEST_WAVE = 2048
+"""So that the states stay in the processor's cache."""
 _FIELDS = ("cycles", "crack_mm", "seq", "count", "stress_range_mpa", "ratio", "sd_mm", "force_range_kn")
 
 
-class Job(NamedTuple):
+class Job(msgspec.Struct, gc=False):
     """One component's events. `memory` is updated in place."""
 
     memory: Memory
@@ -31,22 +34,23 @@ class Job(NamedTuple):
 
 
 class Run:
-    """Jobs that share a part. `states` gets the state after each event, job after job."""
+    """Jobs that share a part. `states` gets the state after each event, job after job; `starts` the last."""
 
     def __init__(self, part: Part, jobs: Sequence[Job], starts: Array) -> None:
         self._part, self._jobs, self._rows = part, jobs, starts
-        sizes = np.array([len(job.events) for job in jobs])
-        self.ends = sizes.cumsum()
-        self._first = self.ends - sizes
+        sizes = [len(job.events) for job in jobs]
+        self.ends = list(accumulate(sizes))
+        self._first = np.array([0, *self.ends])
         self.states = np.empty((self.ends[-1], WIDTH))
         self.checkpoints: list[tuple[int, int, bytes]] = []
         """A job's number, a position, and the state before the event there."""
         self.failures: list[tuple[Event, str]] = []
-        depth = 0
-        while len(waiting := np.flatnonzero(sizes > depth)) >= NARROWEST_WAVE:
-            self._wave(waiting.tolist(), depth)
+        depth, waiting = 0, list(range(len(jobs)))
+        while len(waiting) >= NARROWEST_WAVE:
+            self._wave(waiting, depth)
             depth += 1
-        for j in waiting.tolist():
+            waiting = [j for j in waiting if sizes[j] > depth]
+        for j in waiting:
             self._alone(j, depth, sizes[j])
 
     def _wave(self, waiting: list[int], depth: int) -> None:
@@ -55,13 +59,15 @@ class Run:
         for j in waiting:
             e = self._jobs[j].events[depth]
             shape = (e.kind == CRACK or (e.kind == LOAD and e.ranges is None)) and (
-                *(e.kind, e.timed, e.cycles is None, e.seq is None, e.count is None, e.sd_mm is None),
-                *(e.stress_range_mpa is None, e.force_range_kn is None, e.ratio is None),
+                (e.kind, e.timed, e.cycles is None, e.seq is None, e.count is None, e.sd_mm is None),
+                (e.stress_range_mpa is None, e.force_range_kn is None, e.ratio is None),
             )
             groups.setdefault(shape, []).append(j)
         for shape, members in groups.items():
-            for j in self._together(members, depth) if shape and len(members) >= NARROWEST_WAVE else members:
-                self._alone(j, depth, depth + 1)
+            for first in range(0, len(members), _WIDEST_WAVE):
+                some = members[first : first + _WIDEST_WAVE]
+                for j in self._together(some, depth) if shape and len(some) >= NARROWEST_WAVE else some:
+                    self._alone(j, depth, depth + 1)
 
     def _together(self, members: list[int], depth: int) -> list[int]:
         """Returns the jobs that need a rare branch."""
@@ -85,7 +91,7 @@ class Run:
         return index[deferred].tolist()
 
     def _alone(self, j: int, start: int, stop: int) -> None:
-        memory, position, events = self._jobs[j]
+        memory, position, events = msgspec.structs.astuple(self._jobs[j])
         part, state, rows = self._part, State(*self._rows[j].tolist()), []
         row = self._rows[j].tobytes()
         for i in range(start, stop):
@@ -101,8 +107,8 @@ class Run:
             rows.append(row)
             if (position + i + 1) % CHECKPOINT_EVERY == 0:
                 self._save(j, i, row)
-        block = np.frombuffer(b"".join(rows)).reshape(-1, WIDTH)
-        self.states[self._first[j] + start : self._first[j] + stop] = block
+        block, first = np.frombuffer(b"".join(rows)).reshape(-1, WIDTH), int(self._first[j])
+        self.states[first + start : first + stop] = block
         self._rows[j] = block[-1]
 
     def _save(self, j: int, depth: int, row: bytes) -> None:

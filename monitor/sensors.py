@@ -45,6 +45,8 @@ def start(s: State) -> None:
 
 
 def _mark(xp: Ops, s: State, progress: Num) -> None:
+    if not xp.any(progress):
+        return
     s.mark_mm = xp.where(progress, s.a, s.mark_mm)
     s.mark_u = xp.where(progress, s.u, s.mark_u)
     s.mark_uu = xp.where(progress, s.uu, s.mark_uu)
@@ -53,18 +55,18 @@ def _mark(xp: Ops, s: State, progress: Num) -> None:
 
 
 def read(xp: Ops, part: Part, s: State, reading: Num, declared_sd: Num) -> None:
-    spec = part.spec
+    spec, rare = part.spec, xp.rare
     s.readings, s.stalled = s.readings + 1, s.stalled + 1
     previous, s.last_reading = s.last_reading, reading
     sd = xp.maximum(declared_sd, 1e-4) * xp.exp(xp.maximum(s.noise, 0.0))
     z = reading - s.offset
-    if xp.rare(reading >= (spec.sensor_max_mm or math.inf)) and (reading == previous or s.a >= z):
+    if spec.sensor_max_mm and rare(reading >= spec.sensor_max_mm) and (reading == previous or s.a >= z):
         _mark(xp, s, True)  # a gauge at its end says "at least", not "stopped"
         return
-    if spec.sensor_step_mm and xp.rare(True):
+    if spec.sensor_step_mm and rare(True):
         _read_gauge(part, s, z, sd, previous)
         return
-    if xp.rare(reading == previous) and not s.suspects and s.trust != UNCONFIRMED:
+    if rare(reading == previous) and not s.suspects and s.trust != UNCONFIRMED:
         _read_repeat(part, s, sd)
         return
     change = abs(reading - previous)
@@ -74,24 +76,25 @@ def read(xp: Ops, part: Part, s: State, reading: Num, declared_sd: Num) -> None:
     share = xp.maximum(s.aa - s.settled, 0.0) / total
     far = (residual * residual > GATE**2 * total) | (abs(residual) * share * share > 0.1 * s.span)
     behind = z < s.mark_mm - 6 * xp.sqrt(variance + s.settled)
-    if xp.rare(far | behind | (s.sensor != OK) | (s.trust != FIRM) | (s.metered == 0) | (s.backwards > 0)):
+    if rare(far | behind | (s.sensor != OK) | (s.trust != FIRM) | (s.metered == 0) | (s.backwards > 0)):
         _read_carefully(part, s, z, sd, behind)
         return
     _learn_noise(xp, s, residual - s.last_residual, variance)
     _accept(xp, s, z, residual, sd)
-    if xp.rare((s.stalled > 3) & (s.owed > _STALL_SD * sd)):
+    if rare((s.stalled > 3) & (s.owed > _STALL_SD * sd)):
         _check_stall(part, s, _STALL_SD * sd)
 
 
 def _learn_noise(xp: Ops, s: State, step: Num, variance: Num) -> None:
     """From the step between two residuals, which neither a filter that lags nor a jump keeps large."""
-    expected = 2 * variance + xp.maximum(s.aa - s.settled, 0.0)
-    excess = xp.minimum(step * step / expected, 9.0) - 1
-    before, pace = xp.maximum(s.noise, 0.0), xp.maximum(0.03, 1 / (s.readings + 3))
-    s.noise = xp.maximum(s.noise + pace * excess * variance / expected, _NOISE_FLOOR)
-    # The readings so far were trusted too much.
-    more = variance * xp.expm1(2 * xp.maximum(s.noise - before, 0.0)) / s.readings
-    s.aa, s.settled = s.aa + more, s.settled + more
+    maximum, before = xp.maximum, s.noise
+    expected = 2.0 * variance + maximum(s.aa - s.settled, 0.0)
+    excess = xp.minimum(step * step / expected, 9.0) - 1.0
+    pace = maximum(0.03, 1.0 / (s.readings + 3.0))
+    s.noise = maximum(before + pace * excess * variance / expected, _NOISE_FLOOR)
+    if xp.any(s.noise > 0.0):  # the readings so far were trusted too much
+        more = variance * xp.expm1(2.0 * maximum(s.noise - maximum(before, 0.0), 0.0)) / s.readings
+        s.aa, s.settled = s.aa + more, s.settled + more
 
 
 def _accept(xp: Ops, s: State, z: Num, surprise: Num, sd: Num) -> None:

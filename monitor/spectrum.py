@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 
 from estimators.ops import ARRAY, Array, Num, Ops, clip
 from monitor.settings import Part
@@ -22,7 +23,7 @@ _RESTING = 0.2
 """A load below this share of the usual one is a machine at rest, not a new way to run it."""
 
 
-class Batch(NamedTuple):
+class Batch(Struct, gc=False):
     """The sums for some cycles."""
 
     cycles: Num

@@ -4,6 +4,8 @@ import math
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
+import msgspec
+
 from monitor.errors import InputError, quoted
 
 _LATEST = 2.5e11
@@ -12,6 +14,8 @@ _LATEST = 2.5e11
 
 def from_unix(number: float) -> float:
     """Seconds, or ms, µs or ns where the size leaves no doubt: any date from 2001 to 2286."""
+    if 0 <= number <= _LATEST:
+        return number
     for per_second in (1e9, 1e6, 1e3):
         if 1e9 <= number / per_second < 1e10:
             return number / per_second
@@ -20,6 +24,8 @@ def from_unix(number: float) -> float:
 
 def parse_time(value: Any, zone: tzinfo = UTC) -> float:
     """ISO 8601 or Unix time. `zone` serves a time that names none."""
+    if type(value) is float and 0 <= value <= _LATEST:
+        return value
     try:
         if isinstance(value, str) and not value.replace(".", "", 1).isdigit():
             moment = datetime.fromisoformat(value.strip().upper())
@@ -34,7 +40,7 @@ def parse_time(value: Any, zone: tzinfo = UTC) -> float:
 def iso(time: float | None) -> str | None:
     if not time:
         return None
-    return datetime.fromtimestamp(min(time, _LATEST), UTC).isoformat()[:-6] + "Z"
+    return msgspec.to_builtins(datetime.fromtimestamp(time if time < _LATEST else _LATEST, UTC))
 
 
 def duration(hours: float) -> str:

@@ -25,17 +25,17 @@ class _Signals:
     """Gathers rows of one sample each into events."""
 
     def __init__(self) -> None:
-        self._open: dict[str, tuple[list[float], Any]] = {}
+        self.open: dict[str, tuple[list[float], Any]] = {}
 
     def add(self, name: str, sample: float, time: Any) -> bool:
-        samples = self._open[name][0] if name in self._open else []
+        samples = self.open[name][0] if name in self.open else []
         samples.append(sample)
-        self._open[name] = samples, time
+        self.open[name] = samples, time
         return len(samples) >= SAMPLES_PER_EVENT
 
     def flush(self, name: str | None = None) -> Iterator[Event]:
-        for each in list(self._open) if name is None else [name] * (name in self._open):
-            samples, time = self._open.pop(each)
+        for each in list(self.open) if name is None else [name] * (name in self.open):
+            samples, time = self.open.pop(each)
             yield messages.build(each, ev.STRESS, {"samples": np.array(samples), "time": time}, None)
 
 
@@ -70,7 +70,8 @@ def read_events(
                         yield from signals.flush(name)
                     continue
                 event = messages.build(name, kind, record, _arrival(record), f"{file}, line {line}")
-                yield from signals.flush()
+                if signals.open:
+                    yield from signals.flush()
                 yield event
         except InputError as error:
             complain(f"{path}, line {line}: {error}")

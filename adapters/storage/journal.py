@@ -153,17 +153,11 @@ class Journal:
 
     def _event_rows(self, outcome: Outcome) -> Iterator[tuple[Any, ...]]:
         size = records.DTYPE.itemsize
-        for name, position, written, packed, _ in outcome.written:
-            component = self._ids[name]
-            for i, e in enumerate(written):
-                yield (
-                    component,
-                    position + i,
-                    e.time,
-                    e.kind,
-                    ev.pack(e),
-                    packed[i * size + _TIME_BYTES : (i + 1) * size],
-                )
+        for w in outcome.written:
+            component = self._ids[w.name]
+            for i, e in enumerate(w.events):
+                estimate = w.estimates[i * size + _TIME_BYTES : (i + 1) * size]
+                yield component, w.position + i, e.time, e.kind, ev.pack(e), estimate
 
     def _write_events(self, outcome: Outcome) -> None:
         replaced = [
