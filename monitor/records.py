@@ -45,6 +45,9 @@ WARNINGS = {
 }
 _WARNING_LISTS = [[text for bit, text in WARNINGS.items() if flags & bit] for flags in range(2 ** len(WARNINGS))]
 _WORST = [None, *(ALARM_KINDS[mask.bit_length() - 1] for mask in range(1, 64))]
+_DECADES = 10.0 ** np.arange(-45, 39)
+_UP, _DOWN = (np.array([float(10 ** max(sign * (6 - n), 0)) for n in range(-45, 40)]) for sign in (1, -1))
+"""Whole powers of ten that bring each decade to six digits."""
 
 
 def from_bytes(packed: Iterable[bytes]) -> NDArray[np.void]:
@@ -53,9 +56,9 @@ def from_bytes(packed: Iterable[bytes]) -> NDArray[np.void]:
 
 def _decimal(values: NDArray[Any]) -> NDArray[Any]:
     """To the six digits that a record holds, so that JSON shows no binary dust."""
-    scale = 10.0 ** (5 - np.floor(np.log10(np.where(values > 0, values, 1.0))))
-    digits = np.rint(values * scale)
-    return np.where(scale >= 1, digits / scale, digits * np.rint(1 / scale))
+    decade = _DECADES.searchsorted(values)
+    up, down = _UP.take(decade), _DOWN.take(decade)
+    return np.rint(values * up / down) * down / up
 
 
 def as_json(names: Iterable[str], records: NDArray[np.void]) -> Iterator[dict[str, Any]]:

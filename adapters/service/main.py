@@ -26,9 +26,7 @@ from monitor.settings import Settings
 log = logging.getLogger("crackwatch")
 _LONGEST_BACKOFF_S = 5.0
 _DRAIN_S = 4.0
-_UNDER_LOAD = 50
-"""Messages in a batch."""
-_GATHER_S = 0.02
+_GATHER_S = 0.01
 """Under load, a batch closes on this timer: a commit costs about the same for one message as for hundreds."""
 
 
@@ -189,7 +187,7 @@ class Service:
             session.tick(connection.since if connection and current else None)
         if "thin" in jobs and session.thin():
             self._inbox.ask("thin")
-        self._publisher.flush(connection, session.connection, len(batch) > _UNDER_LOAD)
+        self._publisher.flush(connection, session.connection, len(batch))
         for message in batch:
             message.acknowledge()
         # After a failure, only a stored batch shows that the database takes writes again.

@@ -35,7 +35,8 @@ class Publisher:
     def busy(self) -> bool:
         return bool(self._connection and (self.estimates or self._sent or self._alarms or self._delivered))
 
-    def flush(self, connection: Connection | None, database: Database, under_load: bool) -> None:
+    def flush(self, connection: Connection | None, database: Database, handled: int) -> None:
+        """The more messages were just `handled`, the fewer estimates go out: readings and alarms come first."""
         if connection is not self._connection:
             self.estimates = dict(self._sent.values()) | self.estimates
             self._connection, self._alarms, self._sent, self.outbox_changed = connection, {}, {}, True
@@ -44,7 +45,7 @@ class Publisher:
         self._collect(connection)
         if self._delivered or (self.outbox_changed and time.monotonic() > self._refused + _RETRY_REFUSED_S):
             self._send_alarms(connection, database)
-        self._send_estimates(connection, _PER_S_UNDER_LOAD if under_load else _PER_S)
+        self._send_estimates(connection, max(_PER_S / (1 + handled / 4), _PER_S_UNDER_LOAD))
 
     def _collect(self, connection: Connection) -> None:
         while connection.confirmed:
