@@ -9,6 +9,9 @@ import numpy as np
 
 from estimators.ops import Array, Num, Ops
 
+FAST_EXCESS = 3.6
+"""The `excess` that rejects the model. The test is repeated at every reading, so one look's level is far below 5 %."""
+
 
 def log_variance(start_mm: Num, start_sd_mm: Num, tau: Num = 0.0, q: float = 0.0) -> Num:
     """σz², under constant Q (eqs. 19 and 20)."""

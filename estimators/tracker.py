@@ -159,12 +159,13 @@ def update(xp: Ops, t: Track, residual: Num, surprise: Num, variance: Num) -> No
     t.span = keep * t.span + (1 - keep) * _BASE_SD * xp.sqrt(t.aa)
 
 
-def allow_for_outsiders(xp: Ops, t: Track) -> None:
+def allow_for_outsiders(xp: Ops, t: Track, suspicion: Num) -> None:
     """Mixes in the posterior of a part that is not like the calibrated ones.
 
     A narrow prior would hold a part that grows twice as fast near the law, and its forecasts would
     be late. A prior is a measurement of u as zero, so a wide one follows from the narrow by a
     measurement with negative variance; the two are weighed by how well each explains the readings.
+    `suspicion`, from 0 to 1, is another test's word that the part is fast. It counts as far as u bears it out.
     """
     narrow = xp.minimum(t.prior, 0.99 * _OUTSIDER_SD**2)
     uu = clip(xp, t.uu, 1e-12, narrow)
@@ -172,7 +173,8 @@ def allow_for_outsiders(xp: Ops, t: Track) -> None:
     log_odds = 0.5 * (xp.log((1 - uu / total) * narrow / _OUTSIDER_SD**2) - t.u * t.u / total)
     chance = 1 / (1 + xp.exp(-xp.minimum(log_odds, 50)) / _OUTSIDER_ODDS)
     # A small chance would add variance to the moments, though it hardly moves p05 or p95.
-    chance = xp.maximum(chance - 0.1, 0.0) / 0.9 * (t.prior <= narrow)
+    borne_out = clip(xp, t.u / xp.sqrt(narrow - uu + 1e-12) - 0.5, 0.0, 1.0)
+    chance = xp.maximum((chance - 0.1) / 0.9, suspicion * borne_out) * (t.prior <= narrow)
     if not xp.any(chance):
         return
     shift = clip(xp, chance * t.u / total * uu, -1.5, 1.5) / uu

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from estimators import forecast, tracker
+from estimators import forecast, ldcl, tracker
 from estimators.forecast import Forecast, standard_score
-from estimators.ops import ARRAY, Array, Num, Ops
+from estimators.ops import ARRAY, Array, Num, Ops, clip
 from monitor import records, sensors, spectrum, usage
 from monitor.settings import Part
 from monitor.state import NAN, State, columns
@@ -22,8 +22,12 @@ class Lives(NamedTuple):
 
 
 def believed(xp: Ops, s: State) -> State:
-    """Changes a state into what the forecasts use."""
-    tracker.allow_for_outsiders(xp, s)
+    """Changes a state into what the forecasts use.
+
+    Once `fast_growth` says that a part has left the calibrated population, its forecast must not assume otherwise.
+    """
+    excess = ldcl.excess(xp, s.a, xp.sqrt(s.aa), s.mean_mm, s.zz)
+    tracker.allow_for_outsiders(xp, s, clip(xp, excess - (ldcl.FAST_EXCESS - 1), 0.0, 1.0))
     return s
 
 

@@ -14,7 +14,7 @@ from msgspec.structs import astuple
 from estimators.ops import Array, Num
 from estimators.tracker import Track
 
-ENGINE_VERSION = 1
+ENGINE_VERSION = 2
 """Raise it when the row's layout or meaning changes: stored states are then rebuilt from their events."""
 NAN = math.nan
 

@@ -22,14 +22,14 @@ HYSTERESIS = 1.25
 So the dead band is wide where the forecast is unsure, and apt to swing.
 """
 _CRACK_CLEARS_AT = 0.95
-_FAST_RAISES, _FAST_CLEARS = 3.6, 2.0
-"""Standard deviations. The test is repeated at every reading, so one look's level must be far below 5 %."""
+_FAST_CLEARS = 2.0
+"""Standard deviations."""
 _FAST_MIN_TAU = 0.01
 
 
 @lru_cache(maxsize=256)
 def _fast_limit(dof: float) -> float:
-    return min(standard_score(float(ndtr(_FAST_RAISES)), dof), 2 * _FAST_RAISES)
+    return min(standard_score(float(ndtr(ldcl.FAST_EXCESS)), dof), 2 * ldcl.FAST_EXCESS)
 
 
 def conditions(xp: Ops, part: Part, s: State, life: Lives) -> tuple[Num, Num]:

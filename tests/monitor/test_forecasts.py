@@ -46,6 +46,14 @@ def test_a_part_far_from_its_calibration_is_in_the_end_believed():
     assert estimate["life_cycles"]["p50"] == approx(curve.cycles[-1] - estimate["cycles"], rel=0.3)
 
 
+def test_a_part_flagged_as_fast_is_no_longer_forecast_as_a_usual_one():
+    curves = simulate(np.random.default_rng(4), 40, stress=STRESS * 1.4 ** (1 / M))
+    _, estimates = scores(panel(), curves, lambda curve: readings(curve, np.random.default_rng(0)))
+    flagged = [(e, c) for c, life in zip(curves, estimates, strict=True) for e in life if e["alarm"] == "fast_growth"]
+    late = [c.cycles[-1] - e["cycles"] < e["life_cycles"]["p05"] for e, c in flagged]
+    assert len(flagged) > 200 and np.mean(late) < 0.1
+
+
 def test_halving_the_stress_multiplies_the_forecast_by_two_to_the_m():
     bench = Bench()
     before = bench.read({"cycles": n, "crack_mm": crack_after(9, n)} for n in range(0, 100_001, 10_000))
