@@ -8,9 +8,9 @@ import numpy as np
 from msgspec import Struct
 
 from estimators.ops import Array
+from monitor.cursor import Cursor
 from monitor.errors import InputError
 from monitor.events import CRACK, LOAD, STRESS, Event
-from monitor.ordering import Cursor
 from monitor.settings import Part
 from monitor.state import Memory
 

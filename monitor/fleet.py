@@ -14,9 +14,10 @@ from monitor.alarms.conditions import SILENT
 from monitor.alarms.lifecycle import Change
 from monitor.assessment import Assessment, assess
 from monitor.component import TICK_S, Component, Watch, pack_state, unpack_state
+from monitor.cursor import Cursor
 from monitor.errors import InputError, quoted
 from monitor.events import Event
-from monitor.ordering import Cursor, History, Merge, Tail
+from monitor.ordering import History, Merge, Tail
 from monitor.outcome import Outcome, Written
 from monitor.runner import Job, Run, open_checkpoint
 from monitor.settings import Part, Settings, check_name

@@ -20,6 +20,8 @@ from monitor.errors import InputError
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
+    from monitor.settings import Settings
+
 _TABLE_ROWS = 100
 _limit = click.option("--limit", type=click.IntRange(1, 2**31), help="The most rows.")
 _note = click.option("--note", default="", help="For the audit trail.")
@@ -33,10 +35,10 @@ _CSV = {
 }
 
 
-def _listed(config: Path, query: Callable[[Connection], list[dict[str, Any]]]) -> list[dict[str, Any]]:
+def _listed(settings: Settings, query: Callable[[Connection], list[dict[str, Any]]]) -> list[dict[str, Any]]:
     """Before the service has ever run, every list is empty."""
     try:
-        with transaction(settings_of(config)) as db:
+        with transaction(settings) as db:
             return query(db)
     except NoData as error:
         output.say(str(error))
@@ -63,11 +65,18 @@ def status(config: Path, as_json: bool, component: str | None, limit: int | None
     """Show the latest estimates, most urgent first."""
     from adapters.storage import queries
 
+    settings = settings_of(config)
+
+    def fleet(db: Connection) -> list[dict[str, Any]]:
+        if waiting := queries.unheard(db, settings.components):
+            output.say(f"In the config, but not yet heard: {', '.join(waiting[:20])}{', …' * (len(waiting) > 20)}")
+        return queries.estimates(db, limit=limit)
+
     if component is None:
         limit = limit or (None if as_json else _TABLE_ROWS)
-        estimates = _listed(config, lambda db: queries.estimates(db, limit=limit))
+        estimates = _listed(settings, fleet)
     else:
-        with transaction(settings_of(config)) as db:
+        with transaction(settings) as db:
             estimates = [queries.component(db, component).as_json()]
     if as_json:
         output.print_json(estimates)
@@ -144,7 +153,7 @@ def alarms(config: Path, as_json: bool, cleared_too: bool, audit: bool, componen
     from adapters.storage import alarm_book
 
     if audit:
-        trail = _listed(config, lambda db: alarm_book.audit_trail(db, component=component))
+        trail = _listed(settings_of(config), lambda db: alarm_book.audit_trail(db, component=component))
         _show(
             trail,
             as_json,
@@ -152,7 +161,7 @@ def alarms(config: Path, as_json: bool, cleared_too: bool, audit: bool, componen
             "No alarm has been raised.",
         )
         return
-    found = _listed(config, lambda db: alarm_book.list_alarms(db, cleared_too, component))
+    found = _listed(settings_of(config), lambda db: alarm_book.list_alarms(db, cleared_too, component))
     for alarm in () if as_json else found:
         alarm["state"] += ", acknowledged" * alarm["acknowledged"]
         alarm["state"] += f", shelved until {when(alarm['shelved_until'])}" * bool(alarm["shelved_until"])
@@ -213,7 +222,7 @@ def rejected(config: Path, as_json: bool, limit: int | None) -> None:
     from adapters.storage import intake
 
     found = _listed(
-        config,
+        settings_of(config),
         lambda db: intake.list_rejections(db, limit or (intake.MAX_REJECTIONS if as_json else _TABLE_ROWS)),
     )
     for rejection in () if as_json else found:

@@ -111,7 +111,7 @@ def list_alarms(
     pressing = (
         a.active.desc(),
         waits.desc(),
-        and_(a.active, a.kind.in_(lifecycle.CRITICAL)).desc(),
+        *(and_(a.active, a.kind == kind).desc() for kind in reversed(lifecycle.CRITICAL)),
         a.number.desc(),
     )
     query = select(*_FIELDS).order_by(*(pressing if pressing_first else [a.number]))

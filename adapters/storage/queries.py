@@ -1,7 +1,8 @@
 """Reading estimates and histories, for people. The caller holds the transaction."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select
@@ -44,8 +45,10 @@ def component(connection: Connection, name: str) -> Stored:
     raise NotFound(f"nothing has been heard of {quoted(name)}. {suggestion(name, names) if names else ''}".strip())
 
 
-def heard(connection: Connection, names: Sequence[str]) -> set[str]:
-    return set(connection.scalars(select(components.c.name).where(components.c.name.in_(names))))
+def unheard(connection: Connection, names: Iterable[str]) -> list[str]:
+    """Those of the first few hundred names that no message has reached. They can raise no alarm."""
+    named = list(islice(names, 500))
+    return sorted(set(named) - set(connection.scalars(select(components.c.name).where(components.c.name.in_(named)))))
 
 
 def _matching(search: str) -> list[Any]:

@@ -1,6 +1,5 @@
 """The dashboard's pages. They are drawn on the server; a small script fetches them again to stay live."""
 
-from itertools import islice
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
@@ -34,8 +33,7 @@ def fleet(ctx: Ctx, q: Search = "", page: Page = 1) -> str:
             "tally": views.tally(db),
             "silent": alarm_book.silent(db, [e["component"] for e in estimates]),
         }
-        named = list(islice(ctx.settings().components, 500))
-        waiting = sorted(set(named) - queries.heard(db, named))
+        waiting = queries.unheard(db, ctx.settings().components)
     return _page(ctx, "fleet.html", estimates=estimates, q=q, page=page, waiting=waiting, **values)
 
 

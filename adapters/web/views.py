@@ -97,6 +97,9 @@ def _drift_chart(entries: list[Entry]) -> Chart:
     """How the predicted failure has moved in this life: as a date, or as a count where no rate is known."""
     repairs = [i for i, e in enumerate(entries) if e.event.kind == ev.REPAIR]
     entries = entries[repairs[-1] if repairs else 0 :]
+    ended = [i for i, p95 in enumerate(_series(entries, "life_cycles", "p95")) if p95 == 0]
+    if ended and ended[-1] == len(entries) - 1:  # from then on, the failure would only keep pace with the clock
+        entries = entries[: ended[0] + 1]
     dated = bool(entries and entries[-1].estimate and entries[-1].estimate["life_hours"])
     if dated:
         chart, now = (

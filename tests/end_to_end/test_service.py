@@ -29,6 +29,7 @@ def test_virklers_first_specimen_gives_each_alarm_once_and_a_restart_changes_not
     assert (plant.ask("status"), plant.ask("history", "panel-1"), plant.ask("alarms")) == before
     assert before[0] == [published] and published.items() <= before[1][-1].items()
     assert [alarm["kind"] for alarm in plant.alarms()] == LIFE
+    assert "not yet heard: wing-skin-3" in crackwatch("status", "-c", plant.config).stderr
 
 
 def test_bad_messages_are_kept_counted_and_logged_at_a_bounded_rate(plant):

@@ -1,0 +1,110 @@
+"""The end of a component's history, and the quick test of whether an event comes next."""
+
+import math
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from monitor import counters
+from monitor.events import CRACK, INSPECTION, LOAD, REPAIR, STRESS, Event
+from monitor.usage import DAY_S, LONGEST_STEP_S
+
+EARLIEST = 946_684_800.0
+"""The year 2000. A live message from before then has a clock that was never set."""
+_AHEAD_S = 7 * DAY_S
+
+
+class Cursor(Struct, array_like=True, gc=False):
+    """What is needed of a history's end to see that an event comes next."""
+
+    size: int = 0
+    time: float = 0.0
+    kind: int = -1
+    received: float | None = None
+    counter: float | None = None
+    stride: float = 0.0
+    load_counter: float | None = None
+    load_seq: int | None = None
+    stress_seq: int | None = None
+    read_at: float | None = None
+    reading: float | None = None
+    repeat: float | None = None
+    """A low counter value that was dropped as a repeat, and may have been a reset."""
+    loads_declare: bool = False
+    """Whether load messages have given a load along with their count."""
+    top: float | None = None
+    """The count before the counter last started again."""
+    started_by: int = -1
+    """The kind of event that showed it."""
+
+    def seq(self, kind: int) -> int | None:
+        return self.stress_seq if kind == STRESS else self.load_seq
+
+    def is_from_last_round(self, e: Event) -> bool:
+        """Whether one stream has shown the counter to start again, and this is the other, lagging behind."""
+        if self.top is None or self.counter is None or e.cycles is None or e.kind == self.started_by:
+            return False
+        return counters.is_nearer(e.cycles, self.top, self.counter)
+
+    def advance(self, e: Event) -> None:
+        self.size += 1
+        self.time, self.kind, self.received = e.time, e.kind, e.received
+        if e.cycles is not None:
+            if self.counter is not None and e.cycles > self.counter:
+                self.stride, self.repeat = e.cycles - self.counter, None
+            elif self.counter is not None and e.cycles < self.counter / 2 > 0:
+                self.top, self.started_by = self.counter, e.kind
+            self.counter = e.cycles
+            if e.kind == LOAD:
+                self.load_counter = e.cycles
+        if e.kind == CRACK:
+            self.read_at, self.reading = e.cycles, e.crack_mm
+        elif e.seq is not None:
+            if e.kind == STRESS:
+                self.stress_seq = e.seq
+            else:
+                self.load_seq = e.seq
+
+
+def with_sound_time(e: Event, cursor: Cursor) -> Event:
+    """An event with no time, or an impossible one, stands after what has arrived before it."""
+    if e.timed:
+        if e.received is None:  # a file may count from zero, or lie in the future
+            sound = cursor.time < EARLIEST or abs(e.time - cursor.time) < LONGEST_STEP_S
+        else:
+            sound = EARLIEST <= e.time <= max(e.received, cursor.time) + _AHEAD_S
+        if sound:
+            return e
+        now = e.received or cursor.time
+        carried = cursor.time + max(now - (cursor.received or now), 0.0) if cursor.size else now
+        return replace(e, timed=False, time=max(min(carried, now), cursor.time))
+    return e if e.time >= cursor.time else replace(e, time=cursor.time)
+
+
+def follows(e: Event, c: Cursor) -> bool:
+    """Whether the event surely comes next, and is new."""
+    if not c.size:
+        return True
+    if e.timed and e.time == c.time and e.kind < c.kind and (e.cycles is None or c.read_at is None):
+        return False
+    if e.seq is not None and (last := c.seq(e.kind)) is not None:
+        return e.time >= c.time and (e.seq == last + 1 or (e.timed and e.time > c.time and e.seq != last))
+    if e.timed and e.time != c.time:
+        return e.time > c.time
+    if e.kind in (INSPECTION, REPAIR):
+        return False
+    if e.cycles is None or c.counter is None:
+        return not e.timed or c.kind < e.kind
+    if e.cycles != c.counter:
+        return e.cycles > c.counter and not c.is_from_last_round(e)
+    if e.kind == CRACK:
+        return c.read_at != e.cycles or not (e.timed or e.crack_mm == c.reading)
+    if e.timed or declares_load(e):
+        # Where only the readings have been counting, a load at their count is for the cycles to come.
+        behind = math.inf if c.load_counter is None else c.counter - c.load_counter
+        return not e.timed and c.size > 2 and behind > (100 if c.loads_declare else 3) * c.stride > 0
+    return e.cycles == c.load_counter
+
+
+def declares_load(e: Event) -> bool:
+    return e.stress_range_mpa is not None or e.force_range_kn is not None or e.ratio is not None
