@@ -23,6 +23,8 @@ from estimators.tracker import Scatter, scale
 
 _SCATTER_SPECIMENS = 150
 """The scatter is fitted to at most this many, evenly picked; the law to all."""
+_LEAST_SD = 1e-3
+"""Of an interval's log rate. On computed curves the covariance would else be singular, and its gradient noise."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,12 @@ class Fitter:
         return np.stack([base, *slopes], axis=-1)
 
     def _scatter(self, theta: Array) -> Scatter:
-        rate, exponent, local, length, white = np.exp(theta[:5]).tolist()
-        return Scatter(rate, exponent, local, length, white, math.exp(self._centre + theta[6]), *theta[7:].tolist())
+        """Local terms are fitted at the centre of the data, so that only `rate` and `exponent` place the pivot."""
+        offset, trend, stretch = theta[6:].tolist()
+        to_pivot = offset * np.array([0, 0, trend, stretch, trend + stretch / 2])
+        rate, exponent, local, length, white = np.exp(theta[:5] + to_pivot).tolist()
+        pivot = math.exp(self._centre + offset)
+        return Scatter(rate, exponent, min(local, 3.0), length, min(white, 3.0), pivot, trend, stretch)
 
     def _moments(self, theta: Array, rows: slice) -> tuple[Array, Array]:
         """The mean and the covariance of each specimen's residuals."""
@@ -95,7 +101,7 @@ class Fitter:
         cov[:, i[:-1], i[1:]] -= shared
         cov[:, i[1:], i[:-1]] -= shared
         cov *= x.used[:, :, None] & x.used[:, None, :]
-        cov[:, i, i] += 1 - x.used + 1e-10
+        cov[:, i, i] += 1 - x.used + _LEAST_SD**2
         # An interval's cycles are a mean of exp(−w), so its log rate lies below the mean of w.
         return (white - (h * s.local) ** 2 * (1 - averaged)) / 2 * x.used, cov
 
@@ -147,7 +153,13 @@ class Fitter:
         reach = np.array([5, 5, 5, 4, 6, 6, 1.0, 1.5, 3.0])
         high = np.minimum(self._prior + reach, [0.7, 0.7, 0.7, np.inf, 0.7, np.inf, np.inf, np.inf, np.inf])
         bounds = list(zip(self._prior - reach, high, strict=True))
-        return minimize(loss, theta, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "maxiter": 40}).x
+        best, options = math.inf, {"ftol": 1e-5, "maxiter": 40, "eps": 1e-6}
+        for _ in range(5):  # one poor step can pass for convergence, so it starts again until nothing is gained
+            found = minimize(loss, theta, method="L-BFGS-B", bounds=bounds, options=options)
+            theta, gain, best = found.x, best - found.fun, found.fun
+            if gain < 0.1:
+                break
+        return theta
 
     def fit(self) -> Fit:
         parameters = self._fit_law(self._prior, np.array(self._family.start, dtype=float))

@@ -90,3 +90,13 @@ def test_every_law_fits_and_few_specimens_mean_wide_intervals(law, count):
 def test_curves_that_cannot_be_fitted_say_why(cracks, why):
     with pytest.raises(InputError, match=why):
         calibrate([Specimen("1", [0, 1000, 2000, 3000], cracks)], panel())
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("exponent", [0.0, 0.3])
+def test_computed_curves_with_no_noise_give_back_their_scatter(seed, exponent):
+    exact = simulate(np.random.default_rng(seed), 16, u=0.4, v=exponent, w=0.0, white=0.0)
+    sparse = [c._replace(cycles=c.cycles[::23], crack_mm=c.crack_mm[::23]) for c in exact]
+    lives = np.log([c.cycles[-1] for c in exact])
+    low, high = np.log(predict(calibrate(sparse, panel()).part).ppf([0.16, 0.84]))
+    assert (high - low) / 2 == approx(lives.std(ddof=1), rel=0.2)
