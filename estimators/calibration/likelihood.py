@@ -187,8 +187,7 @@ class Fitter:
         rate, exponent, local = (
             min(math.sqrt(sd * sd + more), 3.0) for sd, more in ((s.rate, level), (s.exponent, tilt), (s.local, wiggle))
         )
-        # Specimens differ in roughness too, so `local` is taken one standard error up.
-        return replace(s, rate=rate, exponent=exponent, local=min(local * (1 + (2 * len(used)) ** -0.5), 3.0))
+        return replace(s, rate=rate, exponent=exponent, local=local)
 
     def _skew(self, residuals: Array) -> float:
         """Of the log remaining life, averaged over the life, and shrunk toward zero where specimens are few."""
