@@ -20,7 +20,7 @@ bench: .venv-bench/.ready
 	.venv-bench/bin/python -m benchmarks $(ARGS)
 
 VIRKLER ?= ../shared/data/virkler.csv
-validation: .venv/.run
+validation: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.validation $(VIRKLER)
 
 $(BIN)/python:

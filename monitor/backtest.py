@@ -52,11 +52,7 @@ def _trial(curve: Curve, part: Part, every: float | None, noise_mm: float, rng: 
 def _forecasts(trial: _Trial, part: Part, noise_mm: float) -> Array:
     """p05, p50 and p95 at each stage. The curve's loads are effective already, so no closure is applied again."""
     r = trial.readings
-    spec: dict[str, Any] = {
-        "critical_crack_mm": trial.target_mm,
-        "load_factor": 1.0,
-        "readings_tip_to_tip": False,
-    }
+    spec: dict[str, Any] = {"critical_crack_mm": trial.target_mm, "load_factor": 1.0, "readings_tip_to_tip": False}
     spec["sensor_sd_mm"] = sensor_sd = noise_mm or part.spec.sensor_sd_mm
     spec["load"] = NominalLoad(**{part.load_key: float(r.load[0]), "ratio": float(r.ratio[0])})
     if abs(r.crack_mm[0] - part.spec.initial_crack_mm) > 3 * np.hypot(part.initial_sd_mm, sensor_sd):
@@ -70,14 +66,7 @@ def _forecasts(trial: _Trial, part: Part, noise_mm: float) -> Array:
     def event(kind: int, cycles: float, i: int) -> Event:
         load: dict[str, Any] = {part.load_key: float(r.load[i]), "ratio": float(r.ratio[i])}
         return Event(
-            "trial",
-            None,
-            kind,
-            0.0,
-            False,
-            cycles,
-            float(r.crack_mm[i]) if kind == ev.CRACK else None,
-            **load,
+            "trial", None, kind, 0.0, False, cycles, float(r.crack_mm[i]) if kind == ev.CRACK else None, **load
         )
 
     events, asked, done = [], [], 0

@@ -47,10 +47,7 @@ class Calibration:
 def curve_of(specimen: Specimen, part: Part) -> Curve:
     """Sorted by cycles, with readings at one count averaged."""
     name = quoted(specimen.name)
-    cycles, crack = (
-        np.asarray(specimen.cycles, float),
-        np.asarray(specimen.crack_mm, float) * part.reading_scale,
-    )
+    cycles, crack = (np.asarray(specimen.cycles, float), np.asarray(specimen.crack_mm, float) * part.reading_scale)
     if cycles.shape != crack.shape or not cycles.size or not np.isfinite([cycles, crack]).all():
         raise InputError(f"specimen {name} needs a finite crack length for each finite count of cycles")
     span = part.load_range if specimen.load is None else np.asarray(specimen.load, float) * part.spec.load_factor
@@ -70,9 +67,7 @@ def curve_of(specimen: Specimen, part: Part) -> Curve:
     seen = crack > 0
     counts, group = np.unique(cycles[seen], return_inverse=True)
     return Curve(
-        specimen.name,
-        counts,
-        *(np.bincount(group, x[seen]) / np.bincount(group) for x in (crack, load, ratio)),
+        specimen.name, counts, *(np.bincount(group, x[seen]) / np.bincount(group) for x in (crack, load, ratio))
     )
 
 

@@ -32,10 +32,7 @@ class Fleet:
     """`claim` is asked before a new component is enrolled, and may refuse with an `InputError`."""
 
     def __init__(
-        self,
-        settings: Settings,
-        history: History = _no_history,
-        claim: Callable[[str], Part] | None = None,
+        self, settings: Settings, history: History = _no_history, claim: Callable[[str], Part] | None = None
     ) -> None:
         self.settings, self._history, self._claim = settings, history, claim or self.part_of
         self.components: dict[str, Component] = {}

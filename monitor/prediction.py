@@ -159,9 +159,7 @@ def design_values(
     factor = largest(lambda f: safe(part.changed(load_factor=spec.load_factor * f)), 1e-3, 1e3)
     relative_sd = part.initial_sd_mm / spec.initial_crack_mm
     defect = largest(
-        lambda a: safe(part.changed(initial_crack_mm=a, initial_crack_sd_mm=a * relative_sd)),
-        1e-3,
-        part.critical_mm,
+        lambda a: safe(part.changed(initial_crack_mm=a, initial_crack_sd_mm=a * relative_sd)), 1e-3, part.critical_mm
     )
     return {
         f"allowable_{part.load_key}": None
@@ -179,7 +177,4 @@ def summary(part: Part, life: LifeDistribution) -> dict[str, dict[str, float] | 
         key: float(f"{value:.7g}") for key, value in zip(("p05", "p50", "p95", "mean", "sd"), values, strict=True)
     }
     per_hour = part.spec.load.cycles_per_hour
-    return {
-        "life_cycles": cycles,
-        "life_hours": {key: n / per_hour for key, n in cycles.items()} if per_hour else None,
-    }
+    return {"life_cycles": cycles, "life_hours": {key: n / per_hour for key, n in cycles.items()} if per_hour else None}

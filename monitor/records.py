@@ -24,14 +24,7 @@ DTYPE = np.dtype(
 _ALL_BUT_VALUES = struct.Struct("<ddI52xBBB")
 CYCLES_P05, HOURS_P05 = 2, 5
 
-ALARM_KINDS = (
-    "sensor_silent",
-    "sensor_fault",
-    "fast_growth",
-    "life_warning",
-    "life_critical",
-    "crack_critical",
-)
+ALARM_KINDS = ("sensor_silent", "sensor_fault", "fast_growth", "life_warning", "life_critical", "crack_critical")
 """By rising severity. Kind i is bit i of a record's `alarm`."""
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
 

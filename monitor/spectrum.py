@@ -18,6 +18,8 @@ from monitor.state import State
 _MEMORY = 0.15
 """In ln(crack length)."""
 _CONFIRMING_EVENTS = 3
+_SPELLS, _SPELLS_IF_HIGHEST = 3.0, 1.5
+"""A level is here to stay once it has lasted so many times the longest earlier spell."""
 _SAME_LEVEL = 0.01
 _RESTING = 0.2
 """A load below this share of the usual one is a machine at rest, not a new way to run it."""
@@ -59,17 +61,16 @@ def remember(xp: Ops, s: State, batch: Batch, growth: Num) -> None:
     s.changes = keep * s.changes
     s.run_cycles = s.run_cycles + batch.cycles
     s.run_events = s.run_events + 1
-    if xp.rare((s.steady == 0) & (s.run_events >= _CONFIRMING_EVENTS)) and (
-        (s.run_cycles > 3 * s.longest_run and s.load > _RESTING * s.highest) or s.load > s.highest * (1 + _SAME_LEVEL)
-    ):
-        s.steady = 1.0
+    if xp.rare((s.steady == 0) & (s.run_events >= _CONFIRMING_EVENTS)) and s.load > _RESTING * s.highest:
+        spells = _SPELLS_IF_HIGHEST if s.load > s.highest * (1 + _SAME_LEVEL) else _SPELLS
+        s.steady = float(s.run_cycles > spells * s.longest_run)
 
 
 def change_level(s: State, load: float, announced: bool) -> None:
     """A message gives a new load. `announced`: it reports no cycles, so it speaks of the future.
 
-    One light spell must not lengthen the forecast. So the level counts as lasting only once it has
-    outlasted the earlier spells threefold, or at once if it is announced after a steady past.
+    One light spell must not lengthen the forecast, nor one hard day raise an alarm. So the level counts
+    as lasting only once it has outlasted the earlier spells, or at once if it is announced after a steady past.
     """
     if abs(load - s.load) <= _SAME_LEVEL * s.load or not s.weight:
         return

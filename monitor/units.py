@@ -16,15 +16,7 @@ UNITS: dict[str, dict[str, float]] = {
         **dict.fromkeys(["in", "inch", "inches", '"'], INCH_MM),
         **dict.fromkeys(["millimetre", "millimeter", "millimetres", "millimeters"], 1),
     },
-    "stress": {
-        "mpa": 1,
-        "n/mm2": 1,
-        "gpa": 1e3,
-        "kpa": 1e-3,
-        "pa": 1e-6,
-        "ksi": KSI_MPA,
-        "psi": KSI_MPA / 1e3,
-    },
+    "stress": {"mpa": 1, "n/mm2": 1, "gpa": 1e3, "kpa": 1e-3, "pa": 1e-6, "ksi": KSI_MPA, "psi": KSI_MPA / 1e3},
     "force": {
         **{"kn": 1, "n": 1e-3, "newton": 1e-3, "newtons": 1e-3, "kgf": 9.80665e-3},
         **{"kip": KIP_KN, "kips": KIP_KN, "lbf": KIP_KN / 1e3, "lb": KIP_KN / 1e3},

@@ -114,7 +114,7 @@ def _spread(s: State, days: list[float]) -> float:
         profile, before = [_mean(days[i::7]) for i in range(7)], days[:-7]
         by_day = _weekday_variance(days)
         by_week = 7 * _variance([_mean(days[i : i + 7]) for i in range(0, len(days), 7)], ddof=1)
-        s.day_variance = max(by_day, (by_day + by_week) / 2)
+        s.day_variance = max(by_day, by_week)
         usual, lately = sum(_mean(before[i::7]) for i in (4, 5, 6)), sum(days[-3:])
         if lately > 1.25 * usual > 1.25:
             earlier = max(_weekday_variance(before), by_day / 2) if len(before) > 7 else by_day

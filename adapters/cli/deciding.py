@@ -16,9 +16,7 @@ from monitor.errors import NotFound
 @click.option("--until", metavar="DATE", help="A date to reach, such as the next shutdown, or a span such as 90d.")
 @click.option("--load-factor", type=POSITIVE, default=1.0, help="What if every future load were so many times as high?")
 @click.option(
-    "--detectable-mm",
-    type=POSITIVE,
-    help="For a schedule: the crack that the method finds nine times in ten.",
+    "--detectable-mm", type=POSITIVE, help="For a schedule: the crack that the method finds nine times in ten."
 )
 def plan(
     config: Path,
@@ -67,10 +65,7 @@ def _print_plan(component: str, plan: dict[str, Any]) -> None:
         highest = plan["highest_load_factor"]
         rows.append([f"chance of lasting until {plan['until'][:10]}", chance(plan["survival_probability"])])
         rows.append(
-            [
-                "highest load that gets there at this risk",
-                f"{highest:.3f}× the present load" if highest else "none",
-            ]
+            ["highest load that gets there at this risk", f"{highest:.3f}× the present load" if highest else "none"]
         )
     output.print_table([component, f"crack {plan['crack_mm']:.2f} mm, as of {when(plan['time'])}"], rows)
     for warning in plan["warnings"]:

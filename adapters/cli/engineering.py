@@ -21,8 +21,7 @@ _component = click.option(
     "--component", required=True, help="The component or template whose geometry and load the tests had."
 )
 _law = click.option(
-    "--law",
-    help="paris (default), walker, forman, extended, cubic, sinh, table, power, or auto to compare them.",
+    "--law", help="paris (default), walker, forman, extended, cubic, sinh, table, power, or auto to compare them."
 )
 _SCORES = ["error", "coverage", "late", "score"]
 
@@ -46,11 +45,7 @@ def _law_for(law: str | None, part: Part) -> str:
 @_law
 @click.option("--name", help="The material's name. Default: the file's, with -fitted.")
 @click.option(
-    "--plot",
-    type=PATH,
-    is_flag=False,
-    flag_value="calibration.png",
-    help="Draw the fit to a png, svg or pdf file.",
+    "--plot", type=PATH, is_flag=False, flag_value="calibration.png", help="Draw the fit to a png, svg or pdf file."
 )
 @file_options
 def calibrate(
@@ -114,13 +109,7 @@ def calibrate(
 )
 @click.option("--risk", type=Number(1e-9, 0.5), default=1e-3, show_default=True, help="The target failure probability.")
 def predict(
-    config: Path,
-    as_json: bool,
-    component: str,
-    model: str,
-    method: str | None,
-    cycles: float | None,
-    risk: float,
+    config: Path, as_json: bool, component: str, model: str, method: str | None, cycles: float | None, risk: float
 ) -> None:
     """Give a part's life distribution with no sensor."""
     from adapters.phrases import figure
@@ -159,17 +148,10 @@ def predict(
 @_component
 @_law
 @click.option(
-    "--every",
-    type=POSITIVE,
-    metavar="CYCLES",
-    help="Read each curve at this interval. Default: its own readings.",
+    "--every", type=POSITIVE, metavar="CYCLES", help="Read each curve at this interval. Default: its own readings."
 )
 @click.option(
-    "--noise",
-    type=Number(0, 1e3),
-    default=0.0,
-    metavar="MM",
-    help="The sd of the noise to add to each reading.",
+    "--noise", type=Number(0, 1e3), default=0.0, metavar="MM", help="The sd of the noise to add to each reading."
 )
 @click.option("--folds", type=click.IntRange(min=2), default=4, show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)

@@ -24,11 +24,7 @@ _component = click.option(
 
 
 def _events(
-    files: tuple[Path, ...],
-    options: Options,
-    component: str | None,
-    settings: Settings,
-    complain: output.Complaints,
+    files: tuple[Path, ...], options: Options, component: str | None, settings: Settings, complain: output.Complaints
 ) -> Iterator[Event]:
     from adapters.files import text
     from adapters.files.readings import read_events
@@ -75,13 +71,7 @@ def replay(
             printed.update(estimate["component"] for estimate in estimates)
         else:
             alarms += [
-                [
-                    when(iso(c.time)),
-                    f"{c.cycles:,.0f}",
-                    c.kind,
-                    "raised" if c.active else "cleared",
-                    c.message,
-                ]
+                [when(iso(c.time)), f"{c.cycles:,.0f}", c.kind, "raised" if c.active else "cleared", c.message]
                 for c in outcome.changes
             ]
     complaints.close(usable=bool(latest))
@@ -103,12 +93,7 @@ def replay(
 @click.option("--rate", type=POSITIVE, help="The most messages a second.")
 @file_options
 def send(
-    config: Path,
-    as_json: bool,
-    files: tuple[Path, ...],
-    component: str | None,
-    rate: float | None,
-    options: Options,
+    config: Path, as_json: bool, files: tuple[Path, ...], component: str | None, rate: float | None, options: Options
 ) -> None:
     """Publish files to the broker as a sensor would."""
     from msgspec.structs import replace

@@ -37,10 +37,7 @@ def init(config: Path, as_json: bool, folder: Path) -> None:
 @command()
 @click.option("--offline", is_flag=True, help="Do not try the broker and the database.")
 @click.option(
-    "--message",
-    nargs=2,
-    metavar="TOPIC PAYLOAD",
-    help="Show what a message would become. @FILE reads a payload.",
+    "--message", nargs=2, metavar="TOPIC PAYLOAD", help="Show what a message would become. @FILE reads a payload."
 )
 def check(config: Path, as_json: bool, offline: bool, message: tuple[str, str] | None) -> None:
     """Check the config, show each part's life, and try the broker and the database."""

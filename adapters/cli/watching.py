@@ -154,12 +154,7 @@ def alarms(config: Path, as_json: bool, cleared_too: bool, audit: bool, componen
 
     if audit:
         trail = _listed(settings_of(config), lambda db: alarm_book.audit_trail(db, component=component))
-        _show(
-            trail,
-            as_json,
-            ["time", "id", "component", "kind", "action", "by", "note"],
-            "No alarm has been raised.",
-        )
+        _show(trail, as_json, ["time", "id", "component", "kind", "action", "by", "note"], "No alarm has been raised.")
         return
     found = _listed(settings_of(config), lambda db: alarm_book.list_alarms(db, cleared_too, component))
     for alarm in () if as_json else found:

@@ -13,11 +13,7 @@ from amqtt.broker import Broker
 @contextmanager
 def embedded_broker() -> Iterator[int]:
     """Gives the port."""
-    for name in (
-        "amqtt",
-        "transitions",
-        "asyncio",
-    ):  # it logs each MQTT 5 attempt, which it refuses, as an error
+    for name in ("amqtt", "transitions", "asyncio"):  # it logs each MQTT 5 attempt, which it refuses, as an error
         logging.getLogger(name).setLevel(logging.CRITICAL)
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]

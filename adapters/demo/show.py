@@ -68,10 +68,7 @@ def _screen(subscriber: _Subscriber, as_json: bool) -> Iterator[Callable[[], Non
         while subscriber.alarms:
             alarm = subscriber.alarms.popleft()
             done = "acknowledged" if alarm["event"] == "acknowledged" else alarm["state"]
-            print(
-                json.dumps(alarm) if as_json else f"ALARM {alarm['kind']} {done}: {alarm['message']}",
-                flush=True,
-            )
+            print(json.dumps(alarm) if as_json else f"ALARM {alarm['kind']} {done}: {alarm['message']}", flush=True)
         if live:
             live.update(Text("\n" + subscriber.table()), refresh=True)
         elif time.monotonic() > last + _TABLE_EVERY_S:
@@ -84,12 +81,7 @@ def _screen(subscriber: _Subscriber, as_json: bool) -> Iterator[Callable[[], Non
 
 
 def _play(
-    settings: Settings,
-    service: Service,
-    seconds: float,
-    browser: bool,
-    as_json: bool,
-    running: Callable[[], bool],
+    settings: Settings, service: Service, seconds: float, browser: bool, as_json: bool, running: Callable[[], bool]
 ) -> None:
     subscriber, port = _Subscriber(), settings.mqtt.port
     client, _ = Dialer(settings.mqtt).dial()

@@ -84,11 +84,7 @@ def _text(cell: str) -> str | None:
 
 
 def _found(cell: str) -> bool | None:
-    answers = {
-        **dict.fromkeys(["true", "yes", "1"], True),
-        **dict.fromkeys(["false", "no", "0"], False),
-        "": None,
-    }
+    answers = {**dict.fromkeys(["true", "yes", "1"], True), **dict.fromkeys(["false", "no", "0"], False), "": None}
     if (spelled := cell.strip().lower()) not in answers:
         raise InputError(f"found is {quoted(cell)}, but must be true or false")
     return answers[spelled]
@@ -155,11 +151,7 @@ def _table_records(table: Table, complain: Complain, curves: bool) -> Iterator[R
     plans: list[tuple[dict[str, str], list[tuple[str, int, Parser]]]] = []
     for fixed, columns in layouts:
         parsers = [
-            (
-                field,
-                i,
-                _found if field == "found" else _text if field in TEXT_FIELDS else table.number_parser(i, field),
-            )
+            (field, i, _found if field == "found" else _text if field in TEXT_FIELDS else table.number_parser(i, field))
             for field, i in columns.items()
             if field not in ("time", "date")
         ]

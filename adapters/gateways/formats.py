@@ -38,12 +38,7 @@ def csijson(message: Any) -> list[dict[str, Any]]:
         place = message["head"].get("environment", {})
         shared = {"station": place.get("station_name"), "table": place.get("table_name")}
         return [
-            {
-                **dict(zip(names, row["vals"], strict=True)),
-                **shared,
-                "time": row.get("time"),
-                "no": row.get("no"),
-            }
+            {**dict(zip(names, row["vals"], strict=True)), **shared, "time": row.get("time"), "no": row.get("no")}
             for row in message["data"]
         ]
     except (KeyError, TypeError, ValueError, AttributeError):

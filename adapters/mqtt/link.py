@@ -70,13 +70,7 @@ class Link:
         wake: Callable[[], None],
         first: bool,
     ) -> None:
-        self.dialer, self._filters, self._stale, self._deliver, self._wake = (
-            dialer,
-            filters,
-            stale,
-            deliver,
-            wake,
-        )
+        self.dialer, self._filters, self._stale, self._deliver, self._wake = (dialer, filters, stale, deliver, wake)
         self._prefix = dialer.settings.prefix
         self.connection: Connection | None = None
         """Set while subscribed."""

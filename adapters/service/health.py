@@ -54,8 +54,4 @@ class Health:
 
     def problems(self) -> dict[str, str | None]:
         stalled = time.monotonic() - self._beat > STALLED_S
-        return {
-            "broker": self.broker(),
-            "database": self.database,
-            "engine": "no progress" if stalled else None,
-        }
+        return {"broker": self.broker(), "database": self.database, "engine": "no progress" if stalled else None}

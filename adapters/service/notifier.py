@@ -21,10 +21,7 @@ _LONGEST_BACKOFF_S = 300.0
 def targets(settings: Notify) -> dict[str, Any]:
     """By outbox channel. An address may hold a password, so neither the channel nor an error shows it."""
     listed = secret("notify.urls", settings.urls_file, None, "CRACKWATCH_NOTIFY_URLS") or ""
-    urls = [
-        *settings.urls,
-        *(line.strip() for line in listed.splitlines() if line.strip() and line[0] != "#"),
-    ]
+    urls = [*settings.urls, *(line.strip() for line in listed.splitlines() if line.strip() and line[0] != "#")]
     found = {}
     for number, url in enumerate(urls, 1):
         import apprise

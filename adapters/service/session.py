@@ -90,13 +90,7 @@ class Session:
         health.components.set(len(self._journal.fleet.components))
         for change in outcome.changes:
             state = "raised" if change.active else "cleared"
-            log.log(
-                logging.WARNING if change.active else logging.INFO,
-                "%s %s: %s",
-                change.kind,
-                state,
-                change.message,
-            )
+            log.log(logging.WARNING if change.active else logging.INFO, "%s %s: %s", change.kind, state, change.message)
         self._log_rejections()
 
     def _log_rejections(self) -> None:

@@ -31,13 +31,7 @@ class AlarmBook:
         else:
             self._connection.execute(update(alarms).where(alarms.c.id == alarm.id), values)
         note = alarm.message if step.action in ("raised", "cleared") else clean_text(step.note)
-        line = {
-            "alarm": alarm.id,
-            "time": self._now,
-            "action": step.action,
-            "actor": clean_text(step.by),
-            "note": note,
-        }
+        line = {"alarm": alarm.id, "time": self._now, "action": step.action, "actor": clean_text(step.by), "note": note}
         self._connection.execute(insert(audit), line)
         # The retained message of a newer alarm of this kind must not be replaced by an old one's.
         if step.action == "acknowledged" and not alarm.active and self._newest(alarm.component, alarm.kind) != alarm:

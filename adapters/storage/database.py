@@ -17,12 +17,7 @@ from monitor.settings.service import Database as DatabaseSettings
 
 _MIGRATION_LOCK = 0x63726163
 _LOCK_WAIT_S = 10
-_REFUSALS = (
-    "password authentication failed",
-    "no password supplied",
-    "does not exist",
-    "no pg_hba.conf entry",
-)
+_REFUSALS = ("password authentication failed", "no password supplied", "does not exist", "no pg_hba.conf entry")
 _POSTGRES = {
     "connect_timeout": 5,
     # Both ends notice a dead peer within half a minute, so that a standby can take over.
@@ -151,12 +146,7 @@ class Ownership:
 
 def _prepare_sqlite(connection: Any, _: Any) -> None:
     # FULL: a message is acknowledged after the commit, so the commit must survive a power cut.
-    for pragma in (
-        "synchronous=FULL",
-        "cache_size=-32000",
-        "wal_autocheckpoint=8000",
-        "journal_size_limit=67108864",
-    ):
+    for pragma in ("synchronous=FULL", "cache_size=-32000", "wal_autocheckpoint=8000", "journal_size_limit=67108864"):
         connection.execute(f"PRAGMA {pragma}")
 
 

@@ -44,12 +44,7 @@ def keep_rejections(connection: Connection, refused: Sequence[Rejection]) -> Non
 def list_rejections(connection: Connection, limit: int) -> list[dict[str, Any]]:
     rows = connection.execute(select(rejections).order_by(rejections.c.number.desc()).limit(limit)).all()
     return [
-        {
-            "time": iso(r.time),
-            "topic": r.topic,
-            "cause": r.cause,
-            "payload": r.payload.decode(errors="replace"),
-        }
+        {"time": iso(r.time), "topic": r.topic, "cause": r.cause, "payload": r.payload.decode(errors="replace")}
         for r in reversed(rows)
     ]
 

@@ -24,10 +24,7 @@ _THIN_AT_ONCE = 50_000
 _TIME_BYTES = 8
 _SPAN = (
     select(events.c.kind, events.c.time, events.c.data)
-    .where(
-        events.c.component == bindparam("id"),
-        events.c.position.between(bindparam("first"), bindparam("last")),
-    )
+    .where(events.c.component == bindparam("id"), events.c.position.between(bindparam("first"), bindparam("last")))
     .order_by(events.c.position)
 )
 

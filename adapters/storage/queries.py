@@ -78,12 +78,7 @@ class Entry(NamedTuple):
         """The estimate's keys, with what was sent under `reading`."""
         e = self.event
         sent = {key: value for key, value in messages.body_of(e).items() if key not in ("time", "samples")}
-        head = {
-            "component": e.component,
-            "position": self.position,
-            "kind": ev.KIND_NAMES[e.kind],
-            "time": iso(e.time),
-        }
+        head = {"component": e.component, "position": self.position, "kind": ev.KIND_NAMES[e.kind], "time": iso(e.time)}
         return {
             **head,
             "cycles": sent.get("cycles"),
@@ -107,11 +102,7 @@ def _entries(
     packed = [struct.pack("<d", row.time) + row.estimate for row in rows if row.estimate]
     found = records.as_json([stored.name] * len(packed), records.from_bytes(packed))
     return [
-        Entry(
-            row.position,
-            ev.unpack(stored.name, row.kind, row.time, row.data),
-            next(found) if row.estimate else None,
-        )
+        Entry(row.position, ev.unpack(stored.name, row.kind, row.time, row.data), next(found) if row.estimate else None)
         for row in rows
     ]
 

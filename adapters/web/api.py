@@ -138,12 +138,7 @@ def repair(ctx: Ctx, name: str, body: Repair) -> Response:
 
 @router.get("/api/alarms", response_model=list[dict[str, Any]])
 def alarms(
-    ctx: Ctx,
-    request: Request,
-    all: bool = False,
-    component: str | None = None,
-    limit: Limit = 1000,
-    offset: Offset = 0,
+    ctx: Ctx, request: Request, all: bool = False, component: str | None = None, limit: Limit = 1000, offset: Offset = 0
 ) -> Response:
     """Active alarms, oldest first; with `all`, cleared ones too."""
     with ctx.database.transaction() as db:

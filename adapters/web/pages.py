@@ -69,6 +69,5 @@ def printable(ctx: Ctx, component: str | None = None) -> HTMLResponse:
     with ctx.database.transaction() as db:
         html = report.report(db, ctx.settings(), component)
     return HTMLResponse(
-        html,
-        headers={"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"},
+        html, headers={"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
     )

@@ -32,12 +32,7 @@ def component(db: Connection, settings: Settings, stored: Stored) -> dict[str, A
     entries = sorted({e.position: e for e in (*queries.sample(db, stored), *marks)}.values(), key=lambda e: e.position)
     entries = [e for e in entries if e.estimate]
     alarms = alarm_book.list_alarms(db, True, stored.name, 100, pressing_first=True)
-    view: dict[str, Any] = {
-        "name": stored.name,
-        "estimate": estimate,
-        "alarms": alarms,
-        "events": stored.size,
-    }
+    view: dict[str, Any] = {"name": stored.name, "estimate": estimate, "alarms": alarms, "events": stored.size}
     view |= {"marks": [e.as_json() for e in reversed(marks)], "part": None, "plan": None, "critical_mm": None}
     view["silent"] = any(a["kind"] == "sensor_silent" and a["state"] == "active" for a in alarms)
     chart = _crack_chart(entries, 1.0 if (known := settings.enrolled(stored.name)) is None else known.reading_scale)
@@ -54,9 +49,7 @@ def component(db: Connection, settings: Settings, stored: Stored) -> dict[str, A
     for mark in marks:
         if mark.estimate:
             chart.mark(
-                mark.estimate["cycles"],
-                "R" if mark.event.kind == ev.REPAIR else "I",
-                ev.KIND_NAMES[mark.event.kind],
+                mark.estimate["cycles"], "R" if mark.event.kind == ev.REPAIR else "I", ev.KIND_NAMES[mark.event.kind]
             )
     _mark_alarms(chart, alarms, entries)
     return view | {"crack_chart": chart.drawn(), "drift_chart": _drift_chart(entries).drawn()}

@@ -31,9 +31,7 @@ def tracker_life(problem: Problem, scatter: Scatter, pivot: float) -> LifeDistri
 def ortiz_kiremidjian_life(problem: Problem, scatter: Scatter, pivot: float) -> LifeDistribution:
     """da/dN = f(ΔK)·Z(a), with ln Z a stationary normal process in crack length about the part's level."""
     return tracker_life(
-        problem,
-        replace(scatter, exponent=0.0, white=0.0, trend=0.0, stretch=0.0, skew=0.0, specimens=None),
-        pivot,
+        problem, replace(scatter, exponent=0.0, white=0.0, trend=0.0, stretch=0.0, skew=0.0, specimens=None), pivot
     )
 
 

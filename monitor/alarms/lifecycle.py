@@ -79,10 +79,7 @@ def raised(change: Change, earlier: int, now: float, shelved_until: float | None
 
 
 def cleared(alarm: Alarm, change: Change) -> Step:
-    return Step(
-        replace(alarm, active=False, time=change.time, cycles=change.cycles, message=change.message),
-        "cleared",
-    )
+    return Step(replace(alarm, active=False, time=change.time, cycles=change.cycles, message=change.message), "cleared")
 
 
 def acknowledged(alarm: Alarm, by: str, note: str) -> Step | None:

@@ -37,9 +37,4 @@ def material_table(material: Material) -> Table:
 
 def part_table(part: Part, material_name: str) -> Table:
     geometry = _variant("kind", part.geometry, GEOMETRIES)
-    return {
-        "material": material_name,
-        "geometry": geometry,
-        **_plain(part.spec),
-        "alarms": _plain(part.alarms),
-    }
+    return {"material": material_name, "geometry": geometry, **_plain(part.spec), "alarms": _plain(part.alarms)}

@@ -72,6 +72,16 @@ def test_a_lower_load_that_lasts_is_adopted_but_one_light_message_is_not():
     assert lives[2] == approx(before * 2**M, rel=0.01)
 
 
+def test_one_hard_day_among_others_is_not_taken_for_the_future_but_a_lasting_one_is():
+    def day(stress):
+        return [bench.send("load", count=100, stress_range_mpa=stress) for _ in range(8)][-1]["life_cycles"]["p50"]
+
+    bench = Bench()
+    usual = [day(STRESS * factor) for factor in [0.9, 1.0, 1.1] * 10][-1]
+    assert day(2 * STRESS) > 0.7 * usual
+    assert day(2 * STRESS) == approx(usual / 2**M, rel=0.15)
+
+
 def test_a_load_in_blocks_agrees_with_direct_integration_and_is_forecast_as_a_spectrum():
     bench, crack, lives = Bench(), 9.0, []
     for block in range(24):
