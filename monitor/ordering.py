@@ -7,7 +7,7 @@ which a small cursor shows; only the others need the stored history.
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -17,12 +17,16 @@ from monitor import counters
 from monitor.cursor import Cursor, declares_load, follows, with_sound_time
 from monitor.errors import InputError
 from monitor.events import CRACK, LOAD, REPAIR, Event, content
+from monitor.rising import Key, RisingEnd
 
 MAX_REWIND = 100_000
 """How many stored events a late one may lie behind."""
 _SKEW_S = 300.0
 _RESTART_AFTER_S = 600.0
 """`seq` 0 or 1 that repeats a message older than this is a gateway that has started again."""
+_LOOKED_AT = 32
+_SEARCHED_FOR_EACH = 200
+"""The events that may be looked at, on average, to place one."""
 _SAME_INSTANT = 256
 """How many events with one time are searched for a repeat."""
 
@@ -61,6 +65,9 @@ class Merge:
         """The position of `events[0]`, and how many events the stored history has."""
         self.checkpoint: bytes | None = None
         self.rewound = False
+        self._rising: dict[int | None, RisingEnd] = {}
+        """By `cycles` under None, and by `seq` under each kind of event."""
+        self._offered = self._searched = 0
 
     def add(self, e: Event) -> Event | None:
         """Returns the event as it was placed, or None for a repeat."""
@@ -84,6 +91,8 @@ class Merge:
                 self.cursor.load_counter = max(self.cursor.load_counter or 0.0, e.cycles)
             self.rewound |= self.start + index < self.stored
         self.events.insert(index, e)
+        for rising in self._rising.values():
+            rising.inserted(index)
         if e.kind == LOAD and e.cycles is not None and declares_load(e):
             self.cursor.loads_declare = True
         return e
@@ -107,6 +116,7 @@ class Merge:
         return c.counter is not None and counters.wrapped(c.counter, value, c.stride, self._bits) is not None
 
     def _locate(self, e: Event) -> int | None:
+        self._offered += 1
         while True:
             try:
                 if e.timed:
@@ -135,6 +145,29 @@ class Merge:
         if self.start:
             raise _Short
 
+    def _near(self, value: float, kind: int | None = None) -> int:
+        """Where to start looking back for a count, or for the `seq` of a kind: a little past its place."""
+        if len(self.events) <= _LOOKED_AT:
+            return len(self.events)
+        self._spend(0)
+        if kind not in self._rising:
+            key: Key = attrgetter("cycles") if kind is None else lambda e: e.seq if e.kind == kind else None
+            self._rising[kind] = RisingEnd(self.events, key)
+        return min(self._rising[kind].next_above(value) + _LOOKED_AT, len(self.events))
+
+    def _back_from(self, end: int) -> Iterator[int]:
+        for i in range(end - 1, -1, -1):
+            if not i % _LOOKED_AT:
+                self._spend(_LOOKED_AT)
+            yield i
+
+    def _spend(self, looks: int) -> None:
+        """No batch may hold up the engine, however it is jumbled."""
+        self._searched += looks
+        spent = self._searched + sum(rising.read for rising in self._rising.values())
+        if spent > _SEARCHED_FOR_EACH * (len(self.events) + self._offered + 1000):
+            raise InputError("the events are too far out of order to be placed by their counts; send a time")
+
     def _by_time(self, e: Event) -> int | None:
         events, said = self.events, content(e)
         index = end = bisect_right(events, e.time, key=attrgetter("time"))
@@ -157,7 +190,7 @@ class Merge:
         if index == len(events) or len(events) - index > _SAME_INSTANT:
             return index
         future = math.inf if e.received is None or e.time > e.received + _SKEW_S else e.received + _SKEW_S
-        floor = next((x.cycles for x in reversed(events[:index][-8:]) if x.cycles is not None), -math.inf)
+        floor = next((x.cycles for x in reversed(events[max(index - 8, 0) : index]) if x.cycles is not None), -math.inf)
         while index < len(events) and events[index].time > e.time:
             stored = events[index]
             if stored.cycles is None or e.cycles is None:
@@ -182,7 +215,7 @@ class Merge:
         if last - e.seq > counters.MAX_GAP or (253 <= last <= 255 and e.seq <= 2):
             return len(events)
         index, above = len(events), last + 1
-        for i in range(len(events) - 1, -1, -1):
+        for i in self._back_from(self._near(e.seq, e.kind)):
             stored = events[i]
             if stored.kind != e.kind or stored.seq is None:
                 continue
@@ -212,7 +245,7 @@ class Merge:
         if e.cycles < self.cursor.counter and self._wraps(e.cycles):
             return len(events)
         index, above, then, same_count = len(events), math.inf, None, 0
-        for i in range(len(events) - 1, -1, -1):
+        for i in self._back_from(self._near(e.cycles)):
             stored = events[i]
             if stored.cycles == e.cycles and content(stored) == said:
                 return self._repeat_or_reset(e)
@@ -246,10 +279,10 @@ class Merge:
         events, top = self.events, self.cursor.top
         assert e.cycles is not None and top is not None
         index, reached = len(events), False
-        for i in range(len(events) - 1, -1, -1):
+        for i in self._back_from(len(events)):
             if (count := events[i].cycles) is None:
                 continue
-            if content(events[i]) == content(e):
+            if count == e.cycles and content(events[i]) == content(e):
                 return None
             reached |= count > top / 2
             if reached and (count, events[i].kind) <= (e.cycles, e.kind):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from monitor import runner
+from monitor import ordering, runner
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, crack_after
 
@@ -66,6 +66,50 @@ def test_one_stream_may_lag_the_other_entirely(style, first):
 def test_a_stream_sent_twice_counts_once(style):
     bench = Bench()
     assert bench.apply(STREAMS[style]) == bench.apply(STREAMS[style])
+
+
+@given(st.integers(0, 10**6), st.sampled_from([3, 60, 1000]), st.sampled_from([0, 40]), st.integers(1, 300))
+def test_bisection_finds_the_places_that_a_plain_search_finds(seed, disorder, gap, batch):
+    rng, events = np.random.default_rng(seed), []
+    for i in range(120):
+        events += [event("load", cycles=1000 * (i % 100)) if seed % 2 else event("load", count=1000, seq=i % 100)]
+        events += [event("crack", cycles=1000 * (i % 100), crack_mm=9 + i / 30)] * (i % 3 == 0)
+        events += [event("crack", crack_mm=9 + i / 30 + k / 1000) for k in range(gap * (i % 40 == 9))]
+        events += [event("repair")] * (i == 30)
+    picks = np.concatenate([np.arange(len(events)), rng.integers(0, len(events), 30)])
+    arrivals = [events[i] for i in picks[np.argsort(picks + rng.uniform(0, disorder, len(picks)))]]
+
+    def history(looked_at):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(ordering, "_LOOKED_AT", looked_at)
+            patch.setattr(ordering, "_SEARCHED_FOR_EACH", 10**9)
+            bench = Bench()
+            for first in range(0, len(arrivals), batch):
+                bench.apply(arrivals[first : first + batch])
+        return bench.engine._history("panel-1", 0).events
+
+    assert history(ordering._LOOKED_AT) == history(10**6)
+
+
+@pytest.mark.parametrize("order", ["reversed", "shuffled", "twice"])
+@pytest.mark.parametrize("key", ["cycles", "seq"])
+def test_a_large_backlog_in_any_order_is_placed_within_the_limit_of_work(key, order):
+    """A search from the end for each event would pass the limit, and be refused."""
+    counts = np.arange(6000) + 100_000
+    counts = {
+        "reversed": counts[::-1],
+        "shuffled": np.append(counts[0], np.random.default_rng(0).permutation(counts[1:])),
+        "twice": np.tile(counts, 2),
+    }[order].tolist()
+    bench = Bench()
+    estimate = bench.apply([event("load", count=1, **{key: n}) for n in counts])
+    assert (bench.rejected, estimate["cycles"]) == ([], 105_999 if key == "cycles" else 6000)
+
+
+def test_a_batch_that_would_take_endless_searching_is_refused():
+    bench, first = Bench(), [event("load", count=1, seq=seq) for seq in (5, 6)]
+    bench.apply([first[0], *(event("crack", crack_mm=9 + i / 1e6) for i in range(5000)), first[1], *first[:1] * 5000])
+    assert bench.estimate()["cycles"] == 2 and "out of order" in bench.rejected[-1]
 
 
 def test_arrays_give_the_states_and_alarms_of_the_plain_path(monkeypatch):
