@@ -19,6 +19,7 @@ from monitor.units import KEY_SUFFIXES
 
 MAX_PAYLOAD = 1 << 20
 MAX_DEPTH = 32
+MAX_ITEMS = 100_000
 MAX_NOTE = 1000
 _MAX_LOAD = 1e5
 _MAX_COUNT = 2.0**53
@@ -66,6 +67,12 @@ def check_size(payload: bytes) -> None:
         raise InputError("the payload is over the limit of 1 MiB; send it in parts")
 
 
+def check_items(items: list[Any]) -> list[Any]:
+    if len(items) > MAX_ITEMS:
+        raise InputError(f"the batch is over the limit of {MAX_ITEMS:,} items; send it in parts")
+    return items
+
+
 def decode(payload: bytes) -> Any:
     check_size(payload)
     if len(payload) > MAX_DEPTH and payload.count(b"[") + payload.count(b"{") > MAX_DEPTH:
@@ -90,6 +97,7 @@ def parse(component: str, kind: int, payload: bytes, received: float) -> tuple[l
             return [build(component, kind, body, received)], []
         if kind == ev.STRESS and body and not isinstance(body[0], dict):
             return [build(component, kind, {"samples": body}, received)], []
+        check_items(body)
     except InputError as error:
         return [], [str(error)]
     events, causes = [], []

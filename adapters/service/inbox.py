@@ -8,7 +8,8 @@ from adapters.mqtt.link import Message
 MAX_MESSAGES = 10_000
 MAX_BYTES = 32 << 20
 _BATCH_MESSAGES = 4000
-_BATCH_BYTES = 2 << 20
+_BATCH_BYTES = 512 << 10
+"""A batch ends with the message that passes this, so that it is done well within the watchdog's time."""
 
 
 class Inbox:

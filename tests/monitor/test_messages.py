@@ -97,3 +97,10 @@ def test_no_sequence_of_accepted_messages_gives_a_crash_or_a_nan(material, sent)
         json.dumps(estimate, allow_nan=False)
         assert not estimate["life_cycles"] or 0 <= estimate["life_cycles"]["p05"] <= estimate["life_cycles"]["p95"]
     assert not [cause for cause in bench.rejected if "cannot be applied" in cause]
+
+
+def test_a_batch_over_the_limit_is_refused_whole_but_a_signal_is_one_item():
+    payload = b"[" + b"9," * messages.MAX_ITEMS + b"9]"
+    events, (cause,) = messages.parse("panel-1", ev.CRACK, payload, 0.0)
+    assert events == [] and "100,000 items" in cause
+    assert len(messages.parse("panel-1", ev.STRESS, payload, 0.0)[0]) == 1
