@@ -116,7 +116,9 @@ class Table:
                 raise InputError(f"--column {wanted}=…: that is not a field. {suggestion(wanted, FIELDS)}")
             given = headers.title(spelled)
             exact = [i for i, t in enumerate(self.titles) if t.text.casefold() == given.text.casefold()]
-            near = [i for i, t in enumerate(self.titles) if squeezed(t.name) == squeezed(given.name)]
+            near = [
+                i for i, t in enumerate(self.titles) if squeezed(given.name) in (squeezed(t.name), squeezed(t.text))
+            ]
             numbered = [int(spelled) - 1] if spelled.isdecimal() and 0 < int(spelled) <= len(self.titles) else []
             if not (matches := exact or near or numbered):
                 hint = suggestion(spelled, [t.text for t in self.titles if t.text])
@@ -164,12 +166,14 @@ class Table:
 
     def number_parser(self, index: int, field: str) -> Parser:
         title, quantity = self.titles[index], FIELDS[field]
-        factor = 1.0
+        if field == "samples":  # any other unit is left to the component's samples.scale
+            quantity = next((q for q in ("stress", "force") if units.plain(title.unit) in units.UNITS[q]), None)
         try:
-            if field == "samples":  # any other unit is left to the component's samples.scale
-                quantity = next((q for q in ("stress", "force") if units.plain(title.unit) in units.UNITS[q]), None)
-            if quantity and title.unit:
-                factor = units.factor(quantity, title.unit)
+            factor = units.factor(quantity, title.unit) if quantity and title.unit else 1.0
+        except InputError as error:
+            fix = f'If the file is wrong, give --column {field}="{title.text} (UNIT)".'
+            raise self.fault(f"column {quoted(title.text)}: {error} {fix}") from None
+        try:
             counts = field in ("cycles", "count", "seq") and factor <= 1
             small_unit = factor < 0.1 or field in ("samples", "time")
             mark = self.options.decimal or numbers.column_mark(self.column(index), self._mark, counts, small_unit)

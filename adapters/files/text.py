@@ -20,6 +20,8 @@ codecs.register_error("windows-1252", _as_windows_1252)
 
 def head(path: Path, size: int = 4096) -> bytes:
     try:
+        if path.is_fifo():  # it is read more than once, so its start would be lost
+            raise InputError(f"{path} is a pipe. Save it to a file first.")
         with path.open("rb") as file:
             return file.read(size)
     except OSError as error:

@@ -78,7 +78,9 @@ class Mapping:
             if isinstance(found, list) and (self._each or self._kind != ev.STRESS or self.spec.format != "json")
             else [found]
         )
-        return [r for r in messages.check_items(listed) if r is not None and (not self._filter or _search(self._filter, r))]
+        return [
+            r for r in messages.check_items(listed) if r is not None and (not self._filter or _search(self._filter, r))
+        ]
 
     def _component(self, topic: str, record: Any) -> str | None:
         spec, levels = self.spec, topic.split("/")

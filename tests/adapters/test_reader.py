@@ -1,4 +1,5 @@
 import io
+import os
 from datetime import UTC, datetime
 
 import numpy as np
@@ -172,3 +173,16 @@ def test_exported_text_cannot_become_a_formula():
     out = io.StringIO()
     write_csv(out, ["a"], [["=1+1"], [" @x"], ["a;=1"], [-2.5]])
     assert out.getvalue().splitlines() == ["a", '"\'=1+1"', '"\' @x"', '"a;=1"', "-2.5"]
+
+
+def test_a_wrong_unit_is_refused_with_an_option_that_mends_it(read):
+    content = "cycles,Gauge (left)\n,V\n0,0.5\n"
+    with pytest.raises(InputError, match=r'--column crack_mm="Gauge \(left\) \(UNIT\)"'):
+        read(content, columns={"crack_mm": "Gauge (left)"})
+    assert read(content, columns={"crack_mm": "Gauge (left) (in)"})[0].crack_mm == 12.7
+
+
+def test_a_pipe_is_refused_since_its_start_would_be_lost(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(InputError, match="is a pipe"):
+        list(read_events(tmp_path / "pipe", Options(), "p", lambda _: True, pytest.fail))
