@@ -1,7 +1,6 @@
 """The engine with no broker and no database."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 from typing import Any
 
 from monitor import events as ev
@@ -17,6 +16,17 @@ from monitor.settings import Part, Settings, check_name
 BATCH = 4096
 KEPT_EVENTS = 50_000
 """Of all components together, so that memory stays flat. Each keeps at least two checkpoints' worth."""
+_SIGNAL_WEIGHT = 100
+"""A piece of signal takes about as much memory as so many other events."""
+
+
+def _next_batch(stream: Iterator[Event]) -> list[Event]:
+    batch, room = [], BATCH
+    for e in stream:
+        batch.append(e)
+        if (room := room - (_SIGNAL_WEIGHT if e.samples else 1)) <= 0:
+            break
+    return batch
 
 
 class RecentHistory:
@@ -39,7 +49,7 @@ class RecentHistory:
             name, position, events = written.name, written.position, written.events
             start, kept = self._start.get(name, 0), self._events.setdefault(name, [])
             kept[position - start :] = events
-            share = KEPT_EVENTS // len(self._events) // (100 if events[-1].samples else 1)
+            share = KEPT_EVENTS // len(self._events) // (_SIGNAL_WEIGHT if events[-1].samples else 1)
             spare = len(kept) - max(share, 2 * CHECKPOINT_EVERY)
             if (spare := spare - spare % CHECKPOINT_EVERY) > 0:
                 del kept[:spare]
@@ -69,11 +79,11 @@ class Replay:
     def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, list[dict[str, Any]]]]:
         """Each batch's outcome, and if `each`, the estimate at each of its crack readings."""
         stream = iter(events)
-        batch = list(islice(stream, BATCH))
+        batch = _next_batch(stream)
         while batch:
             outcome = self.apply(batch)
             estimates = list(outcome.at_each([e for e in outcome.accepted if each and e.kind == ev.CRACK]))
-            if not (batch := list(islice(stream, BATCH))):
+            if not (batch := _next_batch(stream)):
                 self._confirm_lone_readings(outcome, estimates)
             yield outcome, estimates
 
