@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, func, select, text
 
 from adapters.storage.schema import MARKS, components, events
 from monitor import events as ev
@@ -122,8 +122,10 @@ def history(connection: Connection, stored: Stored, kinds: Sequence[int]) -> Ite
 
 def marks(connection: Connection, stored: Stored) -> list[Entry]:
     """Inspections and repairs."""
-    positions = select(events.c.position).where(events.c.component == stored.id, MARKS)
-    newest = connection.scalars(positions.order_by(events.c.position.desc()).limit(200)).all()
+    # Left to itself, SQLite walks the component's whole history by its primary key.
+    index = "INDEXED BY marks" if connection.dialect.name == "sqlite" else ""
+    query = f"SELECT position FROM events {index} WHERE component = :id AND {MARKS} ORDER BY position DESC LIMIT 200"
+    newest = connection.scalars(text(query), {"id": stored.id}).all()
     return _entries(connection, stored, events.c.position.in_(newest))
 
 

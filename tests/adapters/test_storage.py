@@ -10,11 +10,12 @@ from adapters.storage import alarm_book, intake, mailbox, queries, schema, trans
 from adapters.storage.alarm_book import AlarmBook
 from adapters.storage.database import Database
 from adapters.storage.journal import Journal
+from adapters.web import views
 from monitor.alarms.lifecycle import Change
 from monitor.errors import InputError
 from monitor.settings.service import Database as DatabaseSettings
 from tests.monitor.test_ordering import STREAMS
-from tests.support.bench import NOW, Bench
+from tests.support.bench import NOW, Bench, event
 from tests.support.curves import settings
 from tests.support.plant import ROOT
 
@@ -53,6 +54,20 @@ def test_restarts_late_events_and_repeats_give_the_undisturbed_state_and_history
     bench = Bench()
     assert [entry["life_cycles"] for entry in history] == [bench.apply([e])["life_cycles"] for e in EVENTS]
     assert estimate == bench.estimate()
+
+
+def test_a_page_asks_no_more_of_sqlite_for_a_long_history_than_for_a_short_one(tmp_path):
+    def steps(size):
+        database, counted = transfer.sqlite_file(tmp_path / f"{size}.db"), []
+        database.migrate()
+        feed(database, [event("repair"), *(event("load", cycles=n) for n in range(size))])
+        with database.transaction() as db:
+            db.connection.set_progress_handler(lambda: counted.append(1), 100)
+            assert len(views.component(db, settings(), queries.component(db, "panel-1"))["marks"]) == 1
+        database.engine.dispose()
+        return len(counted)
+
+    assert steps(20_000) < 1.5 * steps(2000)
 
 
 def test_a_changed_material_rebuilds_the_state_also_after_thinning(database):
