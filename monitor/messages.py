@@ -15,7 +15,7 @@ from monitor import events as ev
 from monitor.errors import InputError, quoted
 from monitor.events import Event
 from monitor.times import parse_time
-from monitor.units import KEY_SUFFIXES
+from monitor.units import KEY_SUFFIXES, whole
 
 MAX_PAYLOAD = 1 << 20
 MAX_DEPTH = 32
@@ -246,8 +246,3 @@ def body_of(event: Event) -> dict[str, Any]:
     if event.detectable_mm and event.kind == ev.INSPECTION:
         body["found"] = False
     return body
-
-
-def whole(number: float) -> float:
-    """An int where the number is one, so that JSON shows no decimal point."""
-    return int(number) if number % 1 == 0 else number

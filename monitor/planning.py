@@ -121,7 +121,7 @@ def plan(
         "detectable_mm": detectable_mm,
         "schedule": schedule(part, s, life, load_factor, risk, detectable_mm) if detectable_mm else None,
         **dict.fromkeys(["until", "survival_probability", "failure_probability", "highest_load_factor"]),
-        "warnings": [text for bit, text in records.WARNINGS.items() if flags & bit] + _tail_warning(part, risk),
+        "warnings": records.WARNING_LISTS[flags] + _tail_warning(part, risk),
     }
     if until is not None:
         result |= _reach(part, s, life, until, risk)

@@ -112,8 +112,7 @@ def warnings(part: Part) -> list[str]:
         return [f"no load.{part.load_key} is given: cycles do no damage until a message gives one"]
     state = estimates.beliefs(np.frombuffer(to_row(engine.initial_state(part)))[None])
     flags = int(estimates.warnings(ARRAY, part, state, state.load)[0])
-    found = [text for bit, text in records.WARNINGS.items() if flags & bit]
-    return found + _unit_slips(part)
+    return records.WARNING_LISTS[flags] + _unit_slips(part)
 
 
 def _unit_slips(part: Part) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.times import iso
+from monitor.units import whole
 
 DTYPE = np.dtype(
     [
@@ -36,7 +37,8 @@ WARNINGS = {
     UNCONFIRMED: "the first reading is far from the initial crack, and is not yet confirmed",
     OFF_SCALE: "samples beyond samples.max_mpa were left out; check the gauge and samples.scale",
 }
-_WARNING_LISTS = [[text for bit, text in WARNINGS.items() if flags & bit] for flags in range(2 ** len(WARNINGS))]
+WARNING_LISTS = [[text for bit, text in WARNINGS.items() if flags & bit] for flags in range(2 ** len(WARNINGS))]
+"""The sentences for each value of a record's `warnings`."""
 _WORST = [None, *(ALARM_KINDS[mask.bit_length() - 1] for mask in range(1, 64))]
 _DECADES = 10.0 ** np.arange(-45, 39)
 _UP, _DOWN = (np.array([float(10 ** max(sign * (6 - n), 0)) for n in range(-45, 40)]) for sign in (1, -1))
@@ -64,7 +66,7 @@ def as_json(names: Iterable[str], records: NDArray[np.void]) -> Iterator[dict[st
         yield {
             "component": name,
             "time": iso(time),
-            "cycles": int(cycles) if cycles % 1 == 0 else cycles,
+            "cycles": whole(cycles),
             "readings": readings,
             "crack_mm": {"mean": mean, "sd": sd},
             "life_cycles": {"p05": c05, "p50": c50, "p95": c95} if c50 == c50 else None,
@@ -74,7 +76,7 @@ def as_json(names: Iterable[str], records: NDArray[np.void]) -> Iterator[dict[st
             "rate_factor": factor,
             "alarm": _WORST[alarm],
             "sensor": SENSOR_STATES[sensor],
-            "warnings": _WARNING_LISTS[flags],
+            "warnings": WARNING_LISTS[flags],
         }
 
 

@@ -57,3 +57,8 @@ def factor(quantity: str, unit: str) -> float:
     except KeyError:
         known = ", ".join(UNITS[quantity])
         raise InputError(f"{quoted(unit)} is not a unit of {quantity}. Known: {known}.") from None
+
+
+def whole(number: float) -> float:
+    """An int where the number is one, so that JSON shows no decimal point."""
+    return int(number) if number % 1 == 0 else number

@@ -99,10 +99,13 @@ def _variance(values: Sequence[float], ddof: int = 0) -> float:
     return math.dist(values, [_mean(values)] * len(values)) ** 2 / (len(values) - ddof)
 
 
+def _weekday_means(days: list[float]) -> list[float]:
+    return [_mean(days[i::7]) for i in range(7)]
+
+
 def _weekday_variance(days: list[float]) -> float:
     """Of a day about the mean of its day of the week."""
-    profile = [_mean(days[i::7]) for i in range(7)]
-    return math.dist(days, profile * (len(days) // 7)) ** 2 / (len(days) - 7)
+    return math.dist(days, _weekday_means(days) * (len(days) // 7)) ** 2 / (len(days) - 7)
 
 
 def _spread(s: State, days: list[float]) -> float:
@@ -111,11 +114,11 @@ def _spread(s: State, days: list[float]) -> float:
     if len(days) < 14:
         s.day_variance = _variance(days)
     else:
-        profile, before = [_mean(days[i::7]) for i in range(7)], days[:-7]
+        profile, before = _weekday_means(days), days[:-7]
         by_day = _weekday_variance(days)
         by_week = 7 * _variance([_mean(days[i : i + 7]) for i in range(0, len(days), 7)], ddof=1)
         s.day_variance = max(by_day, by_week)
-        usual, lately = sum(_mean(before[i::7]) for i in (4, 5, 6)), sum(days[-3:])
+        usual, lately = sum(_weekday_means(before)[-3:]), sum(days[-3:])
         if lately > 1.25 * usual > 1.25:
             earlier = max(_weekday_variance(before), by_day / 2) if len(before) > 7 else by_day
             if lately > 1.25 * usual + 4.5 * math.sqrt(3 * earlier):

@@ -35,6 +35,11 @@ def fingerprint(part: Part) -> str:
     return f"{ENGINE_VERSION}:{part.fingerprint()} {part.alarms.fingerprint()}"
 
 
+def state_holds(stored_fingerprint: str, part: Part) -> bool:
+    """Whether a stored state was made under these settings, whatever the alarm limits."""
+    return stored_fingerprint.partition(" ")[0] == fingerprint(part).partition(" ")[0]
+
+
 class Journal:
     """One area's fleet, as stored."""
 
@@ -81,7 +86,7 @@ class Journal:
             self._ids[row.name] = row.id
             if (part := fleet.settings.enrolled(row.name)) is None:
                 gone += [row.name] * bool(row.fingerprint)
-            elif row.fingerprint.partition(" ")[0] != fingerprint(part).partition(" ")[0]:
+            elif not state_holds(row.fingerprint, part):
                 changed.append((row.name, part, row.size))
             else:
                 fleet.add(row.name, part, row.state)

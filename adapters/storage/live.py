@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from adapters.storage import queries
-from adapters.storage.journal import fingerprint
+from adapters.storage.journal import state_holds
 from estimators.ops import Array
 from monitor.component import unpack_state
 from monitor.errors import InputError, quoted
@@ -12,7 +12,7 @@ from monitor.settings import Part, Settings
 
 def live_state(settings: Settings, stored: queries.Stored) -> tuple[Part, Array]:
     part = settings.enrolled(stored.name)
-    if part is None or fingerprint(part).split()[0] != stored.fingerprint.partition(" ")[0]:
+    if part is None or not state_holds(stored.fingerprint, part):
         raise InputError(
             f"the stored state of {quoted(stored.name)} was made with other settings than this config's. "
             "Start or reload its service, which rebuilds it."

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.times import iso
+from monitor.units import whole
 
 MAX_SHELF_S = 30 * 86400.0
 CRITICAL = ("life_critical", "crack_critical")
@@ -52,7 +53,7 @@ class Alarm(Struct, frozen=True):
             "shelved_until": iso(self.shelved_until),
             "raised_at": iso(self.raised_at),
             "time": iso(self.time),
-            "cycles": int(self.cycles) if self.cycles % 1 == 0 else self.cycles,
+            "cycles": whole(self.cycles),
             "message": self.message,
         }
 
