@@ -1,0 +1,85 @@
+"""The fixture of format 0002 as a `Site`, at the moment when the release stopped."""
+
+import time
+
+import msgspec
+from pytest import approx
+from sqlalchemy import select, update
+
+from crackwatch.adapters.storage.schema import checkpoints, components, rebuilds
+from crackwatch.monitor.times import parse_time
+from tests.fixtures.release import surface
+from tests.support import release
+from tests.support.site import Site
+
+UNREADABLE = b"\xc1"
+"""The one byte that MessagePack never uses."""
+_NEAR = 0.05
+"""A later engine may forecast a little differently. More than this is a change that users must be told of."""
+
+
+def assert_near(now, then):
+    """An estimate that was derived anew, beside the release's."""
+    if then["component"] in ("clocked", "girder-1", "girder-2"):
+        # They run 20 cycles an hour, and the release last looked at them an hour before it stopped.
+        then = then | {"time": now["time"], "cycles": then["cycles"] + 20 * (now["time"] != then["time"])}
+    for key in ("component", "time", "readings", "alarm", "sensor"):
+        assert now[key] == then[key], (then["component"], key)
+    assert now["cycles"] == approx(then["cycles"], rel=1e-6), then["component"]
+    assert now["crack_mm"]["mean"] == approx(then["crack_mm"]["mean"], rel=_NEAR), then["component"]
+    assert now["life_cycles"] == approx(then["life_cycles"], rel=_NEAR), then["component"]
+
+
+def _of_no_engine(fingerprint):
+    return fingerprint and "0:" + fingerprint.partition(":")[2]
+
+
+class Upgraded(Site):
+    """`then` is what the release showed, and `then["finished"]` what it showed after the work that it had left."""
+
+    def __init__(self, folder, url, monkeypatch):
+        self.then = release.install(url, release.FOLDER_0002)
+        self.now = parse_time(self.then["now"])
+        monkeypatch.setattr(time, "time", lambda: self.now)
+        super().__init__(folder, url)
+        self.configure(release.PARTS_0002)
+
+    def outdate(self):
+        """As a later engine finds it: each state has another version, and whatever decodes one fails."""
+        with self.database.transaction(writes=True) as db:
+            db.execute(update(checkpoints).values(state=UNREADABLE))
+            for name, made in db.execute(select(components.c.name, components.c.fingerprint)).all():
+                row = update(components).where(components.c.name == name)
+                db.execute(row.values(state=UNREADABLE, fingerprint=_of_no_engine(made)))
+            for name, packed in db.execute(select(rebuilds.c.component, rebuilds.c.progress)).all():
+                progress = msgspec.msgpack.decode(packed)
+                progress |= {"state": UNREADABLE, "fingerprint": _of_no_engine(progress["fingerprint"])}
+                row = update(rebuilds).where(rebuilds.c.component == name)
+                db.execute(row.values(progress=msgspec.msgpack.encode(progress)))
+
+    def served(self):
+        return surface.served(self.config, self.then["token"])
+
+    def alarm_steps(self):
+        """What has happened to alarms since the release stopped."""
+        lines = self.ask("alarms", "--audit")[len(self.then["audit"]) :]
+        return [(line["component"], line["kind"], line["action"]) for line in lines]
+
+    def assert_alarms_are_untouched(self):
+        assert self.alarm_steps() == []
+        keys = ("id", "state", "raised_at", "acknowledged", "acknowledgement", "shelved_until", "shelving")
+        now, then = (
+            [[a[key] for key in keys] for a in some] for some in (self.ask("alarms", "--all"), self.then["alarms"])
+        )
+        assert now == then
+
+    def assert_finished(self):
+        """Every part has the history and the forecast that the release would have reached."""
+        finished = self.then["finished"]
+        status = {estimate["component"]: estimate for estimate in self.ask("status")}
+        assert status.keys() == {estimate["component"] for estimate in finished["status"]}
+        for estimate in finished["status"]:
+            assert_near(status[estimate["component"]], estimate)
+        assert {name: self.run("history", name, "--events") for name in finished["events"]} == finished["events"]
+        assert self.ask("rejected") == self.then["rejected"] and self.ask("changes") == self.then["changes"]
+        self.assert_alarms_are_untouched()
