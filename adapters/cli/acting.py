@@ -71,11 +71,11 @@ def acting(
         database.engine.dispose()
 
 
-def catch_up(config: Settings, component: str | None) -> None:
+def catch_up(config: Settings, names: Collection[str] | None) -> None:
     """Before a command reads states: has those rebuilt that an older engine made. None: all of this area's."""
     from sqlalchemy import select
 
-    from crackwatch.adapters.storage import tasks
+    from crackwatch.adapters.storage import register, tasks
     from crackwatch.adapters.storage.fingerprints import is_from_older_engine
     from crackwatch.adapters.storage.schema import components
 
@@ -83,11 +83,13 @@ def catch_up(config: Settings, component: str | None) -> None:
     try:
         with database.transaction() as db:
             rows = db.execute(select(c.name, c.fingerprint).where(c.area == area))
-            names = {name for name, made in rows if component in (None, name) and is_from_older_engine(made)}
-        if names := {name for name in names if config.enrolled(name)}:
+            old = {name for name, made in rows if is_from_older_engine(made)}
+            old &= old if names is None else set(names)
+            entries = register.entries(db, old)
+        if old := {name for name in old if name in entries or config.enrolled(name)}:
             with database.transaction(writes=True) as db:
-                tasks.post(db, (tasks.Task(area, name, tasks.LOAD, None) for name in names))
-            _settle(database, config, names)
+                tasks.post(db, (tasks.Task(area, name, tasks.LOAD, None) for name in old))
+            _settle(database, config, old)
     finally:
         database.engine.dispose()
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.acting import acting, actor, reason_option
+from crackwatch.adapters.cli.acting import acting, actor, catch_up, reason_option
 from crackwatch.adapters.cli.options import Command, database_of, settings_of
 from crackwatch.monitor.errors import InputError
 
@@ -67,12 +67,18 @@ def run_import(
     settings, context = settings_of(config), click.get_current_context()
     if context.get_parameter_source("time_zone") is click.core.ParameterSource.DEFAULT:
         options = replace(options, zone=zone_named(settings.http.time_zone))
-    database = database_of(settings, create=True)
-    try:
-        with database.transaction() as db, output.progress_bar("import") as progress:
-            found: Preview = preview(Call(db, settings, actor(), time.time()), options, progress)
-    finally:
-        database.engine.dispose()
+
+    def look() -> Preview:
+        database = database_of(settings, create=True)
+        try:
+            with database.transaction() as db, output.progress_bar("import") as progress:
+                return preview(Call(db, settings, actor(), time.time()), options, progress)
+        finally:
+            database.engine.dispose()
+
+    if (found := look()).unchecked:
+        catch_up(settings, found.unchecked)
+        found = look()
     for note in found.notes:
         output.say(f"note: {note}")
     if not as_json:

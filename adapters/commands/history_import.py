@@ -13,7 +13,7 @@ from crackwatch.adapters.commands.preview import ADD, DOUBT, REFUSE, SAME, Previ
 from crackwatch.adapters.files.readings import read_events
 from crackwatch.adapters.files.remarks import OfPart, Remark
 from crackwatch.adapters.files.table import Options
-from crackwatch.adapters.phrases import record_in_words, when
+from crackwatch.adapters.phrases import counted, record_in_words, when
 from crackwatch.adapters.storage import live, register, rehearsal
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.forecasts.prospect import Prospect
@@ -35,6 +35,11 @@ class HistoryPreview(Preview):
 def _place(e: Event) -> tuple[str, int | None]:
     file, _, line = str(e.origin or "").rpartition(", line ")
     return file, int(line) if line.isdecimal() else None
+
+
+def _not_compared(names: Sequence[str]) -> str:
+    whose = names[0] if len(names) == 1 else f"{names[0]} and {counted(len(names) - 1, 'other part')}"
+    return f"the forecast of {whose} is not yet rebuilt, so new records cannot be compared with it"
 
 
 def preview(
@@ -71,6 +76,9 @@ def preview(
         checked = records.import_records(call, events, dry_run=True)
     found.new, repeats = checked.new, set(checked.repeats)
     trial = rehearsal.rehearse(call.db, call.config, found.new, lambda n: progress("checking", n, len(found.new)))
+    if trial.unchecked:
+        found.unchecked = trial.unchecked
+        found.notes.append(_not_compared(trial.unchecked))
     stored = clashes.stored_beside(call.db, found.new)
     twice, shrinks = clashes.at_one_time(found.new, stored), clashes.shrinking(found.new, stored, options.zone)
     places = iter(range(len(found.new)))
@@ -94,7 +102,9 @@ def store(call: Call, found: HistoryPreview, reason: str = "") -> None:
 def doubt_of(call: Call, name: str, body: Mapping[str, Any]) -> str | None:
     """Why a person should look at this inspection again before saving it."""
     e = records.checked(call, name, ev.INSPECTION, body)
-    if doubt := rehearsal.rehearse(call.db, call.config, [e]).doubted.get(0):
+    if (trial := rehearsal.rehearse(call.db, call.config, [e])).unchecked:
+        return f"Check the size yourself: {_not_compared(trial.unchecked)}."
+    if doubt := trial.doubted.get(0):
         return doubt
     with suppress(InputError):  # with no forecast there is nothing to compare with
         part, then = live.find_live(call.db, call.config, name)

@@ -33,6 +33,8 @@ class Preview:
     notes: list[str] = field(default_factory=list)
     id: int | None = None
     """What an undo takes. None while nothing is stored."""
+    unchecked: list[str] = field(default_factory=list)
+    """The parts whose rows could not be compared with their forecast."""
 
     def refuse(self, text: str, file: str = "", component: str | None = None) -> None:
         """`text` may begin with its file and line."""

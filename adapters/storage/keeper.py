@@ -5,10 +5,12 @@ The caller gives each a transaction, and serves messages in between.
 """
 
 import logging
+import math
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, delete, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
@@ -42,6 +44,8 @@ class _Job:
     left: int
     in_use: bool = False
     pieces: Iterator[Outcome | None] | None = None
+    waits: Rebuild | None = None
+    """It has caught up, and waits for its stale sisters."""
 
 
 class Keeper:
@@ -94,7 +98,8 @@ class Keeper:
         settings = register.laid_over(self._config, {n: e for n, e in entries.items() if e.area == self._area})
         journal = self.journal = Journal(connection, settings)
         journal.foreign |= {name: entry.area for name, entry in entries.items() if entry.area != self._area}
-        outcome, loaded = Outcome(), journal.load(edits, self._with_sisters(settings))
+        self._only = self._with_sisters(settings)
+        outcome, loaded = Outcome(), journal.load(edits, self._only)
         journal.save(loaded)
         self._add(outcome, loaded)
         tasks.remove(connection, edited)
@@ -183,10 +188,11 @@ class Keeper:
             """First what a person or a message is waiting for, and of those the shortest."""
             return jobs[name].in_use, not (jobs[name].corrects or name in held), jobs[name].left
 
-        for name in sorted(jobs, key=turn):
+        for name in sorted(filter(self._has_work, jobs), key=turn):
             self._advance(name, deadline, outcome)
             if time.monotonic() > deadline:
                 break
+        self._swap_in_families(outcome)
         return outcome
 
     def _do_tasks(self, deadline: float) -> Outcome:
@@ -232,25 +238,39 @@ class Keeper:
         outcome.changes = _net(outcome.changes)
         return outcome
 
-    def _advance(self, name: str, deadline: float, outcome: Outcome) -> None:
-        job = self._jobs[name]
-        job.pieces = job.pieces or self._pieces(name, job)
+    @contextmanager
+    def _alone_in_failing(self, names: Sequence[str]) -> Iterator[None]:
+        """A fault of ours must stop no other part."""
         try:
-            for result in job.pieces:
-                if result:
-                    self._add(outcome, result)
-                if time.monotonic() > deadline:
-                    return
+            yield
         except SQLAlchemyError:
             raise
-        except Exception as error:  # a fault of ours must stop no other part
-            _logger.exception("the rebuild of %s has failed. It is tried again at the next start or reload", name)
-            self.problems[name] = f"its rebuild has failed: {error!r}"
+        except Exception as error:
+            for name in names:
+                _logger.exception("the rebuild of %s has failed. It is tried again at the next start or reload", name)
+                self.problems[name] = f"its rebuild has failed: {error!r}"
+                self._end(name)
+
+    def _end(self, name: str) -> None:
         del self._jobs[name]
         self.journal.arrivals.pop(name, None)
 
+    def _has_work(self, name: str) -> bool:
+        return not self._jobs[name].waits or bool(self.journal.arrivals[name])
+
+    def _advance(self, name: str, deadline: float, outcome: Outcome) -> None:
+        job = self._jobs[name]
+        job.pieces = job.pieces or self._pieces(name, job)
+        with self._alone_in_failing([name]):
+            for result in job.pieces:
+                if result:
+                    self._add(outcome, result)
+                if job.waits or time.monotonic() > deadline:
+                    return
+            self._end(name)
+
     def _pieces(self, name: str, job: _Job) -> Iterator[Outcome | None]:
-        journal, row = self.journal, rebuilds.c.component == name
+        journal = self.journal
         if not job.in_use:
             part = journal.parts.get(name) or journal.fleet.components[name].part
             arrivals = journal.arrivals[name] = []
@@ -258,53 +278,84 @@ class Keeper:
             rebuild.fleet.consult(journal.fleet)
             for caught_up in rebuild.pieces():
                 job.left = rebuild.left or job.left
-                # It may have seen the records of a task that is not yet done. That task will start it again.
-                if caught_up and not tasks.any_for(self._connection, name):
+                if name in journal.stale and part.spec.family:
+                    job.waits = rebuild if caught_up else None
+                elif caught_up and self._has_no_task(name):
                     break
-                if caught_up:
-                    self.look()
                 yield None
-            self._connection.execute(update(rebuilds).where(row).values(in_use=True, progress=None))
-            job.in_use = True
-            yield self._swap_in(rebuild, job)
+            yield self._swap_in([rebuild])
         while histories.delete_some(self._connection, -journal.keys[name]):
             yield None
-        self._connection.execute(delete(rebuilds).where(row))
+        self._connection.execute(delete(rebuilds).where(rebuilds.c.component == name))
 
-    def _swap_in(self, rebuild: Rebuild, job: _Job) -> Outcome:
-        """The live fleet has the last word, so that the part's sisters hear its news."""
-        journal, name = self.journal, rebuild.name
-        active = sum(1 << ALARM_KINDS.index(alarm.kind) for alarm in alarm_book.active(self._connection, name))
-        live = journal.fleet.components.get(name)
-        now = journal.present()
-        texts = rebuild.handover(live, active, job.corrects, now)
-        journal.swap_in(name, rebuild.part, rebuild.fleet.packed(name))
-        outcome = journal.fleet.reassess([name], now)
-        outcome.rejected += rebuild.rejected
-        outcome.faults += rebuild.faults
+    def _has_no_task(self, name: str) -> bool:
+        """A rebuild may have seen the records of a task that is not yet done. That task will start it again."""
+        if found := tasks.any_for(self._connection, name):
+            self.look()
+        return not found
+
+    def _swap_in_families(self, outcome: Outcome) -> None:
+        """Stale sisters come back together. One that came first would be judged without what the others have shown."""
+        jobs, families = self._jobs, defaultdict(list)
+        for name, part in self.journal.parts.items():
+            if part.spec.family and name in jobs:
+                families[part.spec.family].append(name)
+        for names in families.values():
+            if not (all(jobs[name].waits for name in names) and all(map(self._has_no_task, names))):
+                continue
+            for name in filter(self._has_work, names):
+                self._advance(name, math.inf, outcome)
+            ready = [rebuild for name in names if name in jobs and (rebuild := jobs[name].waits)]
+            # A correction takes its alarms from the replay, which had no sisters either. So it is replayed once more.
+            again = [r.name for r in ready if jobs[r.name].corrects and len(ready) > 1]
+            for r in ready:
+                jobs[r.name] = replace(jobs[r.name], waits=None, pieces=None)
+                jobs[r.name].corrects &= len(ready) == 1
+            with self._alone_in_failing([r.name for r in ready]):
+                self._add(outcome, self._swap_in(ready))
+                self._request({name: jobs[name].cause for name in again}, True)
+
+    def _swap_in(self, ready: Sequence[Rebuild]) -> Outcome:
+        """The live fleet has the last word, so that the parts' sisters hear their news."""
+        journal, now, jobs = self.journal, self.journal.present(), {r.name: self._jobs[r.name] for r in ready}
+        active, texts = {}, {}
+        for rebuild in ready:
+            job = jobs[name := rebuild.name]
+            done = update(rebuilds).where(rebuilds.c.component == name).values(in_use=True, progress=None)
+            self._connection.execute(done)
+            job.in_use = True
+            since = {1 << ALARM_KINDS.index(a.kind): a.raised_at for a in alarm_book.active(self._connection, name)}
+            active[name] = sum(since)
+            texts[name] = rebuild.handover(journal.fleet.components.get(name), since, job.corrects, now)
+            journal.swap_in(name, rebuild.part, rebuild.fleet.packed(name))
+        outcome = journal.fleet.reassess(jobs, now)
+        for rebuild in ready:
+            outcome.rejected += rebuild.rejected
+            outcome.faults += rebuild.faults
         journal.save(outcome)
 
-        component, estimate = (
-            journal.fleet.components[name],
-            next(e for e in outcome.estimates() if e["component"] == name),
-        )
-        texts |= {c.kind: c.message for c in outcome.changes if c.component == name and c.active}
-        outcome.changes = [change for change in outcome.changes if change.component != name]
-        if job.corrects:
+        for c in outcome.changes:
+            if c.component in jobs and c.active:
+                texts[c.component][c.kind] = c.message
+        outcome.changes = [change for change in outcome.changes if change.component not in jobs]
+        if cause := next((job.cause for job in jobs.values() if job.corrects), None):
             # The slip may have raised a sister's alarm that now lies in its dead band. A rebuild of it tells.
             outcome.changes = [
-                c._replace(message=f"{c.message} This follows because {job.cause}.") for c in outcome.changes
+                c._replace(message=f"{c.message} This follows because {cause}.") for c in outcome.changes
             ]
-            sisters = [other for other in outcome.latest if other != name and other not in self._jobs]
-            self._request({other: job.cause for other in sisters if journal.fleet.components[other].watch.alarms}, True)
-        for bit, kind in enumerate(ALARM_KINDS):
-            if (component.watch.alarms ^ active) >> bit & 1:
-                raised = not active >> bit & 1
-                text = f"{texts.get(kind, f'{name}: {kind}.')} Raised" if raised else f"{name}: cleared"
-                at = now or component.cursor.time or time.time()
-                outcome.changes.append(
-                    Change(name, kind, raised, at, estimate["cycles"], f"{text}, because {job.cause}.")
-                )
+            sisters = [other for other in outcome.latest if other not in self._jobs]
+            self._request({other: cause for other in sisters if journal.fleet.components[other].watch.alarms}, True)
+        cycles = {e["component"]: e["cycles"] for e in outcome.estimates()}
+        for name, job in jobs.items():
+            component = journal.fleet.components[name]
+            for bit, kind in enumerate(ALARM_KINDS):
+                if (component.watch.alarms ^ active[name]) >> bit & 1:
+                    raised = not active[name] >> bit & 1
+                    text = f"{texts[name].get(kind, f'{name}: {kind}.')} Raised" if raised else f"{name}: cleared"
+                    at = now or component.cursor.time or time.time()
+                    outcome.changes.append(
+                        Change(name, kind, raised, at, cycles[name], f"{text}, because {job.cause}.")
+                    )
         return outcome
 
 

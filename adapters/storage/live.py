@@ -5,7 +5,7 @@ import time
 from sqlalchemy import Connection
 
 from crackwatch.adapters.storage import declarations, queries, register
-from crackwatch.adapters.storage.fingerprints import state_holds
+from crackwatch.adapters.storage.fingerprints import is_from_older_engine, state_holds
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.history import revisions
 from crackwatch.monitor.history.messages import clean_text
@@ -26,6 +26,11 @@ def state_of(declared: Part | None, stored: queries.Stored | None, now: float) -
     if stored is None:
         assert declared is not None
         return declared, unheard(now)
+    if declared and is_from_older_engine(stored.fingerprint):
+        raise InputError(
+            f"the forecast of {quoted(stored.name)} is not yet rebuilt after the upgrade. "
+            "Its service does that while it runs."
+        )
     part = declared and revisions.as_tracked(declared, declarations.periods(stored.loads))
     if declared is None or part is None or not state_holds(stored.fingerprint, part) or not _has_load(declared, stored):
         raise InputError(

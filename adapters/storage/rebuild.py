@@ -6,7 +6,7 @@ ones and with the corrections. So the result is that of a twin which never had t
 
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import groupby
 
@@ -19,7 +19,7 @@ from crackwatch.adapters.storage import histories, log
 from crackwatch.adapters.storage.fingerprints import fingerprint
 from crackwatch.adapters.storage.log import Record
 from crackwatch.adapters.storage.schema import components, events, rebuilds, standings
-from crackwatch.monitor.alarms.kinds import SILENCES
+from crackwatch.monitor.alarms.kinds import LOAD_SILENT, SILENCES, SILENT
 from crackwatch.monitor.fleet import Fleet
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event, Logged
@@ -189,12 +189,17 @@ class Rebuild:
                 taken[i] = ev.adjusted(e, time=before if as_stored else 0.0)
         return taken
 
-    def handover(self, live: Component | None, active: int, corrects: bool, now: float) -> dict[str, str]:
+    def handover(
+        self, live: Component | None, since: Mapping[int, float], corrects: bool, now: float
+    ) -> dict[str, str]:
         """Makes the state ready for the live fleet. Returns a text for each kind of alarm that may have to be raised.
 
-        After a correction, the alarms are the twin's. Otherwise an `active` one stays until it would clear anyway.
+        `since` has the bit of each active alarm, and when it was raised. After a correction, the alarms are the twin's.
+        Otherwise an active one stays until it would clear anyway.
         """
-        watch, start = self.fleet.components[self.name].watch, active
+        twin = self.fleet.components[self.name]
+        watch, active = twin.watch, sum(since) if live else _still_active(twin, since)
+        start = active
         if live:  # a reading that is voided was still heard
             watch.heard, watch.load_heard, watch.awaited = live.watch.heard, live.watch.load_heard, live.watch.awaited
         if corrects:
@@ -203,6 +208,20 @@ class Rebuild:
         texts = self._progress.raised | {c.kind: c.message for c in self.fleet.reassess([self.name], now).changes}
         watch.alarms = start
         return texts
+
+
+def _still_active(twin: Component, since: Mapping[int, float]) -> int:
+    """For a part whose old `Watch` is lost: the alarms, less the silences that a waiting message has ended."""
+    watch, active = twin.watch, sum(since)
+    if active & SILENT and watch.heard is None:  # it was raised for a part that had never been heard
+        if twin.cursor.received is None:
+            watch.heard, watch.awaited = 0.0, True
+        else:
+            active &= ~SILENT
+    for bit, heard in ((SILENT, watch.heard), (LOAD_SILENT, watch.load_heard)):
+        if heard and bit in since and heard > since[bit]:
+            active &= ~bit
+    return active
 
 
 def set_aside(

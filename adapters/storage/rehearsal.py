@@ -25,18 +25,21 @@ class Trial(NamedTuple):
 
     doubted: dict[int, str]
     rejected: dict[int, str]
+    unchecked: list[str]
+    """The parts that were left out, because their stored state waits for a rebuild."""
 
 
 def rehearse(
     connection: Connection, config: Settings, events: Sequence[Event], tell: Callable[[int], None] = lambda _: None
 ) -> Trial:
-    """A part whose stored state waits for a rebuild is left out. `tell` hears how many events are done."""
-    trial, done = Trial({}, {}), 0
+    """`tell` hears how many events are done."""
+    trial, done, area = Trial({}, {}, []), 0, config.mqtt.prefix
     by_part: dict[str, list[int]] = {}
     for i, e in enumerate(events):
         by_part.setdefault(e.component, []).append(i)
     for names in bulk.chunks(by_part):
         fleet, stored = _fleet(connection, config, names)
+        trial.unchecked.extend(name for name in stored if name not in fleet.components and stored[name].area == area)
         chosen = [i for name in names if name in fleet.components for i in by_part[name]]
         chosen.sort(key=lambda i: (events[i].component, events[i].time, events[i].kind))
         outcome = fleet.apply([replace(events[i], origin=str(i)) for i in chosen])

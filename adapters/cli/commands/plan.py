@@ -40,7 +40,7 @@ def main(
 
     settings, remarks = settings_of(config), []
     try:
-        catch_up(settings, component)
+        catch_up(settings, [component])
         with transaction(settings) as db:
             part, row = live.find_live(db, settings, component)
     except NotFound:

@@ -17,7 +17,7 @@ def main(config: Path, as_json: bool, component: str | None, target: Path) -> No
     from crackwatch.adapters.web.report import report as render_report
 
     settings = settings_of(config)
-    catch_up(settings, component)
+    catch_up(settings, [component] if component else None)
     with transaction(settings) as db:
         target.write_text(render_report(db, settings, component), encoding="utf-8")
     if as_json:
