@@ -14,15 +14,17 @@ from tests.support.site import Site
 
 UNREADABLE = b"\xc1"
 """The one byte that MessagePack never uses."""
+_PER_HOUR = {"clocked": 20, "girder-1": 20, "girder-2": 20, "roll-2": 1800}
+"""Time moves these parts on, from when the release last looked at them."""
 _NEAR = 0.05
 """A later engine may forecast a little differently. More than this is a change that users must be told of."""
 
 
 def assert_near(now, then):
     """An estimate that was derived anew, beside the release's."""
-    if then["component"] in ("clocked", "girder-1", "girder-2"):
-        # They run 20 cycles an hour, and the release last looked at them an hour before it stopped.
-        then = then | {"time": now["time"], "cycles": then["cycles"] + 20 * (now["time"] != then["time"])}
+    if per_hour := _PER_HOUR.get(then["component"]):
+        hours = (parse_time(now["time"]) - parse_time(then["time"])) / 3600
+        then = then | {"time": now["time"], "cycles": then["cycles"] + per_hour * hours}
     for key in ("component", "time", "readings", "alarm", "sensor"):
         assert now[key] == then[key], (then["component"], key)
     assert now["cycles"] == approx(then["cycles"], rel=1e-6), then["component"]
