@@ -11,10 +11,10 @@ from crackwatch.adapters.storage import bulk, log, schema
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.times import iso
+from crackwatch.monitor.tracking.findings import MATTERS
 
 _KINDS = (ev.INSPECTION, ev.REPAIR)
 _SIZES = ("crack_mm", "length_mm")
-_CLEARLY_SMALLER = 0.8
 
 
 def stored_beside(db: Connection, new: Sequence[Event]) -> list[log.Record]:
@@ -68,7 +68,7 @@ def shrinking(new: Sequence[Event], stored: Sequence[log.Record], zone: tzinfo) 
         for (i, older), (j, later) in pairwise(of_part):
             if older.kind == later.kind == ev.INSPECTION and older.time < later.time:
                 for a, b in _both_sizes(older, later):
-                    if b < _CLEARLY_SMALLER * a:
+                    if a - b > MATTERS * a:
                         text = (
                             f"Check the dates as well as the sizes: {a:g} mm on {day(iso(older.time), zone)} "
                             f"comes before {b:g} mm on {day(iso(later.time), zone)}."

@@ -23,7 +23,7 @@ GATE = 4.5
 """Standard deviations. An honest measurement crosses it once in 150,000 times."""
 NARROW_GATE = 3.5
 """For measurements that come seldom."""
-_MATTERS = 0.2
+MATTERS = 0.2
 """Sizes that differ by less than this share are no dispute: the newer one is taken."""
 _GUESS_SD = 0.3
 """Of an initial crack that the config gives with no sd, as a share of it, when the crack is first measured."""
@@ -138,7 +138,7 @@ def confront(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> i
     against_sensor = not look.by_sensor and s.sensor.readings > 0 and s.sensor.status < STUCK
     against_sensor = against_sensor and s.sensor.of_length == look.of_length
     impossible = not look.of_length and look.size_mm > 1.01 * setup.body.last_mm
-    matters = abs(look.size_mm - believed) > _MATTERS * max(look.size_mm, believed)
+    matters = abs(look.size_mm - believed) > MATTERS * max(look.size_mm, believed)
     if matters and (s.sensor.trust != UNREAD or impossible):
         _open(s, bank, look, believed, False)
         if look.size_mm < believed:
