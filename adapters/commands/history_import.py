@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from crackwatch.adapters.commands import clashes, records
+from crackwatch.adapters.commands import clashes, misdating, records
 from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.preview import ADD, DOUBT, REFUSE, SAME, Preview, Progress, Row, silently
 from crackwatch.adapters.files.readings import read_events
@@ -81,12 +81,16 @@ def preview(
         found.notes.append(_not_compared(trial.unchecked))
     stored = clashes.stored_beside(call.db, found.new)
     twice, shrinks = clashes.at_one_time(found.new, stored), clashes.shrinking(found.new, stored, options.zone)
+    mended, notes = misdating.mended(call.db, events, found.new, options.zone)
+    strays = misdating.stray_years(found.new, [*events, *(record.event() for record in stored)], options.zone)
+    found.notes += notes
     places = iter(range(len(found.new)))
     for i, e in enumerate(events):
         action, detail = SAME, f"{when(iso(e.time), options.zone)}: {record_in_words(e)}"
         if i not in repeats:
             rejection, doubt = trial.rejected.get(place := next(places)), trial.doubted.get(place)
-            doubt = " ".join(filter(None, (twice.get(place), doubt, doubt and shrinks.get(place))))
+            causes = twice.get(place), mended.get(place), strays.get(place), doubt, doubt and shrinks.get(place)
+            doubt = " ".join(filter(None, causes))
             action = REFUSE if rejection else DOUBT if doubt else ADD
             detail = rejection or (f"{detail}. {doubt}" if doubt else detail)
         found.rows.append(Row(*_place(e), e.component, action, detail))
