@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
@@ -18,6 +19,7 @@ FAILURE_MODES = {
 }
 _ALARM_NAMES = {"life_warning": "Life short", "record_doubtful": "Record in doubt"}
 IN_DOUBT = "a reading is in doubt, until the next one confirms it or not"
+NO_LOWER_LOAD = "no lower load helps"
 _SOURCES = {"stress": "the stress", "material": "the material", "size": "the crack's size", "use": "the use"}
 _STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 
@@ -91,22 +93,24 @@ def moment(point: dict[str, Any], zone: tzinfo = UTC) -> str:
     return f"by {day(point['date'], zone)}, {within}" if point["date"] and point["hours"] < 876_600 else within
 
 
-def _value(value: Any) -> str:
+def _value(value: Any, zone: tzinfo = UTC) -> str:
     if isinstance(value, list):
-        return "[" + ", ".join(map(_value, value[:6])) + ", …" * (len(value) > 6) + "]"
+        return "[" + ", ".join(_value(item, zone) for item in value[:6]) + ", …" * (len(value) > 6) + "]"
     if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\dT[\d:.]+Z", value):
-        return f"{value[:10]} {value[11:19]} UTC"
+        with suppress(ValueError, OverflowError):  # a note may only look like a time
+            return f"{datetime.fromisoformat(value).astimezone(zone):%Y-%m-%d %H:%M:%S %Z}"
     return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def changed(change: dict[str, Any]) -> str:
+def changed(change: dict[str, Any], zone: tzinfo = UTC) -> str:
     """A line of the trail: what differs, or all that came or went."""
     before, after = change["before"], change["after"]
     if before is None or after is None:
-        return ", ".join(f"{key} {_value(value)}" for key, value in (before or after or {}).items())
+        return ", ".join(f"{key} {_value(value, zone)}" for key, value in (before or after or {}).items())
     keys = [key for key in before | after if before.get(key) != after.get(key) or key == "name"]
     return ", ".join(
-        f"{key} {_value(before.get(key))}" + f" → {_value(after.get(key))}" * (key != "name") for key in keys
+        f"{key} {_value(before.get(key), zone)}" + f" → {_value(after.get(key), zone)}" * (key != "name")
+        for key in keys
     )
 
 

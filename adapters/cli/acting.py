@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import database_of, settings_of
+from crackwatch.adapters.cli.options import database_of, settings_of, zone_of
 from crackwatch.monitor.errors import InputError, quoted
 
 if TYPE_CHECKING:
@@ -186,12 +186,12 @@ def _value(text: str) -> Any:
     return text
 
 
-def told(change: dict[str, Any], as_json: bool, text: str) -> None:
+def told(call: Call, change: dict[str, Any], as_json: bool, text: str) -> None:
     """A line of the trail, as the answer of the command that wrote it."""
     from crackwatch.adapters.phrases import changed
 
     if as_json:
         output.print_json(change)
     else:
-        what = changed(change)
+        what = changed(change, zone_of(call.config))
         print(output.printable(f"{text}: {what}" if what else f"{text}."))

@@ -13,7 +13,7 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting, actor, catch_up, reason_option
-from crackwatch.adapters.cli.options import Command, database_of, settings_of
+from crackwatch.adapters.cli.options import Command, database_of, settings_of, zone_of
 from crackwatch.monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -62,11 +62,10 @@ def run_import(
     yes: bool,
 ) -> None:
     from crackwatch.adapters.commands.call import Call
-    from crackwatch.adapters.files.dates import zone_named
 
     settings, context = settings_of(config), click.get_current_context()
     if context.get_parameter_source("time_zone") is click.core.ParameterSource.DEFAULT:
-        options = replace(options, zone=zone_named(settings.http.time_zone))
+        options = replace(options, zone=zone_of(settings))
 
     def look() -> Preview:
         database = database_of(settings, create=True)

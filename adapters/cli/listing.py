@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from datetime import tzinfo
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -35,14 +36,14 @@ def listed(settings: Settings, query: Callable[[Connection], list[dict[str, Any]
         return []
 
 
-def show(items: list[dict[str, Any]], as_json: bool, columns: list[str], nothing: str) -> None:
+def show(items: list[dict[str, Any]], as_json: bool, columns: list[str], nothing: str, zone: tzinfo) -> None:
     from crackwatch.adapters.phrases import when
 
     if as_json:
         output.print_json(items)
     elif items:
         output.print_table(
-            columns, ([when(i[c]) if c in ("time", "raised_at") else i[c] for c in columns] for i in items)
+            columns, ([when(i[c], zone) if c in ("time", "raised_at") else i[c] for c in columns] for i in items)
         )
     else:
         print(nothing)

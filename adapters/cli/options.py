@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -104,6 +105,13 @@ def settings_of(config: Path) -> Settings:
     from crackwatch.adapters.files.config import load_config
 
     return load_config(config)
+
+
+def zone_of(settings: Settings) -> tzinfo:
+    """The plant's, in which times are shown to people."""
+    from crackwatch.adapters.files.dates import zone_named
+
+    return zone_named(settings.http.time_zone)
 
 
 class NoData(NotFound):

@@ -177,7 +177,7 @@ def _labels(part: Part | None) -> dict[str, Any]:
 
 def load_note(row: dict[str, Any]) -> str | None:
     """Why a part that will not reach the shutdown has no load factor."""
-    return "no lower load helps" if row["action"] == "act_before" and not row["load_factor"] else None
+    return phrases.NO_LOWER_LOAD if row["action"] == "act_before" and not row["load_factor"] else None
 
 
 def sheet_bytes(found: Plan, form: str) -> bytes:

@@ -37,9 +37,9 @@ def _environment(zone: tzinfo) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    plain = ("figure", "changed", "chance", "counted", "alarm_name", "finding", "explanations", "unseen", "expected")
+    plain = ("figure", "chance", "counted", "alarm_name", "finding", "explanations", "unseen", "expected")
     environment.filters.update({name: getattr(phrases, name) for name in plain})
-    for name in ("when", "day", "due_day", "moment", "with_plain_times"):
+    for name in ("when", "day", "due_day", "moment", "changed", "with_plain_times"):
         environment.filters[name] = partial(getattr(phrases, name), zone=zone)
     environment.filters.update(
         duration=duration,
@@ -51,7 +51,11 @@ def _environment(zone: tzinfo) -> Environment:
         sentence=lambda text: text[:1].upper() + text[1:].removesuffix(".") + ".",
     )
     environment.globals.update(
-        zone=str(zone), footnotes=_footnotes, actions=phrases.ACTIONS, failure_modes=phrases.FAILURE_MODES
+        zone=str(zone),
+        footnotes=_footnotes,
+        actions=phrases.ACTIONS,
+        failure_modes=phrases.FAILURE_MODES,
+        no_lower_load=phrases.NO_LOWER_LOAD,
     )
     return environment
 

@@ -10,7 +10,7 @@ from crackwatch.adapters.cli.listing import (
     listed,
     show,
 )
-from crackwatch.adapters.cli.options import command, settings_of
+from crackwatch.adapters.cli.options import command, settings_of, zone_of
 
 
 @command()
@@ -22,15 +22,21 @@ def main(config: Path, as_json: bool, cleared_too: bool, audit: bool, component:
     from crackwatch.adapters.phrases import when
     from crackwatch.adapters.storage import alarm_book
 
+    settings = settings_of(config)
+    zone = zone_of(settings)
     if audit:
-        trail = listed(settings_of(config), lambda db: alarm_book.audit_trail(db, component=component))
-        show(trail, as_json, ["time", "id", "component", "kind", "action", "by", "note"], "No alarm has been raised.")
+        trail = listed(settings, lambda db: alarm_book.audit_trail(db, component=component))
+        show(
+            trail,
+            as_json,
+            ["time", "id", "component", "kind", "action", "by", "note"],
+            "No alarm has been raised.",
+            zone,
+        )
         return
-    found = listed(
-        settings_of(config), lambda db: alarm_book.as_of_now(db, alarm_book.list_alarms(db, cleared_too, component))
-    )
+    found = listed(settings, lambda db: alarm_book.as_of_now(db, alarm_book.list_alarms(db, cleared_too, component)))
     for alarm in () if as_json else found:
         alarm["message"] = alarm["message_now"]
         alarm["state"] += f", acknowledged by {alarm['acknowledgement']['by']}" if alarm["acknowledgement"] else ""
-        alarm["state"] += f", shelved until {when(alarm['shelved_until'])}" * bool(alarm["shelved_until"])
-    show(found, as_json, ["id", "raised_at", "kind", "state", "message"], "No alarm is active.")
+        alarm["state"] += f", shelved until {when(alarm['shelved_until'], zone)}" * bool(alarm["shelved_until"])
+    show(found, as_json, ["id", "raised_at", "kind", "state", "message"], "No alarm is active.", zone)

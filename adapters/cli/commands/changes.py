@@ -9,7 +9,7 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.listing import limit_option, listed
-from crackwatch.adapters.cli.options import command, settings_of
+from crackwatch.adapters.cli.options import command, settings_of, zone_of
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -35,8 +35,17 @@ def main(config: Path, as_json: bool, component: str | None, limit: int | None) 
     if as_json:
         output.print_json(lines)
     elif lines:
+        zone = zone_of(settings)
         rows = (
-            [phrases.when(c["time"]), c["component"], c["by"], c["action"], c["id"], phrases.changed(c), c["reason"]]
+            [
+                phrases.when(c["time"], zone),
+                c["component"],
+                c["by"],
+                c["action"],
+                c["id"],
+                phrases.changed(c, zone),
+                c["reason"],
+            ]
             for c in lines
         )
         output.print_table(["time", "component", "by", "action", "id", "before → after", "reason"], rows)

@@ -23,4 +23,4 @@ def main(config: Path, as_json: bool, record: str, fields: tuple[str, ...], undo
     values = assignments(fields, ("note", "by", "time"))
     with acting(config) as call:
         change = amendments.correct(call, record, values, reason, undo)
-    told(change, as_json, f"{'Put back' if undo else 'Corrected'} record {change['id']} of {change['component']}")
+    told(call, change, as_json, f"{'Put back' if undo else 'Corrected'} record {change['id']} of {change['component']}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from datetime import tzinfo
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.listing import (
     limit_option,
 )
-from crackwatch.adapters.cli.options import command, settings_of, transaction
+from crackwatch.adapters.cli.options import command, settings_of, transaction, zone_of
 
 _CSV = {
     "crack_mean_mm": ("crack_mm", "mean"),
@@ -45,7 +46,8 @@ def main(
     from crackwatch.adapters.files.export import write_csv
     from crackwatch.adapters.storage import queries
 
-    with transaction(settings_of(config)) as db:
+    settings = settings_of(config)
+    with transaction(settings) as db:
         stored = queries.component(db, component)
         found = (
             queries.all_voided(db, stored) if voided else queries.history(db, stored, queries.kinds(loads or events))
@@ -77,10 +79,11 @@ def main(
             )
         else:
             header = ["id", "time", "kind", "reading mm", *output.ESTIMATE_HEADER[1:-1], "by", ""]
-            output.print_table(header, map(_row, rows))
+            zone = zone_of(settings)
+            output.print_table(header, (_row(row, zone) for row in rows))
 
 
-def _row(r: dict[str, Any]) -> list[Any]:
+def _row(r: dict[str, Any], zone: tzinfo) -> list[Any]:
     from crackwatch.adapters.phrases import when
 
     estimate = output.estimate_row(r)[1:-1] if "crack_mm" in r else [None] * 5
@@ -88,4 +91,4 @@ def _row(r: dict[str, Any]) -> list[Any]:
     if (then := r["at_the_time"]) and (then["life_cycles"], then["alarm"]) != (r.get("life_cycles"), r.get("alarm")):
         remarks.append(f"at the time: {output.interval(then['life_cycles'])}, {then['alarm'] or 'no alarm'}")
     by = r["reading"].get("by") or r["actor"]
-    return [r["id"], when(r["time"]), r["kind"], r["reading_mm"], *estimate, by, "; ".join(remarks)]
+    return [r["id"], when(r["time"], zone), r["kind"], r["reading_mm"], *estimate, by, "; ".join(remarks)]

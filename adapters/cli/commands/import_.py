@@ -48,7 +48,7 @@ def main(
     if undo is not None:
         with acting(config) as call:
             change = records.undo_import(call, undo, reason)
-        told(change, as_json, f"Import {undo} is undone")
+        told(call, change, as_json, f"Import {undo} is undone")
         return
     run_import(
         config,

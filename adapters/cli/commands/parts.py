@@ -64,7 +64,7 @@ def add(config: Path, as_json: bool, name: str, keys: tuple[str, ...], template:
     table = _table((*keys, f"template={template}") if template else keys)
     with acting(config, create=True) as call:
         change = parts.add(call, name, table, reason)
-    told(change, as_json, f"Added {name}")
+    told(call, change, as_json, f"Added {name}")
 
 
 @command("edit", main)
@@ -77,7 +77,7 @@ def edit(config: Path, as_json: bool, name: str, keys: tuple[str, ...], reason: 
 
     with acting(config, create=True) as call:
         change = parts.edit(call, name, _table(keys), reason)
-    told(change, as_json, f"Changed {name}")
+    told(call, change, as_json, f"Changed {name}")
 
 
 @command("retire", main)
@@ -118,7 +118,7 @@ def import_(
     if undo is not None:
         with acting(config) as call:
             change = register_import.undo(call, undo, reason)
-        told(change, as_json, f"Import {undo} is undone")
+        told(call, change, as_json, f"Import {undo} is undone")
         return
     run_import(
         config,

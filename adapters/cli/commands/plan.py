@@ -1,6 +1,6 @@
 """crackwatch plan"""
 
-from datetime import UTC
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,15 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
-from crackwatch.adapters.cli.options import POSITIVE, command, moment_of, settings_of, transaction, with_register
+from crackwatch.adapters.cli.options import (
+    POSITIVE,
+    command,
+    moment_of,
+    settings_of,
+    transaction,
+    with_register,
+    zone_of,
+)
 from crackwatch.monitor.errors import InputError, NotFound, quoted
 
 
@@ -62,34 +70,34 @@ def main(
     if as_json:
         output.print_json({"component": component, **result})
     else:
-        _print_plan(component, result)
+        _print_plan(component, result, zone_of(settings))
 
 
-def _print_plan(component: str, plan: dict[str, Any]) -> None:
-    from crackwatch.adapters.phrases import FAILURE_MODES, chance, explanations, moment, when
+def _print_plan(component: str, plan: dict[str, Any], zone: tzinfo) -> None:
+    from crackwatch.adapters.phrases import FAILURE_MODES, NO_LOWER_LOAD, chance, explanations, moment, when
 
     at_load = f" at {plan['load_factor']:g}× the load" * (plan["load_factor"] != 1)
     rows = [
         [f"cycles left{at_load}", output.interval(plan["life_cycles"])],
         [f"time left{at_load}", output.time_left(plan["life_hours"])],
-        [f"next inspection, at a risk of {plan['risk']:g}", moment(plan["next_inspection"])],
+        [f"next inspection, at a risk of {plan['risk']:g}", moment(plan["next_inspection"], zone)],
     ]
     if plan["failure_mode"]:
         rows.append(["fails by", f"{FAILURE_MODES[plan['failure_mode']]}, at {plan['critical_crack_mm']:.3g} mm"])
     for number, point in enumerate(plan["schedule"] or (), 1):
         found = chance(point["detection_probability"])
-        rows.append([f"inspection {number}", f"{moment(point)}; chance of finding the crack {found}"])
+        rows.append([f"inspection {number}", f"{moment(point, zone)}; chance of finding the crack {found}"])
     if plan["until"]:
         highest = plan["highest_load_factor"]
-        rows.append([f"chance of lasting until {plan['until'][:10]}", chance(plan["survival_probability"])])
+        rows.append([f"chance of lasting until {when(plan['until'], zone)}", chance(plan["survival_probability"])])
         rows.append(
             [
                 "highest load that gets there at this risk",
-                f"{highest:.3f}× the present load" if highest else "no lower load helps",
+                f"{highest:.3f}× the present load" if highest else NO_LOWER_LOAD,
             ]
         )
     length = f" deep and {plan['length_mm']['mean']:.1f} mm long" if plan["length_mm"] else ""
-    output.print_table([component, f"crack {plan['crack_mm']:.2f} mm{length}, as of {when(plan['as_of'])}"], rows)
+    output.print_table([component, f"crack {plan['crack_mm']:.2f} mm{length}, as of {when(plan['as_of'], zone)}"], rows)
     for sentence in explanations(plan):
         print(sentence)
     for warning in plan["warnings"]:

@@ -10,7 +10,7 @@ from crackwatch.adapters.cli.listing import (
     listed,
     show,
 )
-from crackwatch.adapters.cli.options import command, settings_of
+from crackwatch.adapters.cli.options import command, settings_of, zone_of
 
 
 @command()
@@ -19,10 +19,11 @@ def main(config: Path, as_json: bool, limit: int | None) -> None:
     """List the newest rejected messages, with their causes."""
     from crackwatch.adapters.storage import intake
 
+    settings = settings_of(config)
     found = listed(
-        settings_of(config),
+        settings,
         lambda db: intake.list_rejections(db, limit or (intake.MAX_REJECTIONS if as_json else TABLE_ROWS)),
     )
     for rejection in () if as_json else found:
         rejection["payload"] = rejection["payload"][:80]
-    show(found, as_json, ["time", "topic", "cause", "payload"], "No message has been rejected.")
+    show(found, as_json, ["time", "topic", "cause", "payload"], "No message has been rejected.", zone_of(settings))

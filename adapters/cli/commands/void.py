@@ -40,4 +40,4 @@ def main(
         else:
             raise InputError("give either an ID, or --component with --from and --to")
     what = f"record {change['id']}" if record else "readings"
-    told(change, as_json, f"{'Brought back' if undo else 'Voided'} {what} of {change['component']}")
+    told(call, change, as_json, f"{'Brought back' if undo else 'Voided'} {what} of {change['component']}")
