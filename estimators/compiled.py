@@ -52,7 +52,10 @@ class Row:
 
     A field is a float, an int, a bool, another `Row`, or `Annotated[Array, shape]` of floats. It may have a default.
     A stored format names its types, as in `Annotated[float, "<f4"]`, and has no padding; else a bool takes 8 bytes.
+    A row that is also a msgspec `Struct` serves kernels that are called from Python as well, and is quick there.
     """
+
+    __slots__ = ()
 
     @classmethod
     def dtype(cls) -> np.dtype[Any]:
@@ -91,6 +94,7 @@ def _blank(kind: type[Row]) -> Array:
         return _blanks[kind]
     formats: dict[str, np.dtype[Any]] = {}
     defaults, padded = {}, True
+    declared = kind() if hasattr(kind, "__struct_fields__") else kind
     for name, hint in get_type_hints(kind, include_extras=True).items():
         if get_origin(hint) is Annotated:
             detail = get_args(hint)[1]
@@ -100,8 +104,8 @@ def _blank(kind: type[Row]) -> Array:
             formats[name], defaults[name] = hint.dtype(), _blank(hint)
         else:
             formats[name] = np.dtype(_SCALARS[hint])
-        if hasattr(kind, name):
-            defaults[name] = getattr(kind, name)
+        if hasattr(declared, name):
+            defaults[name] = getattr(declared, name)
     *offsets, size = accumulate((max(f.itemsize, 8 * padded) for f in formats.values()), initial=0)
     layout: Any = {"names": [*formats], "formats": [*formats.values()], "offsets": offsets, "itemsize": size}
     rows = _blanks[kind] = np.zeros(1, np.dtype((_Record, np.dtype(layout))))

@@ -13,12 +13,12 @@ from crackwatch.monitor.history.cursor import Cursor
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.history.ordering import History, Merge, Tail
 from crackwatch.monitor.history.sources import UNFOLLOWED, Sources
-from crackwatch.monitor.judging import Judge, Turn
+from crackwatch.monitor.judging import Judge
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Part, Settings, check_name
 from crackwatch.monitor.tracking.component import Component, Watch, pack_state, unpack_state
-from crackwatch.monitor.tracking.reports import new_memory
-from crackwatch.monitor.tracking.runner import open_checkpoint
+from crackwatch.monitor.tracking.reports import Memory
+from crackwatch.monitor.tracking.runner import Job, open_checkpoint
 from crackwatch.monitor.tracking.state import BLANK
 
 _WOKEN_AT_ONCE = 5000
@@ -73,7 +73,7 @@ class Fleet:
             self._names.append(name)
         if index == len(self._wake):
             self._wake.resize(index * 5 // 4, refcheck=False)
-        kept = unpack_state(packed) if packed else (Cursor(), Watch(), new_memory(), BLANK)
+        kept = unpack_state(packed) if packed else (Cursor(), Watch(), Memory(), BLANK)
         component = self.components[name] = Component(name, index, part, *kept)
         self._follow(name, part)
         self._judge.join(component)
@@ -152,7 +152,9 @@ class Fleet:
                 component.part.check_event(e)
                 cursor = component.cursor
                 if (merge := merges.get(name)) is None:
-                    merge = merges[name] = Merge(name, cursor, self._history, component.part.spec.counter_bits)
+                    merge = merges[name] = Merge(
+                        name, cursor, self._history, component.part.counter_bits, cursor.size, cursor.size, []
+                    )
                 idle = e.count == 0 or (e.cycles is not None and e.cycles == cursor.counter)
                 placed = merge.add(e)
             except InputError as error:
@@ -168,43 +170,45 @@ class Fleet:
                 outcome.accepted.append(placed)
             if (placed or not e.timed) and (ended := component.watch.hear(e, idle) & component.watch.alarms):
                 heard_again[name] = heard_again.get(name, 0) | ended
-        turns = [turn for merge in merges.values() if (turn := self._turn(merge, heard_again.get(merge.name, 0)))]
-        self._settle(turns, now, outcome)
+        self._settle(self._jobs(merges, heard_again), now, outcome)
         return outcome
 
-    def _turn(self, merge: Merge, heard_again: int) -> Turn | None:
-        c = self.components[merge.name]
-        if merge.rewound:
-            c.state, c.memory = open_checkpoint(merge.checkpoint) if merge.checkpoint else (BLANK, new_memory())
-            return Turn(c, merge.start, merge.events, True, heard_again)
-        events = merge.events[merge.stored - merge.start :]
-        return Turn(c, merge.stored, events, False, heard_again) if events or heard_again else None
+    def _jobs(self, merges: dict[str, Merge], heard_again: dict[str, int]) -> list[Job]:
+        jobs = []
+        for name, merge in merges.items():
+            c, events, ended = self.components[name], merge.events, heard_again.get(name, 0) if heard_again else 0
+            if merge.rewound:
+                c.state, c.memory = open_checkpoint(merge.checkpoint) if merge.checkpoint else (BLANK, Memory())
+                jobs.append(Job(c, merge.start, events, True, ended))
+            elif (new := events if merge.start == merge.stored else events[merge.stored - merge.start :]) or ended:
+                jobs.append(Job(c, merge.stored, new, False, ended))
+        return jobs
 
-    def _settle(self, turns: Sequence[Turn], now: float, outcome: Outcome, listening_since: float = 0.0) -> None:
-        for c in self._judge.settle(turns, now, outcome):
+    def _settle(self, jobs: Sequence[Job], now: float, outcome: Outcome, listening_since: float = 0.0) -> None:
+        for c in self._judge.settle(jobs, now, outcome):
             self._schedule(c, listening_since)
 
     def rebuild(self, name: str, events: list[Event]) -> Outcome:
         """Runs the next stored events of a component that was added with no state. Raises no alarm."""
         c, outcome = self.components[name], Outcome()
-        turn = Turn(c, c.cursor.size, events, True, announces=False)
+        job = Job(c, c.cursor.size, events, True, announces=False)
         for e in events:
-            c.cursor.advance(e, c.part.spec.counter_bits)
+            c.cursor.advance(e, c.part.counter_bits)
             c.watch.recall(e)
-        self._settle([turn] if events else [], 0.0, outcome)
+        self._settle([job] if events else [], 0.0, outcome)
         return outcome
 
     def reassess(self, names: Iterable[str], now: float = 0.0) -> Outcome:
         """Judges present states anew, as after a change of the config, which may clear an alarm of a part at rest."""
         outcome = Outcome()
-        self._settle([Turn(self.components[name], rejudges=True) for name in dict.fromkeys(names)], now, outcome)
+        self._settle([Job(self.components[name], rejudges=True) for name in dict.fromkeys(names)], now, outcome)
         return outcome
 
     def fall_silent(self, names: Iterable[str], now: float) -> Outcome:
         """For parts whose gateway is known to be gone."""
         outcome, heard = Outcome(), [self.components[name] for name in set(names) & self.components.keys()]
-        turns = [Turn(c, silent=SILENT) for c in heard if c.part.alarms.silent_after_s and not c.watch.alarms & SILENT]
-        self._settle(turns, now, outcome)
+        jobs = [Job(c, silent=SILENT) for c in heard if c.part.alarms.silent_after_s and not c.watch.alarms & SILENT]
+        self._settle(jobs, now, outcome)
         return outcome
 
     def _schedule(self, c: Component, listening_since: float = 0.0) -> None:
@@ -244,13 +248,13 @@ class Fleet:
         due = [self.components[self._names[i]] for i in woken.tolist() if self._names[i] not in behind]
         waiting = [c for c in due if c.watch.confirm_at() <= now]
         events += [Event(c.name, None, ev.CONFIRM, c.cursor.time) for c in waiting if c.watch.has_sensor]
-        outcome, turns = self.apply(events, now), []
+        outcome, jobs = self.apply(events, now), []
         for c in due:
             sensor_at, load_at = c.watch.silent_at(c.part.alarms.silent_after_s, listening_since)
             silent = SILENT * (sensor_at <= now) | LOAD_SILENT * (load_at <= now < sensor_at)
             if silent & SILENCES or min(c.watch.look_at, c.watch.confirm_at()) <= now:
-                turns.append(Turn(c, silent=silent))
+                jobs.append(Job(c, silent=silent))
             else:
                 self._schedule(c, listening_since)
-        self._settle(turns, now, outcome, listening_since)
+        self._settle(jobs, now, outcome, listening_since)
         return outcome

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from msgspec import Struct
 
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.tracking import scenarios
@@ -11,33 +10,15 @@ from crackwatch.monitor.alarms import wording
 from crackwatch.monitor.alarms.kinds import ALARM_KINDS, SILENCES
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.forecasts import records
-from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.outcome import Outcome, Written
 from crackwatch.monitor.tracking import families
 from crackwatch.monitor.tracking.component import Component
 from crackwatch.monitor.tracking.families import NOTHING, Evidence, Family
-from crackwatch.monitor.tracking.reports import REJUDGE
 from crackwatch.monitor.tracking.runner import Job, Runner
 
 _AT_ONCE = 512
 """Components in one call of the engine, so that their states stay in the processor's cache."""
 _SIZE = records.DTYPE.itemsize
-
-
-class Turn(Struct, gc=False):
-    """What is to be done with one component. With no events, its present state is judged."""
-
-    component: Component
-    position: int = 0
-    events: Sequence[Event] = ()
-    replaces: bool = False
-    """The events take the place of stored ones."""
-    heard_again: int = 0
-    silent: int = 0
-    """The silences that end, and those that begin."""
-    rejudges: bool = False
-    """Alarms may clear although nothing has run."""
-    announces: bool = True
 
 
 class Judge:
@@ -49,24 +30,24 @@ class Judge:
         """Whose families are asked in place of our own."""
 
     def join(self, c: Component) -> None:
-        if family := c.part.spec.family:
+        if family := c.part.family:
             self._families.setdefault(family, Family()).set(c.name, c.watch.witness)
             self._with_news.add(family)
 
     def leave(self, c: Component) -> None:
-        if (family := c.part.spec.family) and self._families[family].set(c.name, None):
+        if (family := c.part.family) and self._families[family].set(c.name, None):
             self._with_news.add(family)
 
     def told_to(self, name: str, family: str) -> Evidence:
         known = self.lender._families if self.lender else self._families
         return known[family].told_to(name) if family in known else NOTHING
 
-    def settle(self, turns: Sequence[Turn], now: float, outcome: Outcome) -> list[Component]:
+    def settle(self, jobs: Sequence[Job], now: float, outcome: Outcome) -> list[Component]:
         """Returns the components that it has judged: these, and their sisters to whom they have brought news."""
-        judged = [turn.component for turn in turns]
-        for first in range(0, len(turns), _AT_ONCE):
-            self._run(turns[first : first + _AT_ONCE], now, outcome)
-        if self._with_news and not self.lender and all(turn.announces for turn in turns):
+        judged = [job.component for job in jobs]
+        for first in range(0, len(jobs), _AT_ONCE):
+            self._run(jobs[first : first + _AT_ONCE], now, outcome)
+        if self._with_news and not self.lender and all(job.announces for job in jobs):
             told = [
                 (name, self._families[family])
                 for family in sorted(self._with_news)
@@ -74,49 +55,38 @@ class Judge:
             ]
             self._with_news.clear()
             sisters = [c for name, family in told if family.told_to(name) != (c := self._components[name]).watch.family]
-            judged += self.settle([Turn(c) for c in sisters if c.cursor.size], now, outcome)
+            judged += self.settle([Job(c) for c in sisters if c.cursor.size], now, outcome)
         return judged
 
-    def _run(self, turns: Sequence[Turn], now: float, outcome: Outcome) -> None:
-        jobs = []
-        for turn in turns:
-            c = turn.component
-            watch, part = c.watch, c.part
-            if part.spec.family:
-                watch.family = self.told_to(c.name, part.spec.family)
-            # An alarm that rested on the time gone by is judged again when the part is heard.
-            flags = REJUDGE if turn.rejudges or (watch.aged and turn.events) else 0
-            alarms = watch.alarms & ~turn.heard_again | turn.silent
-            jobs.append(
-                Job(
-                    part, c.state, c.memory, turn.position, turn.events, watch.family, now, flags, alarms, turn.replaces
-                )
-            )
-        run = self._runner.run(jobs)
+    def _run(self, jobs: Sequence[Job], now: float, outcome: Outcome) -> None:
+        for job in jobs if self._families else ():
+            if family := (c := job.component).part.family:
+                c.watch.family = self.told_to(c.name, family)
+        run = self._runner.run(jobs, now)
         outcome.faults += run.faults
-        for j, position, checkpoint in run.checkpoints:
-            outcome.checkpoints.append((turns[j].component.name, position, checkpoint))
-        packed, first, written, latest = run.records, 0, outcome.written, outcome.latest
-        for turn, job, (changed, awaits, look_at) in zip(turns, jobs, run.results, strict=True):
-            c, events, end = turn.component, turn.events, job.end
-            watch, c.state = c.watch, job.state
-            watch.doubtful, watch.aged, watch.look_at = awaits, job.passes, look_at
-            if (changed or job.alarms != watch.alarms) and turn.announces:
-                start = end - 1 if turn.replaces else first
+        outcome.checkpoints += run.checkpoints
+        packed, states, first, written, latest = run.records, run.states, 0, outcome.written, outcome.latest
+        for job, (changed, awaits, passes, look_at, end, state_from, state_to) in zip(jobs, run.results, strict=True):
+            c, events = job.component, job.events
+            watch = c.watch
+            watch.doubtful, watch.aged, watch.look_at = awaits, passes, look_at
+            if (changed or job.heard_again or job.silent) and job.announces:
+                start = end - 1 if job.replaces else first
                 found = np.frombuffer(packed, records.DTYPE)
                 for i, alarms in enumerate(found["alarm"][start:end].tolist(), start):
                     if alarms != watch.alarms:
                         self._announce(c, alarms, found, i, now, outcome)
             latest[c.name] = last = packed[(end - 1) * _SIZE : end * _SIZE]
             if events:
+                c.state = states[state_from:state_to]
                 own = last if end - first == 1 else packed[first * _SIZE : (first + len(events)) * _SIZE]
-                written.append(Written(c.name, turn.position, events, own, turn.replaces))
-                if c.part.spec.family:
+                written.append(Written(c.name, job.position, events, own, job.replaces))
+                if c.part.family:
                     self._hear_witness(c, self._runner.verdict(first + len(events) - 1).witness)
             first = end
 
     def _hear_witness(self, c: Component, witness: scenarios.Evidence) -> None:
-        c.watch.witness, family = families.rounded(witness.precision, witness.rate), c.part.spec.family or ""
+        c.watch.witness, family = families.rounded(witness.precision, witness.rate), c.part.family or ""
         if self._families[family].set(c.name, c.watch.witness):
             self._with_news.add(family)
 

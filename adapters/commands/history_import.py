@@ -112,7 +112,7 @@ def doubt_of(call: Call, name: str, body: Mapping[str, Any]) -> str | None:
         return doubt
     with suppress(InputError):  # with no forecast there is nothing to compare with
         part, then = live.find_live(call.db, call.config, name)
-        if e.timed and e.time < then.memory.odometer.time < call.now - 1:
+        if e.timed and e.time < then.time < call.now - 1:
             return None  # it belongs among older records, by which the engine has judged it
         estimate = Prospect(part, then._replace(now=e.time)).estimate()
         for size, believed in (

@@ -86,7 +86,9 @@ def estimate(
     """Fills the outlook, and all of the record but its hours, its probability and its alarm."""
     recent, priors, loading, out, q = s.spectrum, setup.priors, spare.loading, o.forecast, o.question
     mixed = not recent.steady and not setup.loadless and recent.recent.drive > 0.0
-    count = spectrum.lay_future(recent, spare.levels, loading, asked.load_factor, priors.power, mixed)
+    count = spectrum.lay_future(
+        recent, spare.levels, loading, asked.load_factor, priors.power, mixed, not setup.is_power_law
+    )
     drive = Drive(setup.body, spare.tables, spare.levels[:count], loading)
 
     known = q.family.precision = asked.family.precision + s.earlier_lives.precision

@@ -60,8 +60,8 @@ class Prospect:
         self, part: Part, then: Snapshot, load_factor: float = 1.0, to_mm: float = np.inf, runner: Runner | None = None
     ) -> None:
         runner = runner or Runner()
-        job = Job(part, then.state, then.memory, 0, (), then.family, then.now, question=(load_factor, to_mm, True))
-        self.records = records.from_bytes([runner.run([job]).records])
+        runner.ask(load_factor, to_mm)
+        self.records = records.from_bytes([runner.run([Job(then.as_component(part))], then.now).records])
         record, outlook = self.records[0], runner.outlook
         self.forecast, self.loaded = outlook.forecast, bool(outlook.loaded)
         self.crack_mm, self.critical_mm = float(record.crack_mm), float(outlook.forecast.ending.critical_mm)

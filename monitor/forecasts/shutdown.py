@@ -12,8 +12,8 @@ from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso
 from crackwatch.monitor.tracking.component import Snapshot
-from crackwatch.monitor.tracking.reports import new_memory
 from crackwatch.monitor.tracking.runner import Job, Runner
+from crackwatch.monitor.tracking.state import odometer_of, with_odometer
 
 ACT_BEFORE, REPAIR, INSPECT, LEAVE = ACTIONS = ("act_before", "repair", "inspect", "leave")
 PROBABLY = 2 / 3
@@ -94,14 +94,12 @@ class Planner:
         depths, shares = prospect.curve()
         life = float(hours.ppf(1 - PROBABLY)) + hours.gone
         depth = float(np.interp((hours.gone + self._first) / max(life, 1e-9), shares, depths))
-        known, memory = then.memory.odometer, new_memory()
-        start = prospect.time or self._now
+        known, start = odometer_of(then.state), prospect.time or self._now
         # With an odometer that no counter drives, time alone brings the cycles until the inspection.
-        memory.odometer.total, memory.odometer.time = known.total, known.time or start
-        memory.odometer.rpm = hours.per_unit / 60
+        state = with_odometer(then.state, total=known.total, time=known.time or start, rpm=hours.per_unit / 60)
         found = Event("", None, ev.INSPECTION, start + 3600 * self._first, True, crack_mm=depth / part.reading_scale)
-        job = Job(part, then.state, memory, 0, (found,), then.family, question=(1.0, math.inf, True))
-        self._runner.run([job])
+        self._runner.ask()
+        self._runner.run([Job(then._replace(state=state).as_component(part), 0, (found,))])
         after = Remaining(self._runner.outlook.forecast.life, hours.variance, hours.per_unit)
         return bool(after.cdf(self._second - self._first) <= risk)
 

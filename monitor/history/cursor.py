@@ -7,7 +7,8 @@ import struct
 from msgspec import Struct, field
 
 from crackwatch.monitor.history.events import CRACK, INSPECTION, LOAD, REPAIR, STRESS, UNNUMBERED, Event, adjusted, pack
-from crackwatch.monitor.tracking.counters import DAY_S, LONGEST_STEP_S, Counter
+from crackwatch.monitor.tracking import counters
+from crackwatch.monitor.tracking.counters import DAY_S, FAILED_READS, LONGEST_STEP_S, Counter
 
 EARLIEST = 946_684_800.0
 """The year 2000. A live message from before then has a clock that was never set."""
@@ -55,17 +56,40 @@ class Cursor(Struct, array_like=True, gc=False):
 
     def is_from_last_round(self, e: Event) -> bool:
         """Whether one stream has shown the counter to start again, and this is the other, lagging behind."""
-        return e.cycles is not None and self.machine.is_from_last_round(e.cycles, e.kind == LOAD)
+        return e.cycles is not None and counters.is_from_last_round(self.machine, e.cycles, e.kind == LOAD)
 
-    def advance(self, e: Event, counter_bits: int | None) -> None:
+    def is_plainly_next(self, e: Event) -> bool:
+        """True for most events: those with a sound time after the last, and nothing else to look into."""
+        return (
+            e.timed
+            and EARLIEST <= self.time < e.time <= (e.received or self.time) + _AHEAD_S
+            and e.seq is None
+            and (e.cycles is None or (e.cycles >= 0.0 and e.cycles not in FAILED_READS))
+            and not self.misdated
+        )
+
+    def note_late(self, e: Event) -> None:
+        """For an event that has its place before the last."""
+        self.size += 1
+        if e.cycles is not None:
+            counters.note_late(self.machine, e.cycles, e.kind == LOAD)
+            if e.kind == LOAD:
+                self.loads_declare |= declares_load(e)
+                if e.cycles <= (self.counter or 0.0):
+                    self.load_counter = max(self.load_counter or 0.0, e.cycles)
+
+    def advance(self, e: Event, counter_bits: int) -> None:
         self.size += 1
         self.time, self.kind, self.received = e.time, e.kind, e.received
-        if e.cycles is not None and self.machine.read(e, counter_bits):
-            self.repeat = None
-        if e.cycles is not None and self.machine.leapt_to is None:
-            self.counter = e.cycles
-            if e.kind == LOAD:
-                self.load_counter = e.cycles
+        if e.cycles is not None:
+            if counters.read(self.machine, e.cycles, e.kind, e.time, e.timed, counter_bits):
+                self.repeat = None
+            if not self.machine.has_leapt:
+                self.counter = e.cycles
+                if e.kind == LOAD:
+                    self.load_counter = e.cycles
+            if e.kind == LOAD and not self.loads_declare:
+                self.loads_declare = declares_load(e)
         if e.kind == CRACK:
             self.read_at, self.reading = e.cycles, e.crack_mm
         elif e.seq is not None:

@@ -73,6 +73,14 @@ class Event(Struct, frozen=True, gc=False):
     origin: "str | Logged | Event | None" = None
     """No part of the event: a file and line, its place in the log, or the event as it was sent (see `adjusted`)."""
 
+    def says_more(self) -> bool:
+        """Whether it has a quantity beyond the usual ones: a count, a crack with its sd, a stress or a force."""
+        return not (
+            self.seq is self.ratio is self.detectable_mm is self.ranges is self.samples is None
+            and self.length_mm is self.temperature_c is self.rpm is self.run_hours is self.quantity is None
+            and self.bending_range_mpa is self.pressure_range_mpa is self.moment_range_knm is None
+        )
+
 
 ARRAY_FIELDS = {"ranges": "ranges_mpa", "counts": "counts", "means": "means_mpa", "samples": "samples"}
 """Each array, with its name in a message."""

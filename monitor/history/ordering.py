@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from operator import attrgetter
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.history.bisection import Key, RisingEnd
 from crackwatch.monitor.history.cursor import Cursor, declares_load, follows, with_sound_time
@@ -53,22 +55,30 @@ class _Short(Exception):
     """The place lies before the part of the history that is at hand."""
 
 
-class Merge:
+class Merge(Struct, gc=False):
     """One component's new events, merged into as much of its history as they need."""
 
-    def __init__(self, name: str, cursor: Cursor, history: History, bits: int | None) -> None:
-        self.name, self.cursor, self._history, self._bits = name, cursor, history, bits
-        self.events: list[Event] = []
-        self.start = self.stored = cursor.size
-        """The position of `events[0]`, and how many events the stored history has."""
-        self.checkpoint: bytes | None = None
-        self.rewound = False
-        self._rising: dict[int | None, RisingEnd] = {}
-        """By `cycles` under None, and by `seq` under each kind of event."""
-        self._offered = self._searched = 0
+    name: str
+    cursor: Cursor
+    history: History
+    counter_bits: int
+    start: int
+    stored: int
+    """The position of `events[0]`, and how many events the stored history has. At first both are the cursor's size."""
+    events: list[Event]
+    checkpoint: bytes | None = None
+    rewound: bool = False
+    _rising: dict[int | None, RisingEnd] | None = None
+    """By `cycles` under None, and by `seq` under each kind of event."""
+    _offered: int = 0
+    _searched: int = 0
 
     def add(self, e: Event) -> Event | None:
         """Returns the event as it was placed, or None for a repeat."""
+        if self._rising is None and self.cursor.is_plainly_next(e):
+            self.cursor.advance(e, self.counter_bits)
+            self.events.append(e)
+            return e
         if e.cycles in counters.FAILED_READS:
             e = self._without_failed_read(e)
         if e.cycles is not None and e.cycles < 0:
@@ -82,20 +92,15 @@ class Merge:
                 return None
             index = found
         if index == len(self.events):
-            self.cursor.advance(e, self._bits)
+            self.cursor.advance(e, self.counter_bits)
         else:
             if not e.timed:
                 e = adjusted(e, time=self.events[index].time)
-            self.cursor.size += 1
-            self.cursor.machine.note_late(e)
-            if e.kind == LOAD and e.cycles is not None and e.cycles <= (self.cursor.counter or 0.0):
-                self.cursor.load_counter = max(self.cursor.load_counter or 0.0, e.cycles)
+            self.cursor.note_late(e)
             self.rewound |= self.start + index < self.stored
         self.events.insert(index, e)
-        for rising in self._rising.values():
+        for rising in self._rising.values() if self._rising else ():
             rising.inserted(index)
-        if e.kind == LOAD and e.cycles is not None and declares_load(e):
-            self.cursor.loads_declare = True
         return e
 
     def _without_failed_read(self, e: Event) -> Event:
@@ -109,11 +114,11 @@ class Merge:
 
     def _check_signed(self, value: float) -> None:
         last = self.cursor.counter
-        if not self._bits and (last is None or (last >= 0 and not self._wraps(value))):
+        if not self.counter_bits and (last is None or (last >= 0 and not self._wraps(value))):
             raise InputError(f"cycles is {value:g}, but cannot be negative; for a signed counter set counter_bits")
 
     def _wraps(self, value: float) -> bool:
-        return self.cursor.machine.wraps(value, self._bits) is not None
+        return counters.wrapped(self.cursor.machine, value, self.counter_bits) > 0
 
     def _locate(self, e: Event) -> int | None:
         self._offered += 1
@@ -133,7 +138,7 @@ class Merge:
         loaded = self.stored - self.start
         if loaded >= MAX_REWIND:
             return False
-        tail = self._history(self.name, max(self.stored - min(max(8 * loaded, 4), MAX_REWIND), 0))
+        tail = self.history(self.name, max(self.stored - min(max(8 * loaded, 4), MAX_REWIND), 0))
         older = len(tail.events) - loaded
         if older <= 0:
             return False
@@ -150,6 +155,7 @@ class Merge:
         if len(self.events) <= _LOOKED_AT:
             return len(self.events)
         self._spend(0)
+        self._rising = self._rising or {}
         if kind not in self._rising:
             key: Key = attrgetter("cycles") if kind is None else lambda e: e.seq if e.kind == kind else None
             self._rising[kind] = RisingEnd(self.events, key)
@@ -164,7 +170,7 @@ class Merge:
     def _spend(self, looks: int) -> None:
         """No batch may hold up the engine, however it is jumbled."""
         self._searched += looks
-        spent = self._searched + sum(rising.read for rising in self._rising.values())
+        spent = self._searched + sum(rising.read for rising in (self._rising or {}).values())
         if spent > _SEARCHED_FOR_EACH * (len(self.events) + self._offered + 1000):
             raise InputError("the events are too far out of order to be placed by their counts; send a time")
 
@@ -278,7 +284,7 @@ class Merge:
 
     def _in_last_round(self, e: Event) -> int | None:
         events, top = self.events, self.cursor.machine.top
-        assert e.cycles is not None and top is not None
+        assert e.cycles is not None
         index, reached = len(events), False
         for i in self._back_from(len(events)):
             if (count := events[i].cycles) is None:

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from functools import cached_property
-from operator import attrgetter
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -45,8 +44,6 @@ _EVENT_LOADS = {
     "pressure_range_mpa": "pressure",
     "moment_range_knm": "moment",
 }
-_UNUSUAL = attrgetter(*_EVENT_LOADS.keys() - {"stress_range_mpa"}, "quantity", "length_mm", "run_hours")
-_NONE = (None,) * (len(_EVENT_LOADS) + 2)
 
 
 class Spec(Struct, frozen=True):
@@ -90,6 +87,7 @@ class Part:
         self.takes_bending = geometry.takes_bending
         self.stress_per_pressure, self.stress_per_moment = geometry.stress_per_pressure, geometry.stress_per_moment
         self.reading_scale = 0.5 if spec.readings_tip_to_tip else 1.0
+        self.load_factor, self.counter_bits, self.family = spec.load_factor, spec.counter_bits or 0, spec.family
         like_a_reading = min(spec.sensor_sd_mm, spec.initial_crack_mm / 2)
         self.initial_sd_mm = like_a_reading if spec.initial_crack_sd_mm is None else spec.initial_crack_sd_mm
         load, ranges = spec.load, spec.load.ranges()
@@ -278,7 +276,7 @@ class Part:
 
     def check_event(self, e: Event) -> None:
         """Refuses a quantity that this part cannot use."""
-        if _UNUSUAL(e) == _NONE and (e.stress_range_mpa is None or not self.by_force):
+        if (e.stress_range_mpa if self.by_force else e.force_range_kn) is None and not e.says_more():
             return
         for key, quantity in _EVENT_LOADS.items():
             value = getattr(e, key)

@@ -11,8 +11,8 @@ from crackwatch.monitor.history.cursor import Cursor
 from crackwatch.monitor.history.events import CRACK, INSPECTION, LOAD, STRESS, Event
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.tracking.families import NOTHING, Evidence
-from crackwatch.monitor.tracking.reports import Memory, new_memory
-from crackwatch.monitor.tracking.state import BLANK
+from crackwatch.monitor.tracking.reports import Memory
+from crackwatch.monitor.tracking.state import BLANK, odometer_of, with_odometer
 
 _CONFIRM_S = 5.0
 _CONFIRM_INTERVALS = 3
@@ -106,17 +106,23 @@ class Snapshot(NamedTuple):
     """A state, as a plan needs it."""
 
     state: bytes
-    memory: Memory
     family: Evidence = NOTHING
     now: float = 0.0
     """The time from which a plan counts; 0 for that of the newest event."""
 
+    @property
+    def time(self) -> float:
+        """Of the newest event."""
+        return float(odometer_of(self.state).time)
+
+    def as_component(self, part: Part) -> Component:
+        """A copy to ask questions of."""
+        return Component("", 0, part, Cursor(), Watch(family=self.family), Memory(), self.state)
+
 
 def unheard(time: float) -> Snapshot:
     """A part at its initial crack."""
-    memory = new_memory()
-    memory.odometer.time = time
-    return Snapshot(BLANK, memory)
+    return Snapshot(with_odometer(BLANK, time=time))
 
 
 def pack_state(c: Component) -> bytes:
@@ -131,5 +137,5 @@ def unpack_state(packed: bytes) -> tuple[Cursor, Watch, Memory, bytes]:
 
 
 def snapshot_of(packed: bytes, now: float) -> Snapshot:
-    _, watch, memory, state = unpack_state(packed)
-    return Snapshot(state, memory, watch.family, now)
+    _, watch, _, state = unpack_state(packed)
+    return Snapshot(state, watch.family, now)

@@ -202,7 +202,7 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
             if passes <= 0.0:
                 continue
             usual = not recent.steady and (guessed or e.bits & reports.PASSING != 0) and not setup.loadless
-            count = spectrum.lay_future(recent, spare.levels, loading, 1.0, power, usual)
+            count = spectrum.lay_future(recent, spare.levels, loading, 1.0, power, usual, True)
             drive = Drive(body, tables, spare.levels[:count], loading)
         spectrum.add_up(sums, drive.levels, passes, loading.bending, power)
         if own and mixture:

@@ -2,44 +2,73 @@
 
 import math
 
-from crackwatch.estimators.compiled import Array, Row, entry
+from crackwatch.estimators.compiled import Array, Row, entry, kernel
 from crackwatch.estimators.tracking.drive import Drive, Loading
+from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.alarms import conditions
 from crackwatch.monitor.alarms.latch import Latch, latch
 from crackwatch.monitor.forecasts import estimates
-from crackwatch.monitor.forecasts.estimates import Asked, Outlook
-from crackwatch.monitor.tracking import damage, reports, state, step
+from crackwatch.monitor.forecasts.estimates import STALE_S, Asked, Outlook
+from crackwatch.monitor.tracking import damage, odometer, reports, state, step
+from crackwatch.monitor.tracking.odometer import Odometer
+from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.spectrum import Sums
+
+SOUND, SPOILT_BY_NOW = -1, -2
 
 
 class Task(Row):
     """One component's share of a batch."""
 
-    state_at: int
-    reports_end: int
-    latch: Latch
-    asked: Asked
+    state_bytes: int
+    reports: int
+    """Its state and its reports follow those of the task before."""
+    now_bits: int
+    """The flags of a look at the present."""
+    alarms: int
+    only_last: bool
+    """As in `Latch`."""
+    family: Evidence
 
 
 class Result(Row):
     changed: bool
     """Whether any of the task's records has other alarms than the one before."""
     awaits: bool
+    passes: bool
+    """Whether its last record counts in what no event has said."""
     look_at: float
+    records_end: int
+    state_from: int
+    state_to: int
+    """In `kept`, in bytes. Only a task with reports has a new state."""
 
 
 class Work(Row):
     loading: Loading
     sums: Sums
     look: Look
+    asked: Asked
+    present: Report
+    latch: Latch
     outlook: Outlook
     """That of the last report stays, for a plan to read."""
+
+
+@kernel
+def _lay_present(o: Odometer, task: Task, now: float, present: Report) -> bool:
+    """Returns whether the present holds more than the events have said: time, or the cycles of a counter's leap."""
+    stale = now - o.time > STALE_S and o.time > 0
+    present.bits = task.now_bits | reports.PASSING | reports.UNSETTLED * (o.counter.has_leapt and task.reports > 0)
+    present.sent = now * stale
+    return stale or o.counter.has_leapt
 
 
 @entry
 def run(
     count: int,
+    now: float,
     tasks: Array,
     setups: Array,
     states: Array,
@@ -56,33 +85,54 @@ def run(
     verdicts: Array,
     results: Array,
     kept: Array,
-    kept_ends: Array,
+    checkpoints: Array,
 ) -> int:
-    """`numbers` is `one_state` as floats. Returns the first report that spoilt a state, or −1."""
-    work, s, first, kept_count = works[0], one_state[0], 0, 0
+    """Where `now` is well after a task's last report, or it has none, one more record shows the part at that time.
+
+    `numbers` is `one_state` as floats. `checkpoints` gets the first and the end byte of each in `kept`.
+    Returns SOUND, or stops at the first report that spoils a state. That one is marked `SKIP` for the next try.
+    """
+    work, s = works[0], one_state[0]
+    state_at = first = made = kept_end = checkpoint = 0
     for j in range(count):
-        task, setup = tasks[j], setups[j]
+        task, setup, result, present = tasks[j], setups[j], results[j], work.present
         spare = Drive(setup.body, tables, spare_levels, work.loading)
-        state.unpack(s, numbers, bank, states, task.state_at)
+        state.unpack(s, numbers, bank, states, state_at)
         if s.damage.ldcl.start_mm == 0.0:
             damage.begin(s, setup)
             step.begin_life(s, setup, bank, spare, setup.crack_mm, setup.crack_sd_mm, math.nan)
-        passes = all_reports[task.reports_end - 1].bits & reports.PASSING != 0
-        for i in range(first, task.reports_end):
-            e, verdict = all_reports[i], verdicts[i]
+        work.asked.family.precision, work.asked.family.rate, first_made = task.family.precision, task.family.rate, made
+        for i in range(task.reports + 1):
+            if i == task.reports:
+                result.state_from = 8 * kept_end
+                kept_end = state.pack(s, numbers, bank, kept, kept_end) if i else kept_end
+                result.state_to, result.passes = 8 * kept_end, _lay_present(s.odometer, task, now, present)
+                if i and not result.passes:
+                    break
+            e, verdict = all_reports[first + i] if i < task.reports else present, verdicts[made]
+            if e.bits & reports.PASSING != 0:
+                odometer.look(s.odometer, setup, e)
+            else:
+                odometer.read(s.odometer, setup, e)
             if e.bits & reports.SKIP == 0:
                 step.step(s, setup, bank, spare, work.sums, work.look, verdict.witness, levels, e)
                 if not step.is_sound(s, bank):
-                    return i
+                    e.bits |= reports.SKIP
+                    task.now_bits |= reports.SKIP * (i == task.reports)
+                    return first + i if i < task.reports else SPOILT_BY_NOW
             if e.bits & reports.KEEP != 0:
-                kept_ends[kept_count + 1] = state.pack(s, numbers, bank, kept, kept_ends[kept_count])
-                kept_count += 1
-            if i + 2 >= task.reports_end:
+                checkpoints[checkpoint], kept_end = 8 * kept_end, state.pack(s, numbers, bank, kept, kept_end)
+                checkpoints[checkpoint + 1], checkpoint = 8 * kept_end, checkpoint + 2
+            if setup.has_family and i + 1 == task.reports:
                 step.testify(s, setup, bank, verdict.witness)
-            estimates.estimate(s, setup, bank, spare, groups, task.asked, e, work.outlook, records[i])
-            conditions.judge(s, setup, work.outlook, e, records[i], verdict)
-            latch(task.latch, verdict, records[i], i + 1 == task.reports_end, passes)
-        results[j].changed, results[j].awaits = task.latch.changed, verdicts[task.reports_end - 1].awaits
-        results[j].look_at = estimates.look_at(records[task.reports_end - 1])
-        first = task.reports_end
-    return -1
+            estimates.estimate(s, setup, bank, spare, groups, work.asked, e, work.outlook, records[made])
+            conditions.judge(s, setup, work.outlook, e, records[made], verdict)
+            made += 1
+        held = work.latch
+        held.alarms, held.only_last, held.changed = task.alarms, task.only_last, False
+        for i in range(first_made, made):
+            latch(held, verdicts[i], records[i], i + 1 == made, result.passes)
+        result.changed, result.awaits, result.records_end = held.changed, verdicts[made - 1].awaits, made
+        result.look_at = estimates.look_at(records[made - 1])
+        state_at, first = state_at + task.state_bytes // 8, first + task.reports
+    return SOUND

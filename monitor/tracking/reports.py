@@ -1,8 +1,7 @@
-"""An event as the kernels take it: in the part's own terms, with its cycles counted and its signal rainflow counted."""
+"""An event as the kernels take it: in the part's own terms, and with its signal rainflow counted."""
 
 import math
 import struct
-from operator import attrgetter
 
 import numpy as np
 from msgspec import Struct
@@ -12,13 +11,12 @@ from crackwatch.estimators.compiled import Array, Row
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.monitor.history.events import TICK, Event
 from crackwatch.monitor.settings import Part
-from crackwatch.monitor.tracking.counters import Counter, Odometer
 
 NAN = math.nan
 # A report's flags.
 TIMED, REPORTED, METERED, OVERDUE, OFF_SCALE, MIXTURE = 1, 2, 4, 8, 16, 32
 KEEP = 64
-"""The state after this report is wanted."""
+"""The state after this report is wanted as a checkpoint."""
 PASSING = 128
 """Not an event, but a look at the present: the state that it leads to is judged, and not kept."""
 REJUDGE = 256
@@ -34,7 +32,30 @@ class Report(Row):
     """NaN is a value that was not given. Loads are times the part's `load_factor`."""
 
     bits: int
-    kind: int
+    kind: int = TICK
+    sent: float
+    """The event's time; for a `PASSING` report the present, or 0 to leave the time out."""
+    counter: float = NAN
+    count: float = NAN
+    crack_mm: float = NAN
+    sd_mm: float = NAN
+    stress: float = NAN
+    # These are seldom given.
+    seq: float = NAN
+    rpm: float = NAN
+    run_hours: float = NAN
+    length_mm: float = NAN
+    detectable_mm: float = NAN
+    temperature_c: float = NAN
+    pressure_stress: float = NAN
+    bending: float = NAN
+    """A stress; for a mixture, the share of its stresses that is bending."""
+    ratio: float = NAN
+    counted: float
+    """The cycles of a mixture."""
+    first_level: int
+    last_level: int
+    # The odometer fills in the rest.
     time: float
     total: float
     cycles: float
@@ -42,53 +63,24 @@ class Report(Row):
     """The declared rate, or 0."""
     stride: float
     """The usual cycles from one message to the next."""
-    crack_mm: float
-    sd_mm: float
-    # The rest are seldom given.
-    length_mm: float
-    detectable_mm: float
-    temperature_c: float
-    stress: float
-    pressure_stress: float
-    bending: float
-    """A stress; for a mixture, the share of its stresses that is bending."""
-    ratio: float
     skipped_cycles: float
     unseen_hours: float
-    first_level: int
-    last_level: int
 
 
-_OFTEN, _SELDOM = struct.Struct("<qq7d"), struct.Struct("<9dqq")
-_NOTHING_ELSE = _SELDOM.pack(NAN, NAN, NAN, NAN, NAN, NAN, NAN, 0.0, 0.0, 0, 0)
+_OFTEN, _SELDOM = struct.Struct("<qq6d"), struct.Struct("<10dqq56x")
+_NOTHING_ELSE = Report.table(1).tobytes()[_OFTEN.size :]
 
 
-class Memory(Struct, array_like=True):
+class Memory(Struct, array_like=True, gc=False):
     """The part of a state that Python keeps. It is bounded."""
 
-    odometer: Odometer
     residues: dict[str, bytes] | None = None
     """The open half cycles of each quantity that comes as a signal."""
 
 
-def new_memory() -> Memory:
-    return Memory(Odometer(Counter()))
-
-
-def per_hour_of(part: Part, odometer: Odometer) -> float:
-    return part.cycles_per_hour or 0.0 if odometer.rpm is None else 60 * odometer.rpm
-
-
-def passing(part: Part, odometer: Odometer, now: float, flags: int = 0) -> bytes:
-    """The present, as far as it can be told with no new event. `now` is 0 to leave the time out."""
-    per_hour, cycles, time, unseen = per_hour_of(part, odometer), odometer.counter.doubted_cycles, odometer.time, 0.0
-    flags |= PASSING | LEAPT * (cycles > 0) | METERED * odometer.metered
-    if per_hour and now > time:
-        cycles, time = cycles + odometer.by_time(now, per_hour), now
-    elif now > time > 0 and odometer.rpm != 0:
-        unseen = (now - time) / 3600
-    head = _OFTEN.pack(flags, TICK, time, odometer.total + cycles, cycles, per_hour, odometer.counter.stride, NAN, NAN)
-    return head + _SELDOM.pack(NAN, NAN, NAN, NAN, NAN, NAN, NAN, 0.0, unseen, 0, 0)
+def failed(flags: int) -> bytes:
+    """It stands for an event that could not be made a report."""
+    return np.asarray(Report.new(bits=flags | PASSING | SKIP)).tobytes()
 
 
 class Reporter:
@@ -100,31 +92,24 @@ class Reporter:
         self._level_count = 0
 
     def add(self, part: Part, memory: Memory, e: Event, flags: int) -> None:
-        odometer, scale, counted = memory.odometer, part.reading_scale, None
-        per_hour = part.cycles_per_hour or 0.0 if odometer.rpm is None else 60 * odometer.rpm
-        rest = _NOTHING_ELSE
-        if _SELDOM_GIVEN(e) != _NONE_GIVEN:
-            rest, counted, more = self._seldom(part, memory, e)
+        rest, stress = _NOTHING_ELSE, e.force_range_kn if part.by_force else e.stress_range_mpa
+        if e.says_more():
+            rest, more = self._seldom(part, memory, e)
             flags |= more
-        before = odometer.total
-        cycles = odometer.read(e, counted, part.spec.counter_bits, per_hour)
-        if cycles == cycles:
-            flags |= REPORTED | METERED
-        else:
-            cycles = odometer.total - before
-            flags |= METERED | OVERDUE * odometer.is_overdue(e.time) if odometer.metered else 0
-        if e.rpm is not None:
-            odometer.rpm, per_hour = e.rpm, 60 * e.rpm
-        crack, sd = e.crack_mm, e.sd_mm
-        crack, sd = NAN if crack is None else crack * scale, NAN if sd is None else sd * scale
-        counts = odometer.total, cycles, per_hour, odometer.counter.stride
-        head = _OFTEN.pack(flags | e.timed, e.kind, odometer.time, *counts, crack, sd)
-        self.reports.append(head + rest)
+        often = _OFTEN.pack(
+            flags | e.timed,
+            e.kind,
+            e.time,
+            NAN if e.cycles is None else e.cycles,
+            NAN if e.count is None else e.count,
+            NAN if e.crack_mm is None else e.crack_mm * part.reading_scale,
+            NAN if e.sd_mm is None else e.sd_mm * part.reading_scale,
+            NAN if stress is None else stress * part.load_factor,
+        )
+        self.reports.append(often + rest)
 
-    def _seldom(self, part: Part, memory: Memory, e: Event) -> tuple[bytes, float | None, int]:
-        factor, first, counted, flags = part.spec.load_factor, self._level_count, None, 0
-        skipped = 0.0 if e.seq is None else memory.odometer.skipped(e)
-        stress = _given(e.force_range_kn if part.by_force else e.stress_range_mpa, factor)
+    def _seldom(self, part: Part, memory: Memory, e: Event) -> tuple[bytes, int]:
+        factor, first, counted, flags = part.load_factor, self._level_count, 0.0, 0
         pressure = _given(e.pressure_range_mpa, factor * part.stress_per_pressure)
         bending = _given(e.bending_range_mpa, factor)
         if e.moment_range_knm is not None:
@@ -136,16 +121,10 @@ class Reporter:
             self._level_count += len(levels)
             counted, flags = max(float(levels["count"].sum()), 0.0), MIXTURE | OFF_SCALE * off_scale
             bending = float(quantity in ("bending", "moment"))
+        meters = _given(e.seq), _given(e.rpm), _given(e.run_hours)
         measured = _given(e.length_mm), _given(e.detectable_mm, part.reading_scale), _given(e.temperature_c)
-        loads = stress, pressure, bending, _given(e.ratio)
-        return _SELDOM.pack(*measured, *loads, skipped, 0.0, first, self._level_count), counted, flags
-
-
-_SELDOM_FIELDS = (
-    *("seq", "stress_range_mpa", "force_range_kn", "pressure_range_mpa", "bending_range_mpa", "moment_range_knm"),
-    *("ratio", "samples", "ranges", "length_mm", "detectable_mm", "temperature_c"),
-)
-_SELDOM_GIVEN, _NONE_GIVEN = attrgetter(*_SELDOM_FIELDS), (None,) * len(_SELDOM_FIELDS)
+        loads = pressure, bending, _given(e.ratio)
+        return _SELDOM.pack(*meters, *measured, *loads, counted, first, self._level_count), flags
 
 
 def _given(value: float | None, factor: float = 1.0) -> float:
@@ -158,7 +137,7 @@ def _levels(part: Part, memory: Memory, e: Event, quantity: str) -> tuple[Array,
     A level's `load` is still the whole range. Its peak is NaN where the ratio must give it.
     """
     per_unit = {"pressure": part.stress_per_pressure, "moment": part.stress_per_moment}.get(quantity, 1.0)
-    factor, off_scale = part.spec.load_factor * per_unit, False
+    factor, off_scale = part.load_factor * per_unit, False
     if e.samples is not None:
         signal, residues = part.spec.samples, memory.residues or {}
         scale, offset = part.sample_scaling(e)

@@ -13,20 +13,18 @@ from crackwatch.estimators.tracking import bank, forecast
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.estimators.tracking.kalman import Filter
 from crackwatch.monitor.alarms.conditions import Verdict
-from crackwatch.monitor.forecasts.estimates import STALE_S, Outlook
+from crackwatch.monitor.forecasts.estimates import Outlook
 from crackwatch.monitor.forecasts.records import Record
 from crackwatch.monitor.history.events import Event
-from crackwatch.monitor.settings import Part
 from crackwatch.monitor.tracking import engine, reports
-from crackwatch.monitor.tracking.reports import KEEP, SKIP, UNSETTLED, Memory, Report, Reporter
+from crackwatch.monitor.tracking.component import Component
+from crackwatch.monitor.tracking.reports import KEEP, REJUDGE, Memory, Report, Reporter
 from crackwatch.monitor.tracking.setup import Setup, setup_of
 from crackwatch.monitor.tracking.state import MOST_PACKED, State
 
 CHECKPOINT_EVERY = 64
 """Events. A late event replays at most this many more than it must."""
-ESTIMATE = (1.0, np.inf, False)
-"""The load factor, the depth to forecast to and whether far tails are wanted, as in `Asked`, for the estimate."""
-_TASK, _RESULT = struct.Struct("<qqq?7x?7xdddd?7x"), struct.Struct("<?7x?7xd")
+_TASK, _RESULT = struct.Struct("<qqqq?7xdd"), struct.Struct("<?7x?7x?7xdqqq")
 _RECORD_SIZE = Record.dtype().itemsize
 _NO_LEVELS, _FLOATS = Level.table(0), np.dtype("<f8")
 
@@ -36,34 +34,28 @@ class EngineFault(ArithmeticError):
 
 
 class Job(msgspec.Struct, gc=False):
-    """One component's events. `state` and `memory` are updated in place."""
+    """What is to be done with one component. With no events, its present state is judged."""
 
-    part: Part
-    state: bytes
-    memory: Memory
-    position: int
-    events: Sequence[Event]
-    family: tuple[float, float] = (0.0, 0.0)
-    """The precision and the value of what its family says of the rate."""
-    now: float = 0.0
-    """If it is well after the last event, or if there is no event, a last record shows the part at this time."""
-    flags: int = 0
-    """`REJUDGE`, for the first report and for that last one."""
-    alarms: int = 0
-    only_last: bool = False
-    """As in `Latch`."""
-    question: tuple[float, float, bool] = ESTIMATE
-    end: int = 0
-    passes: bool = False
-    """Both are set by the run: where its records end, and whether the last counts in what no event has said."""
+    component: Component
+    position: int = 0
+    events: Sequence[Event] = ()
+    replaces: bool = False
+    """The events take the place of stored ones."""
+    heard_again: int = 0
+    silent: int = 0
+    """The silences that end, and those that begin."""
+    rejudges: bool = False
+    """Alarms may clear although nothing has run."""
+    announces: bool = True
 
 
 class Run(msgspec.Struct, gc=False):
     records: bytes
-    results: Iterator[tuple[bool, bool, float]]
+    results: Iterator[tuple[bool, bool, bool, float, int, int, int]]
     """The fields of `engine.Result`, for each job."""
-    checkpoints: list[tuple[int, int, bytes]]
-    """A job's number, a position, and the state before the event there."""
+    states: bytes
+    checkpoints: list[tuple[str, int, bytes]]
+    """A component, a position, and the state before the event there."""
     faults: list[tuple[Event, Exception]]
     """Events that had no effect, through a fault of ours."""
 
@@ -104,7 +96,12 @@ class Runner:
         self._records, self._verdicts, self._results = (
             _Buffer(row.dtype()) for row in (Record, Verdict, engine.Result)
         )
-        self._states, self._kept, self._ends = _Buffer(_FLOATS), _Buffer(_FLOATS), _Buffer(np.dtype(np.int64))
+        self._states, self._kept, self._spans = _Buffer(_FLOATS), _Buffer(_FLOATS), _Buffer(np.dtype(np.int64))
+
+    def ask(self, load_factor: float = 1.0, to_mm: float = np.inf) -> None:
+        """From now on the forecasts are for a plan: as in `Asked`, and with their far tails."""
+        asked = self._works["asked"]
+        asked["load_factor"], asked["to_mm"], asked["far_tails"] = load_factor, to_mm, True
 
     @property
     def outlook(self) -> Outlook:
@@ -112,73 +109,63 @@ class Runner:
         outlook: Outlook = np.frombuffer(bytearray(self._works.tobytes()), self._works.dtype)[0].outlook
         return outlook
 
-    def verdict(self, report: int) -> Verdict:
+    def verdict(self, record: int) -> Verdict:
         """It holds until the next run."""
-        verdict: Verdict = self._verdicts.array[report]
+        verdict: Verdict = self._verdicts.array[record]
         return verdict
 
-    def run(self, jobs: Sequence[Job]) -> Run:
-        reporter, tasks, at = Reporter(), [], 0
-        made, add, pack_task = reporter.reports, reporter.add, _TASK.pack
+    def run(self, jobs: Sequence[Job], now: float = 0.0) -> Run:
+        """It changes each component's `memory`, and leaves the rest to the caller."""
+        reporter, tasks, setups, states = Reporter(), [], [], []
         faults: list[tuple[Event, Exception]] = []
-        keeps: list[tuple[int, int, Any]] = []
-        for j, job in enumerate(jobs):
-            part, memory, position, flags = job.part, job.memory, job.position, job.flags
-            last = position + len(job.events)
-            for e in job.events:
+        due: list[tuple[str, int, bytes]] = []
+        for job in jobs:
+            c, position, events = job.component, job.position, job.events
+            watch = c.watch
+            # An alarm that rested on the time gone by is judged again when the part is heard.
+            flags = now_flags = REJUDGE if job.rejudges or (watch.aged and events) else 0
+            for e in events:
                 position += 1
-                checkpoint = not position % CHECKPOINT_EVERY
-                if checkpoint or position == last:
+                if not position % CHECKPOINT_EVERY:
                     flags |= KEEP
                 try:
-                    add(part, memory, e, flags)
+                    reporter.add(c.part, c.memory, e, flags)
                 except Exception as error:  # one event must not stop the fleet
                     faults.append((e, error))
-                    made.append(reports.passing(part, memory.odometer, 0.0, flags | SKIP))
-                if flags & KEEP:
-                    keeps.append((j, position, msgspec.msgpack.encode(memory) if checkpoint else None))
+                    reporter.reports.append(reports.failed(flags))
+                if flags and flags & KEEP:
+                    due.append((c.name, position, msgspec.msgpack.encode(c.memory)))
                 flags = 0
-            odometer, stale = memory.odometer, job.now - memory.odometer.time > STALE_S and memory.odometer.time > 0
-            if (leapt := odometer.counter.leapt_to is not None) or stale or not job.events:
-                flags = job.flags | UNSETTLED * (leapt and len(job.events) > 0)
-                made.append(reports.passing(part, odometer, job.now * stale, flags))
-                job.passes = leapt or stale
-            job.end = end = len(made)
-            tasks.append(pack_task(at, end, job.alarms, job.only_last, False, *job.family, *job.question))
-            at += len(job.state) >> 3
-        self._call(jobs, tasks, reporter, len(keeps), faults)
-        results = _RESULT.iter_unpack(self._results.memory[: len(jobs) * _RESULT.size].tobytes())
-        found = Run(self._records.memory[: len(made) * _RECORD_SIZE].tobytes(), results, [], faults)
-        kept, start = self._kept.memory, 0
-        for (j, position, memory_then), end in zip(keeps, self._ends.memory.cast("q")[1:], strict=False):
-            jobs[j].state = state = kept[8 * start : 8 * end].tobytes()
-            start = end
-            if memory_then:
-                found.checkpoints.append((j, position, msgspec.msgpack.encode((state, msgspec.Raw(memory_then)))))
-        return found
-
-    def _call(
-        self,
-        jobs: Sequence[Job],
-        tasks: list[bytes],
-        reporter: Reporter,
-        keeps: int,
-        faults: list[tuple[Event, Exception]],
-    ) -> None:
-        setups = self._setups.filled([setup_of(job.part) for job in jobs])
-        states, made = self._states.filled([job.state for job in jobs]), self._reports.filled(reporter.reports)
-        count = len(reporter.reports)
-        judged = self._records.holding(count), self._verdicts.holding(count), self._results.holding(len(jobs))
-        kept = self._kept.holding(keeps * MOST_PACKED), self._ends.holding(keeps + 1)
+            alarms, (precision, rate) = watch.alarms & ~job.heard_again | job.silent, watch.family
+            tasks.append(_TASK.pack(len(c.state), len(events), now_flags, alarms, job.replaces, precision, rate))
+            setups.append(setup_of(c.part))
+            states.append(c.state)
+        count, most = len(jobs), len(jobs) + len(reporter.reports)
+        given = self._tasks.filled(tasks), self._setups.filled(setups), self._states.filled(states)
+        made = self._reports.filled(reporter.reports)
+        judged = self._records.holding(most), self._verdicts.holding(most), self._results.holding(count)
+        kept = self._kept.holding((count + len(due)) * MOST_PACKED), self._spans.holding(2 * len(due))
         while True:
             levels = np.concatenate(reporter.levels).view(_NO_LEVELS.dtype) if reporter.levels else _NO_LEVELS
-            inputs = len(jobs), self._tasks.filled(tasks), setups, states, made, levels, pool()
-            if (spoilt := engine.run(*inputs, *self._space, *judged, *kept)) < 0:
-                return
-            made["bits"][spoilt] |= SKIP
-            first, job = next((jobs[j - 1].end if j else 0, job) for j, job in enumerate(jobs) if job.end > spoilt)
-            if spoilt - first < len(job.events):
-                faults.append((job.events[spoilt - first], EngineFault("the state would not be finite")))
+            spoilt = engine.run(count, float(now), *given, made, levels, pool(), *self._space, *judged, *kept)
+            if spoilt == engine.SOUND:
+                return self._collect(count, due, faults)
+            if spoilt != engine.SPOILT_BY_NOW:
+                e = [e for job in jobs for e in job.events][spoilt]
+                faults.append((e, EngineFault("the state would not be finite")))
+
+    def _collect(self, count: int, due: list[tuple[str, int, bytes]], faults: list[tuple[Event, Exception]]) -> Run:
+        results = self._results.memory[: count * _RESULT.size].tobytes()
+        made, _, kept = _RESULT.unpack_from(results, -_RESULT.size)[-3:] if count else (0, 0, 0)
+        records, states = self._records.memory[: made * _RECORD_SIZE].tobytes(), self._kept.memory[:kept].tobytes()
+        run = Run(records, _RESULT.iter_unpack(results), states, [], faults)
+        if due:
+            spans = self._spans.array[: 2 * len(due)].reshape(-1, 2).tolist()
+            for (name, position, memory), (start, end) in zip(due, spans, strict=True):
+                run.checkpoints.append(
+                    (name, position, msgspec.msgpack.encode((states[start:end], msgspec.Raw(memory))))
+                )
+        return run
 
 
 def open_checkpoint(packed: bytes) -> tuple[bytes, Memory]:

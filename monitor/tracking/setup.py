@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from crackwatch.estimators.compiled import Row
 from crackwatch.estimators.growth.body import Body
+from crackwatch.estimators.growth.laws import PRODUCT
 from crackwatch.estimators.growth.tables import intern
 from crackwatch.estimators.tracking import normal
 from crackwatch.estimators.tracking.priors import Priors
@@ -60,6 +61,10 @@ class Setup(Row):
     priors: Priors
     rules: Rules
     in_plant: bool
+    has_family: bool
+    counter_bits: int
+    per_hour: float
+    """Both are 0 where the config does not say."""
 
     crack_mm: float
     crack_sd_mm: float
@@ -78,6 +83,8 @@ class Setup(Row):
     highest_peak: float
     """No metal bears more."""
     loadless: bool
+    is_power_law: bool
+    """Whether growth goes exactly as the load to the priors' `power`."""
     yield_mpa: float
     retardation: float
     lowest_k: float
@@ -149,6 +156,9 @@ def _built(part: Part) -> bytes:
     rows, spec, properties = Setup.table(1), part.spec, part.material.properties
     s = rows[0]
     s.body, s.in_plant = part.body, spec.conditions == "plant"
+    s.has_family, s.counter_bits, s.per_hour = bool(part.family), part.counter_bits, part.cycles_per_hour or 0.0
+    law = part.growth.plain.law
+    s.is_power_law = law.kind == PRODUCT and not (law.kc or law.threshold or part.growth.plain.threshold)
     _priors(part, s.priors)
     _rules(part, s.rules, s.priors)
     s.crack_mm, s.crack_sd_mm = spec.initial_crack_mm, part.initial_sd_mm

@@ -131,26 +131,29 @@ def _lay_level(s: Spectrum, levels: Array, loading: Loading, factor: float) -> N
 
 
 @kernel
-def lay_future(s: Spectrum, levels: Array, loading: Loading, factor: float, power: float, mixed: bool) -> int:
+def lay_future(
+    s: Spectrum, levels: Array, loading: Loading, factor: float, power: float, mixed: bool, spread: bool
+) -> int:
     """One future cycle, with every load times `factor`. If not `mixed`, it is one of the present level.
 
-    Returns how many levels it has filled.
+    Without `spread`, one level stands for a mixture, which is exact under a power law. Returns how many it has filled.
     """
     recent = s.recent
     if not mixed or recent.drive <= 0.0 or recent.cycles <= 0.0:
         _lay_level(s, levels, loading, factor)
         return 1
     load, log = usual_load(recent), recent.log / recent.drive
-    spread = math.sqrt(3.0 * clip(recent.log2 / recent.drive - log * log, 0.0, 1.0))
-    for i in range(3):
+    apart, count = math.sqrt(3.0 * clip(recent.log2 / recent.drive - log * log, 0.0, 1.0)) * spread, 1 + 2 * spread
+    for i in range(count):
         level = levels[i]
-        level.load, level.ratio = load * math.exp((i - 1) * spread), clip(recent.ratio / recent.drive, -2.0, 0.999)
-        level.count = (4.0 if i == 1 else 1.0) / 6 * recent.drive / recent.cycles / level.load**power
+        level.load, level.ratio = load * math.exp((i - 1) * apart), clip(recent.ratio / recent.drive, -2.0, 0.999)
+        share = (4.0 if i == 1 else 1.0) / 6 if spread else 1.0
+        level.count = share * recent.drive / recent.cycles / level.load**power
         level.load *= factor
         level.peak = level.load / (1.0 - level.ratio)
     loading.load, loading.bending = factor * load, clip(recent.bending / recent.drive, 0.0, 1.0)
     loading.tangent.depth_mm = 0.0
-    return 3
+    return count
 
 
 @kernel

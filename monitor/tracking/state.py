@@ -6,15 +6,18 @@ is the only file that changes it. Between batches a state is bytes, with only wh
 
 import math
 
+import numpy as np
+
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.tracking import kalman
 from crackwatch.estimators.tracking.bank import KEPT
 from crackwatch.estimators.tracking.scenarios import Evidence
+from crackwatch.monitor.tracking.odometer import Odometer
 from crackwatch.monitor.tracking.spectrum import Spectrum
 from crackwatch.monitor.tracking.usage import DAYS_KEPT, Usage
 
-ENGINE_VERSION = 3
+ENGINE_VERSION = 4
 """Raise it when a state's layout or meaning changes: stored states are then rebuilt from their events."""
 
 # What the last event was worth to the alarms.
@@ -115,6 +118,7 @@ class Findings(Row):
 
 
 class State(Row):
+    odometer: Odometer
     evidence: int
     earlier_lives: Evidence
     damage: Damage
@@ -161,3 +165,15 @@ def unpack(s: State, numbers: Array, bank: Array, packed: Array, at: int) -> Non
 
 BLANK = State.table(1).view("<f8")[:_FIXED].tobytes() + bytes(8 * KEPT)
 """A state with no filter yet. The kernel begins its first life."""
+
+
+def odometer_of(packed: bytes) -> Odometer:
+    """A copy. It stands first in a state."""
+    odometer: Odometer = np.frombuffer(bytearray(packed), Odometer.dtype(), 1)[0]
+    return odometer
+
+
+def with_odometer(packed: bytes, **values: float) -> bytes:
+    """The state with a new odometer, which has only these values."""
+    fresh = np.asarray(Odometer.new(**values)).tobytes()
+    return fresh + packed[len(fresh) :]

@@ -124,7 +124,7 @@ def step(
     # A measurement needs the law only for the shape of its clock, which the usual load gives.
     recent, loading = s.spectrum, spare.loading
     mixed = not recent.steady and not setup.loadless
-    count = spectrum.lay_future(recent, spare.levels, loading, 1.0, setup.priors.power, mixed)
+    count = spectrum.lay_future(recent, spare.levels, loading, 1.0, setup.priors.power, mixed, not setup.is_power_law)
     drive = Drive(setup.body, spare.tables, spare.levels[:count], loading)
     look.with_other = e.crack_mm == e.crack_mm and e.length_mm == e.length_mm
     if e.kind == REPAIR:
