@@ -26,6 +26,7 @@ from crackwatch.estimators.linking import FOR_ENTRIES, FOR_KERNELS
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 """Kernels allocate nothing, so they can do without numba's reference counts, which are slow to compile and to run."""
+_ENTRY_OPTIONS = _OPTIONS | {"nogil": True}
 _MANY_KERNELS = 30
 """An entry with more than this takes long enough to compile that the user is told."""
 _UNUSED_S = 30 * 86400
@@ -98,13 +99,20 @@ def compile_entry(function: Any, arguments: tuple[Any, ...]) -> Callable[..., An
             register_jitable(**_OPTIONS, **FOR_KERNELS)(each)
             _registered.add(each)
         signature = tuple(map(numba.typeof, arguments))
-        key = (*found.values(), function.__code__.co_filename, str(signature), sys.version, numba.__version__)
+        key = (
+            *found.values(),
+            function.__code__.co_filename,
+            str(signature),
+            _ENTRY_OPTIONS,
+            sys.version,
+            numba.__version__,
+        )
         if folder := _folder(f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"):
             with suppress(OSError, EOFError, UnpicklingError), _locked(folder):  # a full disk, or a damaged file
                 return _cached(function, signature, folder, len(found))
             shutil.rmtree(folder, ignore_errors=True)
         _announce(len(found), kept=False)
-        return numba.njit(function, **_OPTIONS, **FOR_ENTRIES)
+        return numba.njit(function, **_ENTRY_OPTIONS, **FOR_ENTRIES)
 
 
 def _cached(function: Any, signature: tuple[Any, ...], folder: Path, kernels: int) -> Callable[..., Any]:
@@ -115,7 +123,7 @@ def _cached(function: Any, signature: tuple[Any, ...], folder: Path, kernels: in
     usual = config.CACHE_DIR, config.SLP_VECTORIZE
     config.CACHE_DIR, config.SLP_VECTORIZE = str(folder), True  # the loops over a covariance are short and unrolled
     try:
-        compiled = numba.njit(function, cache=True, **_OPTIONS, **FOR_ENTRIES)
+        compiled = numba.njit(function, cache=True, **_ENTRY_OPTIONS, **FOR_ENTRIES)
         compiled.compile(signature)
     finally:
         config.CACHE_DIR, config.SLP_VECTORIZE = usual

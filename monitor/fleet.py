@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from typing import TypeVar
 
 import numpy as np
 from msgspec.structs import replace
@@ -21,9 +22,16 @@ from crackwatch.monitor.tracking.reports import Memory
 from crackwatch.monitor.tracking.runner import Job, open_checkpoint
 from crackwatch.monitor.tracking.state import BLANK
 
+T = TypeVar("T")
+_AT_ONCE = 256
+"""Components in one call of the engine, so that their states stay in the processor's cache."""
 _WOKEN_AT_ONCE = 5000
 """So that a large fleet that has aged through an outage holds up no message."""
 _OUR_FAULTS = (ArithmeticError, AssertionError, LookupError, TypeError, ValueError)
+
+
+def _pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
+    return (items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE))
 
 
 def _no_history(name: str, position: int) -> Tail:
@@ -77,7 +85,7 @@ class Fleet:
         component = self.components[name] = Component(name, index, part, *kept)
         self._follow(name, part)
         self._judge.join(component)
-        self._schedule(component)
+        self._schedule([Job(component)])
         return component
 
     def remove(self, name: str) -> None:
@@ -143,18 +151,30 @@ class Fleet:
         Without `fans_out`, the caller has handed each load source's events to its `followers`.
         """
         outcome = Outcome()
+        batch = list(self.opened(self._fan_out(events, outcome)) if fans_out and self.has_sources else events)
+        if len(batch) > _AT_ONCE and len({e.component for e in batch}) == len(batch):
+            # No part has two events, so a piece need not wait until the later ones have their places.
+            self._run_each((self._merged(piece, outcome) for piece in _pieces(batch)), now, outcome)
+        else:
+            self._run(self._merged(batch, outcome), now, outcome)
+        self._run(self._judge.with_news(), now, outcome)
+        return outcome
+
+    def _merged(self, events: Sequence[Event], outcome: Outcome) -> list[Job]:
+        """Gives each event its place in its component's history."""
         merges: dict[str, Merge] = {}
+        parts: list[Component] = []
         heard_again: dict[str, int] = {}
-        for e in self.opened(self._fan_out(events, outcome)) if fans_out and self.has_sources else events:
+        for e in events:
             name = e.component
             try:
-                component = self.components.get(name) or self._enrol(name)
-                component.part.check_event(e)
-                cursor = component.cursor
+                c = self.components.get(name) or self._enrol(name)
+                c.part.check_event(e)
+                cursor = c.cursor
                 if (merge := merges.get(name)) is None:
-                    merge = merges[name] = Merge(
-                        name, cursor, self._history, component.part.counter_bits, cursor.size, cursor.size, []
-                    )
+                    merge = Merge(name, cursor, self._history, c.part.counter_bits, cursor.size, cursor.size, [])
+                    merges[name] = merge
+                    parts.append(c)
                 idle = e.count == 0 or (e.cycles is not None and e.cycles == cursor.counter)
                 placed = merge.add(e)
             except InputError as error:
@@ -168,25 +188,33 @@ class Fleet:
                 outcome.repeats += 1
             else:
                 outcome.accepted.append(placed)
-            if (placed or not e.timed) and (ended := component.watch.hear(e, idle) & component.watch.alarms):
+            if (placed is not None or not e.timed) and (ended := c.watch.hear(e, idle) & c.watch.alarms):
                 heard_again[name] = heard_again.get(name, 0) | ended
-        self._settle(self._jobs(merges, heard_again), now, outcome)
-        return outcome
-
-    def _jobs(self, merges: dict[str, Merge], heard_again: dict[str, int]) -> list[Job]:
         jobs = []
-        for name, merge in merges.items():
-            c, events, ended = self.components[name], merge.events, heard_again.get(name, 0) if heard_again else 0
+        for c, merge in zip(parts, merges.values(), strict=True):
+            new, ended = merge.events, heard_again.get(c.name, 0) if heard_again else 0
             if merge.rewound:
                 c.state, c.memory = open_checkpoint(merge.checkpoint) if merge.checkpoint else (BLANK, Memory())
-                jobs.append(Job(c, merge.start, events, True, ended))
-            elif (new := events if merge.start == merge.stored else events[merge.stored - merge.start :]) or ended:
+                jobs.append(Job(c, merge.start, new, True, ended))
+            elif (new := new if merge.start == merge.stored else new[merge.stored - merge.start :]) or ended:
                 jobs.append(Job(c, merge.stored, new, False, ended))
         return jobs
 
+    def _run(self, jobs: Sequence[Job], now: float, outcome: Outcome, listening_since: float = 0.0) -> None:
+        if len(jobs) > _AT_ONCE:
+            self._run_each(_pieces(jobs), now, outcome, listening_since)
+        elif jobs:
+            self._judge.settle(jobs, now, outcome)
+            self._schedule(jobs, listening_since)
+
+    def _run_each(self, pieces: Iterable[Sequence[Job]], now: float, outcome: Outcome, since: float = 0.0) -> None:
+        for jobs in self._judge.settle_each(pieces, now, outcome):
+            self._schedule(jobs, since)
+
     def _settle(self, jobs: Sequence[Job], now: float, outcome: Outcome, listening_since: float = 0.0) -> None:
-        for c in self._judge.settle(jobs, now, outcome):
-            self._schedule(c, listening_since)
+        """Runs the jobs, and then the sisters to whom they have brought news."""
+        self._run(jobs, now, outcome, listening_since)
+        self._run(self._judge.with_news(), now, outcome, listening_since)
 
     def rebuild(self, name: str, events: list[Event]) -> Outcome:
         """Runs the next stored events of a component that was added with no state. Raises no alarm."""
@@ -195,7 +223,7 @@ class Fleet:
         for e in events:
             c.cursor.advance(e, c.part.counter_bits)
             c.watch.recall(e)
-        self._settle([job] if events else [], 0.0, outcome)
+        self._run([job] if events else [], 0.0, outcome)
         return outcome
 
     def reassess(self, names: Iterable[str], now: float = 0.0) -> Outcome:
@@ -207,15 +235,14 @@ class Fleet:
     def fall_silent(self, names: Iterable[str], now: float) -> Outcome:
         """For parts whose gateway is known to be gone."""
         outcome, heard = Outcome(), [self.components[name] for name in set(names) & self.components.keys()]
-        jobs = [Job(c, silent=SILENT) for c in heard if c.part.alarms.silent_after_s and not c.watch.alarms & SILENT]
+        jobs = [Job(c, silent=SILENT) for c in heard if c.part.silent_after_s and not c.watch.alarms & SILENT]
         self._settle(jobs, now, outcome)
         return outcome
 
-    def _schedule(self, c: Component, listening_since: float = 0.0) -> None:
-        watch = c.watch
-        sensor_at, load_at = watch.silent_at(c.part.alarms.silent_after_s, listening_since)
-        at = sensor_at if sensor_at < watch.look_at else watch.look_at
-        self._wake[c.index] = min(at, load_at, watch.confirm_at()) if watch.doubtful or load_at < at else at
+    def _schedule(self, jobs: Iterable[Job], listening_since: float = 0.0) -> None:
+        for job in jobs:
+            c = job.component
+            self._wake[c.index] = c.watch.wakes_at(c.part.silent_after_s, listening_since)
 
     def _enrol_unheard(self, now: float, listening_since: float) -> list[Event]:
         """A part that time moves on begins its life now. One that should have a sensor is watched for silence."""
@@ -224,14 +251,14 @@ class Fleet:
         for name, part in self.settings.components.items():
             if name in self.components:
                 continue
-            limit = part.alarms.silent_after_s if _expects_sensor(part) else 0.0
+            limit = part.silent_after_s if _expects_sensor(part) else 0.0
             if part.cycles_per_hour or (limit and listening_since + limit <= now):
                 try:
                     c = self._enrol(name)
                 except InputError:  # it belongs to another instance
                     continue
                 c.watch.heard, c.watch.awaited = (0.0, True) if limit else (None, False)
-                self._schedule(c, listening_since)
+                self._schedule([Job(c)], listening_since)
                 births += [Event(name, None, ev.TICK, now)] * bool(part.cycles_per_hour)
             elif limit:
                 self._unheard_at = min(self._unheard_at, listening_since + limit)
@@ -250,11 +277,11 @@ class Fleet:
         events += [Event(c.name, None, ev.CONFIRM, c.cursor.time) for c in waiting if c.watch.has_sensor]
         outcome, jobs = self.apply(events, now), []
         for c in due:
-            sensor_at, load_at = c.watch.silent_at(c.part.alarms.silent_after_s, listening_since)
+            sensor_at, load_at = c.watch.silent_at(c.part.silent_after_s, listening_since)
             silent = SILENT * (sensor_at <= now) | LOAD_SILENT * (load_at <= now < sensor_at)
             if silent & SILENCES or min(c.watch.look_at, c.watch.confirm_at()) <= now:
                 jobs.append(Job(c, silent=silent))
             else:
-                self._schedule(c, listening_since)
+                self._schedule([Job(c)], listening_since)
         self._settle(jobs, now, outcome, listening_since)
         return outcome

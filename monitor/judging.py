@@ -1,12 +1,13 @@
 """Runs components through the engine, and turns its verdicts into alarm changes and records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.tracking import scenarios
 from crackwatch.monitor.alarms import wording
+from crackwatch.monitor.alarms.conditions import Verdict
 from crackwatch.monitor.alarms.kinds import ALARM_KINDS, SILENCES
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.forecasts import records
@@ -14,16 +15,16 @@ from crackwatch.monitor.outcome import Outcome, Written
 from crackwatch.monitor.tracking import families
 from crackwatch.monitor.tracking.component import Component
 from crackwatch.monitor.tracking.families import NOTHING, Evidence, Family
-from crackwatch.monitor.tracking.runner import Job, Runner
+from crackwatch.monitor.tracking.overlap import overlapped
+from crackwatch.monitor.tracking.runner import Job, Run, Runner
 
-_AT_ONCE = 512
-"""Components in one call of the engine, so that their states stay in the processor's cache."""
 _SIZE = records.DTYPE.itemsize
 
 
 class Judge:
     def __init__(self, components: dict[str, Component]) -> None:
         self._components, self._runner = components, Runner()
+        self._second: Runner | None = None
         self._families: dict[str, Family] = {}
         self._with_news: set[str] = set()
         self.lender: Judge | None = None
@@ -42,31 +43,37 @@ class Judge:
         known = self.lender._families if self.lender else self._families
         return known[family].told_to(name) if family in known else NOTHING
 
-    def settle(self, jobs: Sequence[Job], now: float, outcome: Outcome) -> list[Component]:
-        """Returns the components that it has judged: these, and their sisters to whom they have brought news."""
-        judged = [job.component for job in jobs]
-        for first in range(0, len(jobs), _AT_ONCE):
-            self._run(jobs[first : first + _AT_ONCE], now, outcome)
-        if self._with_news and not self.lender and all(job.announces for job in jobs):
-            told = [
-                (name, self._families[family])
-                for family in sorted(self._with_news)
-                for name in self._families[family].witnesses
-            ]
-            self._with_news.clear()
-            sisters = [c for name, family in told if family.told_to(name) != (c := self._components[name]).watch.family]
-            judged += self.settle([Job(c) for c in sisters if c.cursor.size], now, outcome)
-        return judged
+    def settle(self, jobs: Sequence[Job], now: float, outcome: Outcome) -> None:
+        self._take(self._runner.run(self._told(jobs), now), self._runner, now, outcome)
 
-    def _run(self, jobs: Sequence[Job], now: float, outcome: Outcome) -> None:
+    def settle_each(self, pieces: Iterable[Sequence[Job]], now: float, outcome: Outcome) -> Iterator[Sequence[Job]]:
+        """For many components, each of which is in one piece only. Yields the pieces as they are done."""
+        self._second = self._second or Runner()
+        for runner in overlapped(map(self._told, pieces), now, (self._runner, self._second)):
+            self._take(run := runner.collect(), runner, now, outcome)
+            yield run.jobs
+
+    def with_news(self) -> list[Job]:
+        """For the components whose families now say something else than when they were last judged."""
+        if not self._with_news or self.lender:
+            return []
+        heard = [self._families[family] for family in sorted(self._with_news)]
+        self._with_news.clear()
+        told = [(self._components[name], family.told_to(name)) for family in heard for name in family.witnesses]
+        return [Job(c) for c, evidence in told if evidence != c.watch.family and c.cursor.size]
+
+    def _told(self, jobs: Sequence[Job]) -> Sequence[Job]:
         for job in jobs if self._families else ():
             if family := (c := job.component).part.family:
                 c.watch.family = self.told_to(c.name, family)
-        run = self._runner.run(jobs, now)
+        return jobs
+
+    def _take(self, run: Run, runner: Runner, now: float, outcome: Outcome) -> None:
         outcome.faults += run.faults
         outcome.checkpoints += run.checkpoints
         packed, states, first, written, latest = run.records, run.states, 0, outcome.written, outcome.latest
-        for job, (changed, awaits, passes, look_at, end, state_from, state_to) in zip(jobs, run.results, strict=True):
+        for job, result in zip(run.jobs, run.results, strict=True):
+            changed, awaits, passes, look_at, end, state_from, state_to = result
             c, events = job.component, job.events
             watch = c.watch
             watch.doubtful, watch.aged, watch.look_at = awaits, passes, look_at
@@ -75,14 +82,14 @@ class Judge:
                 found = np.frombuffer(packed, records.DTYPE)
                 for i, alarms in enumerate(found["alarm"][start:end].tolist(), start):
                     if alarms != watch.alarms:
-                        self._announce(c, alarms, found, i, now, outcome)
+                        self._announce(c, alarms, found[i : i + 1], runner.verdict(i), now, outcome)
             latest[c.name] = last = packed[(end - 1) * _SIZE : end * _SIZE]
             if events:
                 c.state = states[state_from:state_to]
                 own = last if end - first == 1 else packed[first * _SIZE : (first + len(events)) * _SIZE]
                 written.append(Written(c.name, job.position, events, own, job.replaces))
                 if c.part.family:
-                    self._hear_witness(c, self._runner.verdict(first + len(events) - 1).witness)
+                    self._hear_witness(c, runner.verdict(first + len(events) - 1).witness)
             first = end
 
     def _hear_witness(self, c: Component, witness: scenarios.Evidence) -> None:
@@ -90,14 +97,16 @@ class Judge:
         if self._families[family].set(c.name, c.watch.witness):
             self._with_news.add(family)
 
-    def _announce(self, c: Component, alarms: int, found: Array, i: int, now: float, outcome: Outcome) -> None:
-        record = found[i]
-        (estimate,) = records.as_json([c.name], found[i : i + 1])
+    def _announce(
+        self, c: Component, alarms: int, found: Array, verdict: Verdict, now: float, outcome: Outcome
+    ) -> None:
+        record = found[0]
+        (estimate,) = records.as_json([c.name], found)
         seen_at = float(record.time + 3600 * float(record.unseen_hours))
         for bit, kind in enumerate(ALARM_KINDS):
             if (alarms ^ c.watch.alarms) >> bit & 1:
                 active = bool(alarms >> bit & 1)
                 time = now or c.watch.heard or seen_at if SILENCES >> bit & 1 else seen_at
-                message = wording.describe(kind, active, estimate, time, self._runner.verdict(i))
+                message = wording.describe(kind, active, estimate, time, verdict)
                 outcome.changes.append(Change(c.name, kind, active, time, estimate["cycles"], message))
         c.watch.alarms = alarms

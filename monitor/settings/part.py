@@ -78,6 +78,18 @@ class Part:
     What is slow to work out waits until it is asked for, since a config may hold 100,000 parts that all differ.
     """
 
+    # Every event reads these. In a large fleet each further object on the way would be a miss of the cache.
+    __slots__ = (
+        "__dict__",
+        "by_force",
+        "counter_bits",
+        "family",
+        "load_factor",
+        "reading_scale",
+        "setup",
+        "silent_after_s",
+    )
+
     def __init__(self, material: Material, geometry: Geometry, spec: Spec, alarms: AlarmRules) -> None:
         self.material, self.geometry, self.spec, self.alarms = material, geometry, spec, alarms
         self.scatter, self.ldcl_q = material.properties.scatter, material.ldcl_q
@@ -88,6 +100,8 @@ class Part:
         self.stress_per_pressure, self.stress_per_moment = geometry.stress_per_pressure, geometry.stress_per_moment
         self.reading_scale = 0.5 if spec.readings_tip_to_tip else 1.0
         self.load_factor, self.counter_bits, self.family = spec.load_factor, spec.counter_bits or 0, spec.family
+        self.silent_after_s, self.setup = alarms.silent_after_s, b""
+        """`tracking/setup.py` makes the setup when it is first needed."""
         like_a_reading = min(spec.sensor_sd_mm, spec.initial_crack_mm / 2)
         self.initial_sd_mm = like_a_reading if spec.initial_crack_sd_mm is None else spec.initial_crack_sd_mm
         load, ranges = spec.load, spec.load.ranges()

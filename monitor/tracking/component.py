@@ -47,7 +47,8 @@ class Watch(Struct, array_like=True, gc=False):
             return 0
         if kind == CRACK:
             if self.has_sensor and self.heard:
-                self.interval = max(now - self.heard, 0.9 * self.interval)
+                wait, faded = now - self.heard, 0.9 * self.interval
+                self.interval = wait if wait > faded else faded
             self.has_sensor, self.heard, self.awaited = True, now, False
             return SILENT
         ended = 0
@@ -85,6 +86,15 @@ class Watch(Struct, array_like=True, gc=False):
                 load_heard = max(load_heard, listening_since)
                 load = limit + load_heard if heard > load_heard + limit / 2 else math.inf
         return sensor, load
+
+    def wakes_at(self, limit: float, listening_since: float) -> float:
+        """When time alone may next change the component."""
+        at = self.look_at
+        if limit and self.heard is not None:
+            sensor, load = self.silent_at(limit, listening_since)
+            if sensor < at or load < at:
+                at = sensor if sensor < load else load
+        return min(at, self.confirm_at()) if self.doubtful else at
 
 
 def counts_cycles(e: Event) -> bool:

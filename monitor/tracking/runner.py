@@ -50,6 +50,7 @@ class Job(msgspec.Struct, gc=False):
 
 
 class Run(msgspec.Struct, gc=False):
+    jobs: Sequence[Job]
     records: bytes
     results: Iterator[tuple[bool, bool, bool, float, int, int, int]]
     """The fields of `engine.Result`, for each job."""
@@ -85,7 +86,7 @@ class _Buffer:
 
 
 class Runner:
-    """It holds the engine's work space, so it serves one thread."""
+    """It holds the engine's work space, so it serves one batch at a time."""
 
     def __init__(self) -> None:
         state = State.table(1)
@@ -115,6 +116,11 @@ class Runner:
         return verdict
 
     def run(self, jobs: Sequence[Job], now: float = 0.0) -> Run:
+        self.load(jobs, now)
+        self.compute()
+        return self.collect()
+
+    def load(self, jobs: Sequence[Job], now: float) -> None:
         """It changes each component's `memory`, and leaves the rest to the caller."""
         reporter, tasks, setups, states = Reporter(), [], [], []
         faults: list[tuple[Event, Exception]] = []
@@ -138,33 +144,48 @@ class Runner:
                 flags = 0
             alarms, (precision, rate) = watch.alarms & ~job.heard_again | job.silent, watch.family
             tasks.append(_TASK.pack(len(c.state), len(events), now_flags, alarms, job.replaces, precision, rate))
-            setups.append(setup_of(c.part))
+            setups.append(c.part.setup or setup_of(c.part))
             states.append(c.state)
         count, most = len(jobs), len(jobs) + len(reporter.reports)
-        given = self._tasks.filled(tasks), self._setups.filled(setups), self._states.filled(states)
-        made = self._reports.filled(reporter.reports)
-        judged = self._records.holding(most), self._verdicts.holding(most), self._results.holding(count)
-        kept = self._kept.holding((count + len(due)) * MOST_PACKED), self._spans.holding(2 * len(due))
-        while True:
-            levels = np.concatenate(reporter.levels).view(_NO_LEVELS.dtype) if reporter.levels else _NO_LEVELS
-            spoilt = engine.run(count, float(now), *given, made, levels, pool(), *self._space, *judged, *kept)
-            if spoilt == engine.SOUND:
-                return self._collect(count, due, faults)
-            if spoilt != engine.SPOILT_BY_NOW:
-                e = [e for job in jobs for e in job.events][spoilt]
-                faults.append((e, EngineFault("the state would not be finite")))
+        self._jobs, self._levels, self._due, self._faults = jobs, reporter.levels, due, faults
+        self._before_levels = (
+            count,
+            float(now),
+            self._tasks.filled(tasks),
+            self._setups.filled(setups),
+            self._states.filled(states),
+            self._reports.filled(reporter.reports),
+        )
+        self._after_levels = (
+            pool(),
+            *self._space,
+            self._records.holding(most),
+            self._verdicts.holding(most),
+            self._results.holding(count),
+            self._kept.holding((count + len(due)) * MOST_PACKED),
+            self._spans.holding(2 * len(due)),
+        )
 
-    def _collect(self, count: int, due: list[tuple[str, int, bytes]], faults: list[tuple[Event, Exception]]) -> Run:
-        results = self._results.memory[: count * _RESULT.size].tobytes()
-        made, _, kept = _RESULT.unpack_from(results, -_RESULT.size)[-3:] if count else (0, 0, 0)
+    def compute(self) -> None:
+        """It touches nothing but this runner, so another thread may call it."""
+        while True:
+            levels = np.concatenate(self._levels).view(_NO_LEVELS.dtype) if self._levels else _NO_LEVELS
+            if (spoilt := engine.run(*self._before_levels, levels, *self._after_levels)) == engine.SOUND:
+                return
+            if spoilt != engine.SPOILT_BY_NOW:
+                e = [e for job in self._jobs for e in job.events][spoilt]
+                self._faults.append((e, EngineFault("the state would not be finite")))
+
+    def collect(self) -> Run:
+        results = self._results.memory[: len(self._jobs) * _RESULT.size].tobytes()
+        made, _, kept = _RESULT.unpack_from(results, -_RESULT.size)[-3:] if results else (0, 0, 0)
         records, states = self._records.memory[: made * _RECORD_SIZE].tobytes(), self._kept.memory[:kept].tobytes()
-        run = Run(records, _RESULT.iter_unpack(results), states, [], faults)
-        if due:
+        run = Run(self._jobs, records, _RESULT.iter_unpack(results), states, [], self._faults)
+        if due := self._due:
             spans = self._spans.array[: 2 * len(due)].reshape(-1, 2).tolist()
             for (name, position, memory), (start, end) in zip(due, spans, strict=True):
-                run.checkpoints.append(
-                    (name, position, msgspec.msgpack.encode((states[start:end], msgspec.Raw(memory))))
-                )
+                packed = msgspec.msgpack.encode((states[start:end], msgspec.Raw(memory)))
+                run.checkpoints.append((name, position, packed))
         return run
 
 

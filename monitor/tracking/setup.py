@@ -189,8 +189,5 @@ _score = lru_cache(maxsize=64)(normal.score_of)
 
 def setup_of(part: Part) -> bytes:
     """It is kept with the part, which does not change."""
-    try:
-        packed: bytes = part.__dict__["setup"]
-    except KeyError:
-        packed = part.__dict__["setup"] = _built(part)
-    return packed
+    part.setup = part.setup or _built(part)
+    return part.setup
