@@ -26,7 +26,7 @@ from crackwatch.estimators.linking import FOR_ENTRIES, FOR_KERNELS
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 """Kernels allocate nothing, so they can do without numba's reference counts, which are slow to compile and to run."""
-_ENTRY_OPTIONS = _OPTIONS | {"nogil": True}
+_ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True}
 _MANY_KERNELS = 30
 """An entry with more than this takes long enough to compile that the user is told."""
 _UNUSED_S = 30 * 86400

@@ -11,14 +11,13 @@ from crackwatch.monitor.alarms.conditions import Verdict
 from crackwatch.monitor.alarms.kinds import ALARM_KINDS, SILENCES
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.forecasts.records import SIZE
 from crackwatch.monitor.outcome import Outcome, Written
 from crackwatch.monitor.tracking import families
 from crackwatch.monitor.tracking.component import Component
 from crackwatch.monitor.tracking.families import NOTHING, Evidence, Family
 from crackwatch.monitor.tracking.overlap import overlapped
 from crackwatch.monitor.tracking.runner import Job, Run, Runner
-
-_SIZE = records.DTYPE.itemsize
 
 
 class Judge:
@@ -83,10 +82,10 @@ class Judge:
                 for i, alarms in enumerate(found["alarm"][start:end].tolist(), start):
                     if alarms != watch.alarms:
                         self._announce(c, alarms, found[i : i + 1], runner.verdict(i), now, outcome)
-            latest[c.name] = last = packed[(end - 1) * _SIZE : end * _SIZE]
+            latest[c.name] = last = packed[(end - 1) * SIZE : end * SIZE]
             if events:
                 c.state = states[state_from:state_to]
-                own = last if end - first == 1 else packed[first * _SIZE : (first + len(events)) * _SIZE]
+                own = last if end - first == 1 else packed[first * SIZE : (first + len(events)) * SIZE]
                 written.append(Written(c.name, job.position, events, own, job.replaces))
                 if c.part.family:
                     self._hear_witness(c, runner.verdict(first + len(events) - 1).witness)

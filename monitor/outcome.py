@@ -1,13 +1,14 @@
 """What a batch of events led to."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from operator import is_
 from typing import Any
 
-from msgspec import Struct
+from msgspec import Struct, field, to_builtins
 
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.forecasts.published import Estimate
 from crackwatch.monitor.history.events import Event
 
 
@@ -22,8 +23,7 @@ class Written(Struct, gc=False):
     replaces: bool
 
 
-@dataclass
-class Outcome:
+class Outcome(Struct):
     written: list[Written] = field(default_factory=list)
     checkpoints: list[tuple[str, int, bytes]] = field(default_factory=list)
     latest: dict[str, bytes] = field(default_factory=dict)
@@ -39,13 +39,22 @@ class Outcome:
     repeats: int = 0
 
     def estimates(self) -> Iterator[dict[str, Any]]:
-        return records.json_of(self.latest)
+        return map(to_builtins, self.newest())
+
+    def newest(self) -> Iterator[Estimate]:
+        return records.estimates(self.latest, b"".join(self.latest.values()))
 
     def at_each(self, events: list[Event]) -> Iterator[dict[str, Any]]:
+        return map(to_builtins, self.after(events))
+
+    def after(self, events: list[Event]) -> Iterator[Estimate]:
         """The estimates just after some of the accepted events."""
         if not events:
             return iter(())
-        places = {id(e): i for i, e in enumerate(e for w in self.written for e in w.events)}
-        packed = records.from_bytes(w.estimates for w in self.written)
-        events = [e for e in events if id(e) in places]
-        return records.as_json((e.component for e in events), packed[[places[id(e)] for e in events]])
+        run = [e for w in self.written for e in w.events]
+        packed = b"".join([w.estimates for w in self.written])
+        if len(run) != len(events) or not all(map(is_, run, events)):
+            places = {id(e): records.SIZE * i for i, e in enumerate(run)}
+            events = [e for e in events if id(e) in places]
+            packed = b"".join([packed[(at := places[id(e)]) : at + records.SIZE] for e in events])
+        return records.estimates([e.component for e in events], packed)

@@ -4,8 +4,11 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from msgspec import to_builtins
+
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.fleet import Fleet
+from crackwatch.monitor.forecasts.published import Estimate
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages
 from crackwatch.monitor.history.events import Event
@@ -94,28 +97,28 @@ class Replay:
         part = self.fleet.settings.enrolled(name) or self._part
         return bool(part and part.spec.family) and len(self.fleet.components) <= _FAMILIES_IN_STEP
 
-    def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, list[dict[str, Any]]]]:
+    def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, list[Estimate]]]:
         """Each batch's outcome, and if `each`, the estimate at each of its crack readings."""
         stream = iter(events)
         batch = self._next_batch(stream)
         while batch:
             outcome = self.apply(batch)
-            estimates = list(outcome.at_each([e for e in outcome.accepted if each and e.kind == ev.CRACK]))
+            estimates = list(outcome.after([e for e in outcome.accepted if each and e.kind == ev.CRACK]))
             if not (batch := self._next_batch(stream)):
                 self._end(outcome, estimates)
             yield outcome, estimates
 
-    def _end(self, outcome: Outcome, estimates: list[dict[str, Any]]) -> None:
+    def _end(self, outcome: Outcome, estimates: list[Estimate]) -> None:
         """At the end of the input no second opinion can come, so what waits for one must stand."""
         waiting = [c for c in self.fleet.components.values() if c.watch.doubtful]
         after = self.apply(Event(c.name, None, ev.CONFIRM, c.cursor.time) for c in waiting if c.watch.has_sensor)
         for later in (after, self.fleet.reassess(c.name for c in waiting if c.watch.doubtful)):
             outcome.changes += later.changes
             outcome.latest |= later.latest
-        last = {estimate["component"]: estimate for estimate in estimates}
-        for estimate in after.estimates():
-            if last.get(estimate["component"], {}).get("readings") == estimate["readings"]:
-                last[estimate["component"]].update(estimate)
+        last = {estimate.component: i for i, estimate in enumerate(estimates)}
+        for estimate in after.newest():
+            if (i := last.get(estimate.component)) is not None and estimates[i].readings == estimate.readings:
+                estimates[i] = estimate
 
 
 def _events_of(reading: Mapping[str, Any]) -> list[Event]:
@@ -130,4 +133,4 @@ def replay(part: Part, readings: Iterable[Mapping[str, Any]]) -> Iterator[dict[s
     for outcome, estimates in Replay(Settings(), part).run(e for reading in readings for e in _events_of(reading)):
         if outcome.rejected:
             raise InputError(outcome.rejected[0][1])
-        yield from estimates
+        yield from map(to_builtins, estimates)

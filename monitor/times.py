@@ -63,10 +63,14 @@ def parse_time(value: Any, zone: tzinfo = UTC) -> float:
     raise InputError(f"time is {quoted(value)}, but must be ISO 8601 (2026-03-01T10:15:00Z) or Unix time")
 
 
+def moment_of(time: float | None) -> datetime | None:
+    """None for 0, which is no clock at all."""
+    return datetime.fromtimestamp(time if time < _LATEST else _LATEST, UTC) if time else None
+
+
 def iso(time: float | None) -> str | None:
-    if not time:
-        return None
-    return msgspec.to_builtins(datetime.fromtimestamp(time if time < _LATEST else _LATEST, UTC))
+    text: str | None = msgspec.to_builtins(moment_of(time))
+    return text
 
 
 def duration(hours: float) -> str:

@@ -30,6 +30,8 @@ SAMPLES_PER_EVENT = 4096
 _PEEKED = 5000
 _TOLD = 50
 _ORDINARY = spelling.ORDINARY | {MAYBE_LENGTH, TITLED_STRESS}
+_PLAIN = frozenset({"component", "time", "cycles", "crack_mm", "sd_mm", "stress_range_mpa", "ratio"})
+"""Most rows are readings with only these, which mean the same for any part and leave nothing to tell of."""
 
 
 class _Signals:
@@ -130,6 +132,9 @@ def _events(
         if name is None:
             raise InputError(f"{path}, line {line}: the row names no component. Give --component NAME.")
         try:
+            if "crack_mm" in record and _PLAIN.issuperset(record) and not (options.kind or signals.open):
+                yield messages.build(name, ev.CRACK, record, None, f"{file}, line {line}")
+                continue
             if record.get("found") is False and "detectable_mm" not in record:
                 complain(of_part(name, f"{path}, line {line}: {notation.NO_LIMIT}"))
                 if not (record := {key: record[key] for key in ("time", "cycles") if key in record}).get("cycles"):

@@ -7,12 +7,14 @@ from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
+from msgspec import to_builtins
 
 from crackwatch.estimators.compiled import Array, Row
 from crackwatch.estimators.fracture.modes import FAILURE_MODES
 from crackwatch.monitor.alarms.kinds import ALARM_KINDS as ALARM_KINDS
 from crackwatch.monitor.alarms.kinds import RANK, WORST
-from crackwatch.monitor.times import iso
+from crackwatch.monitor.forecasts.published import Doubt, Estimate, Growth, Ldcl, Quantiles, Size
+from crackwatch.monitor.times import moment_of
 
 Single = Annotated[float, "<f4"]
 Byte = Annotated[int, "u1"]
@@ -61,6 +63,7 @@ class Record(Row):
 
 
 DTYPE = Record.dtype()
+SIZE = DTYPE.itemsize
 _NAMES = DTYPE.names or ()
 _SINGLES = _NAMES[_NAMES.index("crack_mm") :]
 _HEAD = struct.Struct(f"<ddIHH6B{4 * len(_SINGLES)}x")
@@ -129,53 +132,45 @@ def aged(records: Array, now: float) -> Array:
     return records
 
 
-def _growth(chance: float, cycles: dict[str, float], per_hour: float, unseen: float) -> dict[str, Any]:
-    hours = {key: float(f"{max(n / per_hour - unseen, 0.0):.6g}") for key, n in cycles.items()}
-    return {"probability": chance, "life_cycles": cycles, "life_hours": hours if per_hour == per_hour else None}
+def _growth(chance: float, cycles: list[float], per_hour: float, unseen: float) -> Growth:
+    hours = [float(f"{max(n / per_hour - unseen, 0.0):.6g}") for n in cycles]
+    return Growth(chance, Quantiles(*cycles), Quantiles(*hours) if per_hour == per_hour else None)
 
 
 def as_json(names: Iterable[str], records: Array) -> Iterator[dict[str, Any]]:
-    return _as_json(names, records.tobytes())
+    return map(to_builtins, estimates(names, records.tobytes()))
 
 
-def json_of(latest: dict[str, bytes]) -> Iterator[dict[str, Any]]:
-    """For one new record of each name."""
-    return _as_json(latest, b"".join(latest.values()))
-
-
-def _as_json(names: Iterable[str], packed: bytes) -> Iterator[dict[str, Any]]:
+def estimates(names: Iterable[str], packed: bytes) -> Iterator[Estimate]:
+    """For records of the present format, end to end."""
     rows = _decimal(np.frombuffer(packed, _TAIL)["singles"].astype(float)).tolist()
     for name, head, row in zip(names, _HEAD.iter_unpack(packed), rows, strict=True):
         time, cycles, readings, alarm, flags, sensor, mode, stress, material, size, use = head
         mean, sd, c05, c50, c95, h05, h50, h95, probability, ldcl_mean, tau, sigma_z, factor = row[:13]
-        length, length_sd, critical, unseen, grows, g05, g50, g95, per_hour = row[13:]
+        length, length_sd, critical, unseen, grows = row[13:18]
         ldcl_sd = float("%.6g" % (ldcl_mean * math.sqrt(math.expm1(sigma_z * sigma_z if sigma_z < 7 else 50))))
-        when = iso(time)
-        yield {
-            "component": name,
-            "time": when,
-            "as_of": iso(round(time + 3600 * unseen)) if unseen else when,
-            "cycles": cycles if cycles % 1 else int(cycles),
-            "readings": readings,
-            "crack_mm": {"mean": mean, "sd": sd},
-            "length_mm": {"mean": length, "sd": length_sd} if length == length else None,
-            "critical_crack_mm": critical if critical == critical else None,
-            "failure_mode": FAILURE_MODES[mode] if critical == critical else None,
-            "life_cycles": {"p05": c05, "p50": c50, "p95": c95} if c50 == c50 else None,
-            "life_hours": {"p05": h05, "p50": h50, "p95": h95} if h50 == h50 else None,
-            "failure_probability": probability if probability == probability else None,
-            "growth": _growth(grows, {"p05": g05, "p50": g50, "p95": g95}, per_hour, unseen)
-            if grows < SURE_TO_GROW
-            else None,
-            "doubt": {"stress": stress / 100, "material": material / 100, "size": size / 100, "use": use / 100}
-            if stress or material or size or use
-            else None,
-            "ldcl": {"mean_mm": ldcl_mean, "sd_mm": ldcl_sd, "tau": tau, "sigma_z": sigma_z},
-            "rate_factor": factor,
-            "alarm": WORST[alarm],
-            "sensor": SENSOR_STATES[sensor],
-            "warnings": sentences(flags),
-        }
+        when = moment_of(time)
+        yield Estimate(
+            name,
+            when,
+            moment_of(round(time + 3600 * unseen)) if unseen else when,
+            cycles if cycles % 1 else int(cycles),
+            readings,
+            Size(mean, sd),
+            Size(length, length_sd) if length == length else None,
+            critical if critical == critical else None,
+            FAILURE_MODES[mode] if critical == critical else None,
+            Quantiles(c05, c50, c95) if c50 == c50 else None,
+            Quantiles(h05, h50, h95) if h50 == h50 else None,
+            probability if probability == probability else None,
+            _growth(grows, row[18:21], row[21], unseen) if grows < SURE_TO_GROW else None,
+            Doubt(stress / 100, material / 100, size / 100, use / 100) if stress or material or size or use else None,
+            Ldcl(ldcl_mean, ldcl_sd, tau, sigma_z),
+            factor,
+            WORST[alarm],
+            SENSOR_STATES[sensor],
+            sentences(flags),
+        )
 
 
 def urgency(records: Array) -> Array:

@@ -33,6 +33,7 @@ _USED[ev.STRESS] |= series.SIGNALS.keys()
 _QUANTITIES = set().union(*_USED.values()) - {"seq", "cycles"}
 """A count or a `seq` that stands on every message of a gateway measures nothing that could be lost."""
 _DOUBTFUL = {kind: frozenset(_QUANTITIES - used) | {"temperature_c", "counts"} for kind, used in _USED.items()}
+_LIMITS = {kind: {name: RANGES[name] for name in names} for kind, names in NUMBERS.items()}
 _BARE = {ev.CRACK: "crack_mm", ev.LOAD: "cycles"}
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _NOT_FINITE = re.compile(
@@ -198,9 +199,14 @@ def build(component: str, kind: int, body: Any, received: float | None, origin: 
         if kind not in _BARE:
             raise InputError(f"the payload is {quoted(body)}, but must be a JSON object")
         body = {_BARE[kind]: body}
-    wanted = NUMBERS[kind]
+    wanted, time = _LIMITS[kind], body.get("time")
     fields: dict[str, Any] = {}
     for key, value in body.items():
+        if type(value) is float and (limits := wanted.get(key)) and limits[0] <= value <= limits[1]:
+            fields[key] = value
+            continue
+        if key == "time":
+            continue
         if type(value) is str and (key in wanted or key in OTHER_UNITS):
             value = spelling.number(key, value)
         if key in OTHER_UNITS and type(value) in (int, float) and abs(value) < MAX_COUNT:
@@ -208,7 +214,7 @@ def build(component: str, kind: int, body: Any, received: float | None, origin: 
         elif key in OTHER_UNITS:
             key = OTHER_UNITS[key][0]
         if key in wanted and value is not None:
-            low, high = RANGES[key]
+            low, high = wanted[key]
             if not ((type(value) is float or type(value) is int) and low <= value <= high):
                 if key == "temperature_c":  # a broken thermometer must not cost the reading; `unused` tells of it
                     continue
@@ -224,7 +230,7 @@ def build(component: str, kind: int, body: Any, received: float | None, origin: 
         raise InputError("crack_mm is missing; a reading needs it, or length_mm")
     if fields.get("ratio") == 1:
         raise InputError("ratio is 1, which is no cycle; it is the lowest load over the highest")
-    if (time := body.get("time")) is None:
+    if time is None:
         return Event(component, received, kind, received or 0.0, False, origin=origin, **fields)
     return Event(component, received, kind, float(parse_time(time)), True, origin=origin, **fields)
 

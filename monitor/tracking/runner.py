@@ -14,7 +14,7 @@ from crackwatch.estimators.tracking.drive import Level
 from crackwatch.estimators.tracking.kalman import Filter
 from crackwatch.monitor.alarms.conditions import Verdict
 from crackwatch.monitor.forecasts.estimates import Outlook
-from crackwatch.monitor.forecasts.records import Record
+from crackwatch.monitor.forecasts.records import SIZE, Record
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.tracking import engine, reports
 from crackwatch.monitor.tracking.component import Component
@@ -25,7 +25,6 @@ from crackwatch.monitor.tracking.state import MOST_PACKED, State
 CHECKPOINT_EVERY = 64
 """Events. A late event replays at most this many more than it must."""
 _TASK, _RESULT = struct.Struct("<qqqq?7xdd"), struct.Struct("<?7x?7x?7xdqqq")
-_RECORD_SIZE = Record.dtype().itemsize
 _NO_LEVELS, _FLOATS = Level.table(0), np.dtype("<f8")
 
 
@@ -179,7 +178,7 @@ class Runner:
     def collect(self) -> Run:
         results = self._results.memory[: len(self._jobs) * _RESULT.size].tobytes()
         made, _, kept = _RESULT.unpack_from(results, -_RESULT.size)[-3:] if results else (0, 0, 0)
-        records, states = self._records.memory[: made * _RECORD_SIZE].tobytes(), self._kept.memory[:kept].tobytes()
+        records, states = self._records.memory[: made * SIZE].tobytes(), self._kept.memory[:kept].tobytes()
         run = Run(self._jobs, records, _RESULT.iter_unpack(results), states, [], self._faults)
         if due := self._due:
             spans = self._spans.array[: 2 * len(due)].reshape(-1, 2).tolist()

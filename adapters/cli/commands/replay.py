@@ -45,7 +45,7 @@ def main(
             complaints(f"{event.origin or event.component}: {cause}" + ", or give --component" * unknown)
         if as_json:
             output.print_json_lines(estimates)
-            printed.update(estimate["component"] for estimate in estimates)
+            printed |= {estimate.component for estimate in estimates}
         else:
             alarms += [
                 [when(iso(c.time)), f"{c.cycles:,.0f}", c.kind, "raised" if c.active else "cleared", c.message]
