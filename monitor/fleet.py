@@ -34,6 +34,10 @@ def _pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
     return (items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE))
 
 
+def _nothing() -> None:
+    pass
+
+
 def _no_history(name: str, position: int) -> Tail:
     return Tail(None, [])
 
@@ -145,20 +149,34 @@ class Fleet:
             outcome.rejected += [(e, UNFOLLOWED)] * (names == ())
             yield from [e] if names is None else (replace(e, component=name) for name in names)
 
-    def apply(self, events: Iterable[Event], now: float = 0.0, fans_out: bool = True) -> Outcome:
+    def apply(
+        self,
+        events: Iterable[Event],
+        now: float = 0.0,
+        fans_out: bool = True,
+        meanwhile: Callable[[], object] = _nothing,
+    ) -> Outcome:
         """With `now`, a part whose newest event is older is shown as it is by now.
 
         Without `fans_out`, the caller has handed each load source's events to its `followers`.
+        `meanwhile` is called once, while the engine computes on the other core if the batch is large.
         """
         outcome = Outcome()
         batch = list(self.opened(self._fan_out(events, outcome)) if fans_out and self.has_sources else events)
-        if len(batch) > _AT_ONCE and len({e.component for e in batch}) == len(batch):
-            # No part has two events, so a piece need not wait until the later ones have their places.
-            self._run_each((self._merged(piece, outcome) for piece in _pieces(batch)), now, outcome)
+        if len(batch) > _AT_ONCE:
+            self._run_each(self._in_pieces(batch, outcome, meanwhile), now, outcome)
         else:
             self._run(self._merged(batch, outcome), now, outcome)
+            meanwhile()
         self._run(self._judge.with_news(), now, outcome)
         return outcome
+
+    def _in_pieces(self, batch: list[Event], outcome: Outcome, then: Callable[[], object]) -> Iterator[Sequence[Job]]:
+        if len({e.component for e in batch}) == len(batch):  # no piece has to wait for a later event of its parts
+            yield from (self._merged(piece, outcome) for piece in _pieces(batch))
+        else:
+            yield from _pieces(self._merged(batch, outcome))
+        then()
 
     def _merged(self, events: Sequence[Event], outcome: Outcome) -> list[Job]:
         """Gives each event its place in its component's history."""

@@ -100,11 +100,11 @@ class Replay:
     def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, list[Estimate]]]:
         """Each batch's outcome, and if `each`, the estimate at each of its crack readings."""
         stream = iter(events)
-        batch = self._next_batch(stream)
-        while batch:
-            outcome = self.apply(batch)
+        ahead = [self._next_batch(stream)]
+        while batch := ahead.pop():
+            outcome = self._stored(self.fleet.apply(batch, meanwhile=lambda: ahead.append(self._next_batch(stream))))
             estimates = list(outcome.after([e for e in outcome.accepted if each and e.kind == ev.CRACK]))
-            if not (batch := self._next_batch(stream)):
+            if not ahead[0]:
                 self._end(outcome, estimates)
             yield outcome, estimates
 
