@@ -3,11 +3,14 @@
 import math
 import time
 import warnings
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from benchmarks.common import Rows, seconds
+from crackwatch.adapters import second_core
 from crackwatch.estimators import rainflow as ours
 from crackwatch.estimators.scoring import score
 from crackwatch.monitor.fleet import Fleet
@@ -17,6 +20,8 @@ from tests.support.curves import START, STRESS, WIDTH, C, M, crack_after, readin
 
 _EVERY = 2000
 _FLEET = 10_000
+_WARMING = 5
+"""Batches that are not timed."""
 
 
 def _paris(a: float) -> float:
@@ -50,63 +55,78 @@ def _progpy_tools() -> tuple[Any, Any]:
     return estimator, UnscentedTransformPredictor(model, Q=noise)
 
 
-def _batch_seconds(conditions: str, differ: bool) -> float:
-    """For each part. Where they `differ`, no two have the same settings, and every message has its own stress."""
-    rng, names, times = np.random.default_rng(0), [f"panel-{i}" for i in range(_FLEET)], []
+def _batches(conditions: str, differ: bool) -> Iterator[tuple[float, float]]:
+    """Each batch's seconds for a part: by the clock, and of all cores together.
+
+    Where the parts `differ`, no two have the same settings, and every message has its own stress.
+    """
+    rng, names = np.random.default_rng(0), [f"panel-{i}" for i in range(_FLEET)]
     own = {"critical_crack_mm": (40, 50), "sensor_sd_mm": (0.1, 0.12), "load_factor": (0.98, 1.02)}
     parts = {name: {"template": "panel"} | {key: rng.uniform(*span) for key, span in own.items()} for name in names}
     quiet = {"warning_hours": 1, "critical_hours": 1}
-    fleet = Fleet(settings(components=parts if differ else None, conditions=conditions, alarms=quiet))
-    for k in range(16):
+    fleet = Fleet(
+        settings(components=parts if differ else None, conditions=conditions, alarms=quiet), aside=second_core.begin
+    )
+    for k in count():
         at, cracks = START + 3600.0 * k, (crack_after(9, _EVERY * k + 1) + rng.normal(0, 0.1, _FLEET)).tolist()
         stresses = (STRESS * rng.uniform(0.9, 1.1, _FLEET)).tolist() if differ else [STRESS] * _FLEET
         batch = [
             Event(name, at, CRACK, at, True, float(_EVERY * k), a, stress_range_mpa=stress)
             for name, a, stress in zip(names, cracks, stresses, strict=True)
         ]
-        times.append(seconds(lambda batch=batch: fleet.apply(batch), 1))
-    return float(np.median(times[5:])) / _FLEET
+        began, used = time.perf_counter(), time.process_time()
+        fleet.apply(batch)
+        yield (time.perf_counter() - began) / _FLEET, (time.process_time() - used) / _FLEET
+
+
+def _one_at_a_time(conditions: str, bodies: list[dict[str, Any]]) -> tuple[float, list[dict[str, Any]]]:
+    fleet, events = Fleet(settings(conditions=conditions)), [event("crack", **body) for body in bodies]
+    began = time.perf_counter()
+    estimates = [estimate for e in events for estimate in fleet.apply([e]).estimates()]
+    return (time.perf_counter() - began) / len(events), estimates
+
+
+def _by_progpy(bodies: list[dict[str, Any]], stages: list[int]) -> tuple[float, list[Any]]:
+    """The mean seconds of an update with its forecast, and the forecasts' quantiles."""
+    (estimator, predictor), times, quantiles = _progpy_tools(), [], []
+    for i, body in list(enumerate(bodies))[1:]:
+        began = time.perf_counter()
+        estimator.estimate(body["cycles"], {}, {"crack": body["crack_mm"]})
+        if i in stages:
+            end = predictor.predict(estimator.x, dt=_EVERY, horizon=1e6).time_of_event
+            times.append(time.perf_counter() - began)
+            quantiles.append(end.mean["failure"] + np.array([-1.645, 0, 1.645]) * math.sqrt(end.cov[0, 0]))
+    return float(np.mean(times)), quantiles
 
 
 def progpy() -> Rows:
+    """A shared machine's speed drifts. So each curve is a round of all the work, and a ratio is their median."""
     warnings.simplefilter("ignore")
-    rng, theirs_s, true = np.random.default_rng(0), [], []
-    ours_s: dict[str, list[float]] = {"laboratory": [], "plant": []}
+    rng, true, targets = np.random.default_rng(0), [], {"plant": (250, 600), "laboratory": (500, 2000)}
     quantiles: dict[str, list[Any]] = {"ProgPy": [], "crackwatch": []}
-    Fleet(settings()).apply([event("crack", crack_mm=9)])
+    rounds: dict[str, list[tuple[float, ...]]] = {conditions: [] for conditions in targets}
+    fleets = {conditions: (_batches(conditions, True), _batches(conditions, False)) for conditions in targets}
+    for fleet in [each for pair in fleets.values() for each in pair] * _WARMING:
+        next(fleet)
     for curve in simulate(rng, 30):
-        estimator, predictor = _progpy_tools()
         bodies = readings(curve, rng, _EVERY)
-        stages = {len(bodies) * stage // 10 for stage in range(1, 10)}
-        for conditions in ("plant", "laboratory"):
-            fleet, estimates = Fleet(settings(conditions=conditions)), []
-            for e in [event("crack", **body) for body in bodies]:
-                began = time.perf_counter()
-                estimates += fleet.apply([e]).estimates()
-                ours_s[conditions].append(time.perf_counter() - began)
-        for i, body in list(enumerate(bodies))[1:]:
-            began = time.perf_counter()
-            estimator.estimate(body["cycles"], {}, {"crack": body["crack_mm"]})
-            if i in stages:
-                end = predictor.predict(estimator.x, dt=_EVERY, horizon=1e6).time_of_event
-                theirs_s.append(time.perf_counter() - began)
-                quantiles["ProgPy"].append(
-                    end.mean["failure"] + np.array([-1.645, 0, 1.645]) * math.sqrt(end.cov[0, 0])
-                )
-                quantiles["crackwatch"].append(list(estimates[i]["life_cycles"].values()))
-                true.append(curve.cycles[-1] - body["cycles"])
-    theirs = np.mean(theirs_s)
-    yield "ProgPy: one update with its forecast", f"{theirs * 1e3:.1f} ms", ""
-    for conditions, (alone, together) in {"laboratory": (500, 2000), "plant": (250, 600)}.items():
-        one = np.mean(ours_s[conditions])
-        yield (
-            f"{conditions}: one update with its forecast",
-            f"{one * 1e6:.0f} µs: **{theirs / one:.0f}×**",
-            f"≥ {alone}×",
-        )
-        mixed, uniform = _batch_seconds(conditions, True), _batch_seconds(conditions, False)
+        stages = sorted({len(bodies) * stage // 10 for stage in range(1, 10)})
+        theirs, found = _by_progpy(bodies, stages)
+        for conditions, (mixed, uniform) in fleets.items():
+            one, estimates = _one_at_a_time(conditions, bodies)
+            rounds[conditions].append((theirs, one, *next(mixed), next(uniform)[0]))
+        quantiles["ProgPy"] += found
+        quantiles["crackwatch"] += [list(estimates[i]["life_cycles"].values()) for i in stages]
+        true += [curve.cycles[-1] - bodies[i]["cycles"] for i in stages]
+    yield "ProgPy: one update with its forecast", f"{np.median(rounds['plant'], axis=0)[0] * 1e3:.1f} ms", ""
+    for conditions, (alone, together) in targets.items():
+        theirs, one, mixed, cores, uniform = np.array(rounds[conditions]).T
+        measured = f"{np.median(one) * 1e6:.0f} µs: **{np.median(theirs / one):.0f}×**"
+        yield f"{conditions}: one update with its forecast", measured, f"≥ {alone}×"
         measured = (
-            f"{mixed * 1e6:.1f} µs each: **{theirs / mixed:,.0f}×**; {mixed / uniform:.2f}× a uniform fleet's time"
+            f"{np.median(mixed) * 1e6:.1f} µs each: **{np.median(theirs / mixed):,.0f}×** "
+            f"({np.median(theirs / cores):,.0f}× by processor time); "
+            f"{np.median(mixed / uniform):.2f}× a uniform fleet's time"
         )
         yield f"{conditions}: {_FLEET:,} parts that all differ, in a batch", measured, f"≥ {together:,}×; ≤ 1.3×"
     for tool, found in quantiles.items():

@@ -18,6 +18,7 @@ from crackwatch.monitor.judging import Judge
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Part, Settings, check_name
 from crackwatch.monitor.tracking.component import Component, Watch, pack_state, unpack_state
+from crackwatch.monitor.tracking.overlap import Action, Aside, at_once, nothing
 from crackwatch.monitor.tracking.reports import Memory
 from crackwatch.monitor.tracking.runner import Job, open_checkpoint
 from crackwatch.monitor.tracking.state import BLANK
@@ -34,10 +35,6 @@ def _pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
     return (items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE))
 
 
-def _nothing() -> None:
-    pass
-
-
 def _no_history(name: str, position: int) -> Tail:
     return Tail(None, [])
 
@@ -52,11 +49,15 @@ class Fleet:
     """`claim` is asked before a new component is enrolled, and may refuse with an `InputError`."""
 
     def __init__(
-        self, settings: Settings, history: History = _no_history, claim: Callable[[str], Part] | None = None
+        self,
+        settings: Settings,
+        history: History = _no_history,
+        claim: Callable[[str], Part] | None = None,
+        aside: Aside = at_once,
     ) -> None:
         self.settings, self._history, self._claim = settings, history, claim or self.part_of
         self.components: dict[str, Component] = {}
-        self._judge = Judge(self.components)
+        self._judge = Judge(self.components, aside)
         self._names: list[str] = []
         self._wake = np.empty(16)
         """When time alone may next change each component."""
@@ -154,12 +155,12 @@ class Fleet:
         events: Iterable[Event],
         now: float = 0.0,
         fans_out: bool = True,
-        meanwhile: Callable[[], object] = _nothing,
+        meanwhile: Action = nothing,
     ) -> Outcome:
         """With `now`, a part whose newest event is older is shown as it is by now.
 
         Without `fans_out`, the caller has handed each load source's events to its `followers`.
-        `meanwhile` is called once, while the engine computes on the other core if the batch is large.
+        `meanwhile` is called once, while the engine computes aside if the batch is large.
         """
         outcome = Outcome()
         batch = list(self.opened(self._fan_out(events, outcome)) if fans_out and self.has_sources else events)
@@ -171,7 +172,7 @@ class Fleet:
         self._run(self._judge.with_news(), now, outcome)
         return outcome
 
-    def _in_pieces(self, batch: list[Event], outcome: Outcome, then: Callable[[], object]) -> Iterator[Sequence[Job]]:
+    def _in_pieces(self, batch: list[Event], outcome: Outcome, then: Action) -> Iterator[Sequence[Job]]:
         if len({e.component for e in batch}) == len(batch):  # no piece has to wait for a later event of its parts
             yield from (self._merged(piece, outcome) for piece in _pieces(batch))
         else:

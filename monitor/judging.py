@@ -16,13 +16,13 @@ from crackwatch.monitor.outcome import Outcome, Written
 from crackwatch.monitor.tracking import families
 from crackwatch.monitor.tracking.component import Component
 from crackwatch.monitor.tracking.families import NOTHING, Evidence, Family
-from crackwatch.monitor.tracking.overlap import overlapped
+from crackwatch.monitor.tracking.overlap import Aside, overlapped
 from crackwatch.monitor.tracking.runner import Job, Run, Runner
 
 
 class Judge:
-    def __init__(self, components: dict[str, Component]) -> None:
-        self._components, self._runner = components, Runner()
+    def __init__(self, components: dict[str, Component], aside: Aside) -> None:
+        self._components, self._runner, self._aside = components, Runner(), aside
         self._second: Runner | None = None
         self._families: dict[str, Family] = {}
         self._with_news: set[str] = set()
@@ -48,7 +48,7 @@ class Judge:
     def settle_each(self, pieces: Iterable[Sequence[Job]], now: float, outcome: Outcome) -> Iterator[Sequence[Job]]:
         """For many components, each of which is in one piece only. Yields the pieces as they are done."""
         self._second = self._second or Runner()
-        for runner in overlapped(map(self._told, pieces), now, (self._runner, self._second)):
+        for runner in overlapped(map(self._told, pieces), now, (self._runner, self._second), self._aside):
             self._take(run := runner.collect(), runner, now, outcome)
             yield run.jobs
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from msgspec import to_builtins
 
 from crackwatch.monitor.errors import InputError
@@ -15,6 +16,7 @@ from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.history.ordering import Tail
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Part, Settings, check_name
+from crackwatch.monitor.tracking.overlap import Aside, at_once
 from crackwatch.monitor.tracking.runner import CHECKPOINT_EVERY
 
 BATCH = 4096
@@ -58,12 +60,12 @@ class RecentHistory:
 class Replay:
     """`part` serves every name that the config does not know."""
 
-    def __init__(self, settings: Settings, part: Part | None = None) -> None:
+    def __init__(self, settings: Settings, part: Part | None = None, aside: Aside = at_once) -> None:
         self._part = part
         self._history = RecentHistory()
         parts = (*settings.components.values(), *settings.templates.values(), *[part] * bool(part))
         self._has_families = any(each and each.spec.family for each in parts)
-        self.fleet = Fleet(settings, self._history, self._claim)
+        self.fleet = Fleet(settings, self._history, self._claim, aside)
 
     def _claim(self, name: str) -> Part:
         settings = self.fleet.settings
@@ -122,10 +124,11 @@ class Replay:
 
 
 def _events_of(reading: Mapping[str, Any]) -> list[Event]:
-    kinds = messages.kinds_of(reading)
-    if left_out := messages.unused(kinds, reading):
+    body = {key: value.item() if isinstance(value, np.number | np.bool_) else value for key, value in reading.items()}
+    kinds = messages.kinds_of(body)
+    if left_out := messages.unused(kinds, body):
         warnings.warn(left_out, stacklevel=2)
-    return [messages.build("part", kind, dict(reading), None) for kind in kinds]
+    return [messages.build("part", kind, body, None) for kind in kinds]
 
 
 def replay(part: Part, readings: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, case, insert, select, update
 
+from crackwatch.adapters import second_core
 from crackwatch.adapters.storage import alarm_book, bulk, declarations, histories, intake, log, register
 from crackwatch.adapters.storage.backlog import Backlog, weight
 from crackwatch.adapters.storage.fingerprints import UNFIT, fingerprint, state_holds, why_stale
@@ -41,7 +42,7 @@ class Journal:
         """Stale components for which messages are waiting."""
         self.amended: dict[str, float] = {}
         """The newest time among a component's voided and corrected records."""
-        self.fleet = Fleet(settings, self._tail, self._claim)
+        self.fleet = Fleet(settings, self._tail, self._claim, second_core.begin)
         self._gate = Gate(self.fleet.components)
         self.backlog = Backlog(connection, self._area, thins=not settings.database.keep_everything)
 

@@ -1,32 +1,42 @@
-"""Lets a second core compute one piece of a large batch, while Python prepares the next and takes in the last.
+"""Has one piece of a large batch computed aside, while Python prepares the next and takes in the last.
 
-The results do not depend on which of the two is quicker.
+The results do not depend on where a piece is computed, or on which side is quicker.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import cycle
-from threading import Event
 
 from crackwatch.monitor.tracking.runner import Job, Runner
 
-
-def _computed(runner: Runner, begun: Event) -> Runner:
-    begun.set()
-    runner.compute()
-    return runner
+Action = Callable[[], object]
+Aside = Callable[[Action], Action]
+"""Begins some work, and gives what waits for its end. An adapter may lend a second core in this way."""
 
 
-def overlapped(pieces: Iterable[Sequence[Job]], now: float, runners: tuple[Runner, Runner]) -> Iterator[Runner]:
+def nothing() -> None:
+    pass
+
+
+def at_once(work: Action) -> Action:
+    work()
+    return nothing
+
+
+def overlapped(
+    pieces: Iterable[Sequence[Job]], now: float, runners: tuple[Runner, Runner], aside: Aside
+) -> Iterator[Runner]:
     """For each piece in turn, the runner that holds its results until the next is asked for."""
-    computing: Future[Runner] | None = None
-    with ThreadPoolExecutor(1, "engine") as aside:
+    last: Runner | None = None
+    wait: Action = nothing
+    try:
         for jobs, runner in zip(pieces, cycle(runners)):
             runner.load(jobs, now)
-            done, begun = computing and computing.result(), Event()
-            computing = aside.submit(_computed, runner, begun)
-            begun.wait()  # else this thread would keep the interpreter, and the other could not begin
-            if done:
-                yield done
-        if computing:
-            yield computing.result()
+            wait()
+            wait = aside(runner.compute)
+            if last:
+                yield last
+            last = runner
+    finally:  # also after an error, since the runners will be used again
+        wait()
+    if last:
+        yield last

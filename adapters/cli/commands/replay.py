@@ -24,13 +24,14 @@ def main(
     config: Path, as_json: bool, files: tuple[Path, ...], component: str | None, final: bool, options: Options
 ) -> None:
     """Run files through the engine, with no broker and no database."""
+    from crackwatch.adapters import second_core
     from crackwatch.adapters.phrases import when
     from crackwatch.monitor.forecasts import records
     from crackwatch.monitor.replay import Replay
     from crackwatch.monitor.times import iso
 
     settings, complaints = settings_of(config), output.Complaints()
-    engine = Replay(settings, settings.part(component) if component else None)
+    engine = Replay(settings, settings.part(component) if component else None, second_core.begin)
     latest: dict[str, bytes] = {}
     printed: set[str] = set()
     alarms: list[list[Any]] = []

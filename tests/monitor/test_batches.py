@@ -1,0 +1,134 @@
+"""The quick ways through the engine give what the plain way gives."""
+
+import itertools
+import threading
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+import crackwatch
+from crackwatch.adapters import second_core
+from crackwatch.monitor.fleet import Fleet
+from crackwatch.monitor.history import events as ev
+from crackwatch.monitor.history.cursor import Cursor
+from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.replay import BATCH, Replay
+from crackwatch.monitor.tracking import engine, reports, runner
+from crackwatch.monitor.tracking.overlap import at_once
+from tests.support.bench import Bench, event
+from tests.support.curves import START, crack_after, panel, settings
+
+NAMES = [f"panel-{i}" for i in range(700)]
+
+
+def poll(k):
+    """A reading of each part. Some parts are at their critical size."""
+    rng, at = np.random.default_rng(k), START + 3600.0 * k
+    cracks = crack_after(9, 2000 * k + 1) + rng.normal(0, 0.1, len(NAMES)) + 45 * (np.arange(len(NAMES)) % 97 == 0)
+    return [
+        Event(name, at, ev.CRACK, at, True, 2000.0 * k, a, stress_range_mpa=stress)
+        for name, a, stress in zip(NAMES, cracks.tolist(), rng.uniform(40, 55, len(NAMES)).tolist(), strict=True)
+    ]
+
+
+def outcome_of(batches, **more):
+    fleet, estimates, changes, accepted = Fleet(settings(), **more), {}, [], []
+    for batch in batches:
+        outcome = fleet.apply(batch)
+        for written in outcome.written:
+            estimates[written.name] = estimates.get(written.name, b"") + written.estimates
+        changes += [(c.component, c.time, c.kind, c.active, c.message) for c in outcome.changes]
+        accepted += outcome.accepted
+    return estimates, sorted(changes), accepted, [fleet.packed(name) for name in NAMES]
+
+
+@pytest.mark.parametrize("aside", [at_once, second_core.begin])
+def test_a_large_batch_gives_what_its_events_give_one_at_a_time(aside):
+    polls = [poll(k) for k in range(4)]
+    everything = list(itertools.chain(*polls))
+    alone = outcome_of([e] for e in everything)
+    assert len(alone[1]) >= 8
+    assert outcome_of(polls, aside=aside) == alone
+    assert outcome_of([everything], aside=aside) == alone
+
+
+def test_a_large_batch_runs_where_no_thread_can_be_started(monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    assert outcome_of([poll(0)], aside=second_core.begin) == outcome_of([poll(0)])
+
+
+def test_a_fault_in_one_piece_of_a_large_batch_costs_only_its_own_event():
+    batch = [replace(e, kind=ev.INSPECTION) for e in poll(0)]
+    spoilt = [replace(e, crack_mm=np.inf) if i in (3, 300, 699) else e for i, e in enumerate(batch)]
+    sound, outcome = Fleet(settings()).apply(batch), Fleet(settings(), aside=second_core.begin).apply(spoilt)
+    names = [e.component for e, _ in outcome.faults]
+    assert names == ["panel-3", "panel-300", "panel-699"]
+    assert [name for name in NAMES if outcome.latest[name] != sound.latest[name]] == names
+
+
+def test_a_reader_that_fails_in_the_middle_of_a_replay_leaves_no_work_running():
+    waited = []
+
+    def aside(work):
+        return lambda: waited.append(work())
+
+    def events():
+        yield from (Event("panel-1", None, ev.LOAD, START + n, True, float(n)) for n in range(BATCH + 5))
+        raise crackwatch.InputError("line 4102 is bad")
+
+    with pytest.raises(crackwatch.InputError, match="4102"):
+        list(Replay(settings(), aside=aside).run(events()))
+    assert len(waited) == 1
+
+
+def jumbled(rng):
+    count, time = float(rng.choice([0, 65_000])), START
+    for _ in range(60):
+        count, time = count + float(rng.choice([0, 100, 100, 5e5, -300])), time + float(rng.choice([0, 60, 60, -30]))
+        body = {"cycles": 65_535 if rng.random() < 0.1 else count, "time": time + 1e9 * (rng.random() < 0.05)}
+        yield event("crack", crack_mm=9.1, **body) if rng.random() < 0.5 else event("load", **body)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_event_that_is_plainly_next_is_placed_as_the_full_search_would(monkeypatch, seed):
+    def placed():
+        bench, events = Bench(), list(jumbled(np.random.default_rng(seed)))
+        accepted = [bench.engine.apply(events[i : i + 7]).accepted for i in range(0, len(events), 7)]
+        return accepted, bench.engine.fleet.packed("panel-1")
+
+    quickly = placed()
+    monkeypatch.setattr(Cursor, "is_plainly_next", lambda *_: False)
+    assert placed() == quickly
+
+
+def test_a_rebuilt_history_remembers_that_load_messages_declare_their_load():
+    events = [event("load", time=START + n, cycles=100 * n, stress_range_mpa=50) for n in range(5)]
+    live, rebuilt = Fleet(settings()), Fleet(settings())
+    live.apply(events)
+    rebuilt.add("panel-1", panel())
+    rebuilt.rebuild("panel-1", events)
+    assert live.components["panel-1"].cursor.loads_declare and rebuilt.components["panel-1"].cursor.loads_declare
+
+
+def test_every_field_of_an_event_is_usual_or_is_noticed():
+    usual = {"cycles", "count", "crack_mm", "sd_mm", "stress_range_mpa", "force_range_kn"}
+    no_quantity, beside_ranges = {"note", "by", "origin"}, {"counts", "means"}
+    plain, fields = Event("", None, ev.LOAD, 0.0), Event.__struct_fields__[5:]
+    unnoticed = {name for name in fields if not replace(plain, **{name: 0}).says_more()}
+    assert unnoticed == usual | no_quantity | beside_ranges
+
+
+def test_what_python_packs_is_as_long_as_the_rows_that_the_engine_reads():
+    assert (runner._TASK.size, runner._RESULT.size) == (engine.Task.dtype().itemsize, engine.Result.dtype().itemsize)
+    assert reports._OFTEN.size + reports._SELDOM.size == reports.Report.dtype().itemsize
+
+
+def test_replay_takes_numpy_numbers():
+    cycles, cracks = np.array([0, 5000]), np.array([9.0, 9.25], np.float32)
+    given = crackwatch.replay(panel(), [{"cycles": n, "crack_mm": a} for n, a in zip(cycles, cracks, strict=True)])
+    plain = crackwatch.replay(panel(), [{"cycles": 0, "crack_mm": 9.0}, {"cycles": 5000, "crack_mm": 9.25}])
+    assert list(given) == list(plain)
