@@ -35,6 +35,11 @@ def _pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
     return (items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE))
 
 
+def _and_then(items: Iterable[T], action: Action) -> Iterator[T]:
+    yield from items
+    action()
+
+
 def _no_history(name: str, position: int) -> Tail:
     return Tail(None, [])
 
@@ -163,24 +168,21 @@ class Fleet:
         `meanwhile` is called once, while the engine computes aside if the batch is large.
         """
         outcome = Outcome()
-        batch = list(self.opened(self._fan_out(events, outcome)) if fans_out and self.has_sources else events)
-        if len(batch) > _AT_ONCE:
-            self._run_each(self._in_pieces(batch, outcome, meanwhile), now, outcome)
+        events = self.opened(self._fan_out(events, outcome)) if fans_out and self.has_sources else events
+        if isinstance(events, list) and _AT_ONCE < len(events) == len({e.component for e in events}):
+            # No part has two events, so a piece need not wait until the later ones have their places.
+            pieces = (self._merged(piece, outcome) for piece in _pieces(events))
+            self._run_each(_and_then(pieces, meanwhile), now, outcome)
+        elif (jobs := self._merged(events, outcome)) and len(outcome.accepted) > _AT_ONCE:
+            self._run_each(_and_then(_pieces(jobs), meanwhile), now, outcome)
         else:
-            self._run(self._merged(batch, outcome), now, outcome)
+            self._run(jobs, now, outcome)
             meanwhile()
         self._run(self._judge.with_news(), now, outcome)
         return outcome
 
-    def _in_pieces(self, batch: list[Event], outcome: Outcome, then: Action) -> Iterator[Sequence[Job]]:
-        if len({e.component for e in batch}) == len(batch):  # no piece has to wait for a later event of its parts
-            yield from (self._merged(piece, outcome) for piece in _pieces(batch))
-        else:
-            yield from _pieces(self._merged(batch, outcome))
-        then()
-
-    def _merged(self, events: Sequence[Event], outcome: Outcome) -> list[Job]:
-        """Gives each event its place in its component's history."""
+    def _merged(self, events: Iterable[Event], outcome: Outcome) -> list[Job]:
+        """Gives each event its place in its component's history, before it asks for the next: a source may rely on that."""
         merges: dict[str, Merge] = {}
         parts: list[Component] = []
         heard_again: dict[str, int] = {}
