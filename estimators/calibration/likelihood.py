@@ -154,7 +154,8 @@ class Fitter:
         reach = np.array([5, 5, 5, 4, 6, 6, 1.0, 1.5, 3.0])
         high = np.minimum(self._prior + reach, [0.7, 0.7, 0.7, np.inf, 0.7, np.inf, np.inf, np.inf, np.inf])
         bounds = list(zip(self._prior - reach, high, strict=True))
-        best, options = math.inf, {"ftol": 1e-5, "maxiter": 40, "eps": 1e-6}
+        # The loss has long, nearly level ridges. Rounding would decide where on one a looser search stops.
+        best, options = math.inf, {"ftol": 1e-9, "maxiter": 200, "eps": 1e-6, "maxcor": 30}
         for _ in range(5):  # one poor step can pass for convergence, so it starts again until nothing is gained
             found = minimize(loss, theta, method="L-BFGS-B", bounds=bounds, options=options)
             theta, gain, best = found.x, best - found.fun, found.fun

@@ -13,6 +13,13 @@ def virkler():
     return specimens(shared("virkler.csv"))
 
 
+@pytest.mark.parametrize("law", ["paris", "sinh"])
+def test_the_fitted_scatter_does_not_depend_on_rounding(virkler, law):
+    fitted = [calibrate(order, panel(), law).table()["scatter"] for order in (virkler, virkler[::-1])]
+    assert fitted[0] == approx(fitted[1], rel=0.005)
+    assert fitted[0]["stretch"] > 2.5  # a search that stops early leaves Paris's law at 0.8, 15 nats from the optimum
+
+
 def test_the_fit_to_virklers_curves_gives_the_check_values_and_their_life(virkler):
     fit = calibrate(virkler, panel(), "auto")
     table = fit.table()
