@@ -1,10 +1,7 @@
 """The engine's face: a batch of events in, estimates and alarm changes out."""
 
-import math
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Container, Iterable, Iterator
 
-import numpy as np
 from msgspec.structs import replace
 
 from crackwatch.monitor.alarms.kinds import LOAD_SILENT, SILENCES, SILENT
@@ -18,26 +15,13 @@ from crackwatch.monitor.judging import Judge
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Part, Settings, check_name
 from crackwatch.monitor.tracking.component import Component, Watch, pack_state, unpack_state
-from crackwatch.monitor.tracking.overlap import Action, Aside, at_once, nothing
+from crackwatch.monitor.tracking.overlap import AT_ONCE, Action, Aside, at_once, in_pieces, nothing
 from crackwatch.monitor.tracking.reports import Memory
 from crackwatch.monitor.tracking.runner import Job, open_checkpoint
 from crackwatch.monitor.tracking.state import BLANK
+from crackwatch.monitor.waking import Wakes
 
-T = TypeVar("T")
-_AT_ONCE = 256
-"""Components in one call of the engine, so that their states stay in the processor's cache."""
-_WOKEN_AT_ONCE = 5000
-"""So that a large fleet that has aged through an outage holds up no message."""
 _OUR_FAULTS = (ArithmeticError, AssertionError, LookupError, TypeError, ValueError)
-
-
-def _pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
-    return (items[first : first + _AT_ONCE] for first in range(0, len(items), _AT_ONCE))
-
-
-def _and_then(items: Iterable[T], action: Action) -> Iterator[T]:
-    yield from items
-    action()
 
 
 def _no_history(name: str, position: int) -> Tail:
@@ -62,10 +46,8 @@ class Fleet:
     ) -> None:
         self.settings, self._history, self._claim = settings, history, claim or self.part_of
         self.components: dict[str, Component] = {}
-        self._judge = Judge(self.components, aside)
-        self._names: list[str] = []
-        self._wake = np.empty(16)
-        """When time alone may next change each component."""
+        self._wakes = Wakes()
+        self._judge = Judge(self.components, self._wakes, aside)
         self._followers: dict[str, dict[str, None]] = {}
         self._sources = {part.spec.load_source for part in settings.templates.values()} - {None}
         self.sources = Sources()
@@ -85,22 +67,18 @@ class Fleet:
 
     def add(self, name: str, part: Part, packed: bytes | None = None) -> Component:
         """A new component, or one with its stored state. It takes the place of any other of that name."""
-        index = self.components[name].index if name in self.components else len(self._names)
+        index = self.components[name].index if name in self.components else self._wakes.new_index(name)
         self.remove(name)
-        if index == len(self._names):
-            self._names.append(name)
-        if index == len(self._wake):
-            self._wake.resize(index * 5 // 4, refcheck=False)
         kept = unpack_state(packed) if packed else (Cursor(), Watch(), Memory(), BLANK)
         component = self.components[name] = Component(name, index, part, *kept)
         self._follow(name, part)
         self._judge.join(component)
-        self._schedule([Job(component)])
+        self._wakes.schedule(component)
         return component
 
     def remove(self, name: str) -> None:
         if component := self.components.pop(name, None):
-            self._wake[component.index] = math.inf
+            self._wakes.cancel(component)
             self._followers.get(component.part.spec.load_source or "", {}).pop(name, None)
             self._judge.leave(component)
 
@@ -169,20 +147,19 @@ class Fleet:
         """
         outcome = Outcome()
         events = self.opened(self._fan_out(events, outcome)) if fans_out and self.has_sources else events
-        if isinstance(events, list) and _AT_ONCE < len(events) == len({e.component for e in events}):
+        if isinstance(events, list) and AT_ONCE < len(events) == len({e.component for e in events}):
             # No part has two events, so a piece need not wait until the later ones have their places.
-            pieces = (self._merged(piece, outcome) for piece in _pieces(events))
-            self._run_each(_and_then(pieces, meanwhile), now, outcome)
-        elif (jobs := self._merged(events, outcome)) and len(outcome.accepted) > _AT_ONCE:
-            self._run_each(_and_then(_pieces(jobs), meanwhile), now, outcome)
+            pieces = (self._merged(piece, outcome) for piece in in_pieces(events))
+            self._judge.settle_pieces(pieces, now, outcome, meanwhile=meanwhile)
+        elif (jobs := self._merged(events, outcome)) and len(outcome.accepted) > AT_ONCE:
+            self._judge.settle_pieces(in_pieces(jobs), now, outcome, meanwhile=meanwhile)
         else:
-            self._run(jobs, now, outcome)
+            self._judge.settle(jobs, now, outcome)
             meanwhile()
-        self._run(self._judge.with_news(), now, outcome)
         return outcome
 
     def _merged(self, events: Iterable[Event], outcome: Outcome) -> list[Job]:
-        """Gives each event its place in its component's history, before it asks for the next: a source may rely on that."""
+        """Places each event in its component's history before it asks for the next. A source may rely on that."""
         merges: dict[str, Merge] = {}
         parts: list[Component] = []
         heard_again: dict[str, int] = {}
@@ -221,22 +198,6 @@ class Fleet:
                 jobs.append(Job(c, merge.stored, new, False, ended))
         return jobs
 
-    def _run(self, jobs: Sequence[Job], now: float, outcome: Outcome, listening_since: float = 0.0) -> None:
-        if len(jobs) > _AT_ONCE:
-            self._run_each(_pieces(jobs), now, outcome, listening_since)
-        elif jobs:
-            self._judge.settle(jobs, now, outcome)
-            self._schedule(jobs, listening_since)
-
-    def _run_each(self, pieces: Iterable[Sequence[Job]], now: float, outcome: Outcome, since: float = 0.0) -> None:
-        for jobs in self._judge.settle_each(pieces, now, outcome):
-            self._schedule(jobs, since)
-
-    def _settle(self, jobs: Sequence[Job], now: float, outcome: Outcome, listening_since: float = 0.0) -> None:
-        """Runs the jobs, and then the sisters to whom they have brought news."""
-        self._run(jobs, now, outcome, listening_since)
-        self._run(self._judge.with_news(), now, outcome, listening_since)
-
     def rebuild(self, name: str, events: list[Event]) -> Outcome:
         """Runs the next stored events of a component that was added with no state. Raises no alarm."""
         c, outcome = self.components[name], Outcome()
@@ -244,26 +205,21 @@ class Fleet:
         for e in events:
             c.cursor.advance(e, c.part.counter_bits)
             c.watch.recall(e)
-        self._run([job] if events else [], 0.0, outcome)
+        self._judge.settle([job] if events else [], 0.0, outcome)
         return outcome
 
     def reassess(self, names: Iterable[str], now: float = 0.0) -> Outcome:
         """Judges present states anew, as after a change of the config, which may clear an alarm of a part at rest."""
         outcome = Outcome()
-        self._settle([Job(self.components[name], rejudges=True) for name in dict.fromkeys(names)], now, outcome)
+        self._judge.settle([Job(self.components[name], rejudges=True) for name in dict.fromkeys(names)], now, outcome)
         return outcome
 
     def fall_silent(self, names: Iterable[str], now: float) -> Outcome:
         """For parts whose gateway is known to be gone."""
         outcome, heard = Outcome(), [self.components[name] for name in set(names) & self.components.keys()]
         jobs = [Job(c, silent=SILENT) for c in heard if c.part.silent_after_s and not c.watch.alarms & SILENT]
-        self._settle(jobs, now, outcome)
+        self._judge.settle(jobs, now, outcome)
         return outcome
-
-    def _schedule(self, jobs: Iterable[Job], listening_since: float = 0.0) -> None:
-        for job in jobs:
-            c = job.component
-            self._wake[c.index] = c.watch.wakes_at(c.part.silent_after_s, listening_since)
 
     def _enrol_unheard(self, now: float, listening_since: float) -> list[Event]:
         """A part that time moves on begins its life now. One that should have a sensor is watched for silence."""
@@ -279,7 +235,7 @@ class Fleet:
                 except InputError:  # it belongs to another instance
                     continue
                 c.watch.heard, c.watch.awaited = (0.0, True) if limit else (None, False)
-                self._schedule([Job(c)], listening_since)
+                self._wakes.schedule(c, listening_since)
                 births += [Event(name, None, ev.TICK, now)] * bool(part.cycles_per_hour)
             elif limit:
                 self._unheard_at = min(self._unheard_at, listening_since + limit)
@@ -291,9 +247,7 @@ class Fleet:
         Components that are `behind` have messages waiting, and are left alone.
         """
         events = self._enrol_unheard(now, listening_since) if now >= self._unheard_at else []
-        woken = np.flatnonzero(self._wake[: len(self._names)] <= now)
-        woken = woken[np.argsort(self._wake[woken], kind="stable")[:_WOKEN_AT_ONCE]]
-        due = [self.components[self._names[i]] for i in woken.tolist() if self._names[i] not in behind]
+        due = [self.components[name] for name in self._wakes.due(now) if name not in behind]
         waiting = [c for c in due if c.watch.confirm_at() <= now]
         events += [Event(c.name, None, ev.CONFIRM, c.cursor.time) for c in waiting if c.watch.has_sensor]
         outcome, jobs = self.apply(events, now), []
@@ -303,6 +257,6 @@ class Fleet:
             if silent & SILENCES or min(c.watch.look_at, c.watch.confirm_at()) <= now:
                 jobs.append(Job(c, silent=silent))
             else:
-                self._schedule([Job(c)], listening_since)
-        self._settle(jobs, now, outcome, listening_since)
+                self._wakes.schedule(c, listening_since)
+        self._judge.settle(jobs, now, outcome, listening_since)
         return outcome

@@ -1,6 +1,6 @@
 """Runs components through the engine, and turns its verdicts into alarm changes and records."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from crackwatch.monitor.outcome import Outcome, Written
 from crackwatch.monitor.tracking import families
 from crackwatch.monitor.tracking.component import Component
 from crackwatch.monitor.tracking.families import NOTHING, Evidence, Family
-from crackwatch.monitor.tracking.overlap import Aside, overlapped
-from crackwatch.monitor.tracking.runner import Job, Run, Runner
+from crackwatch.monitor.tracking.overlap import AT_ONCE, Action, Aside, in_pieces, nothing, overlapped
+from crackwatch.monitor.tracking.runner import Job, Runner
+from crackwatch.monitor.waking import Wakes
 
 
 class Judge:
-    def __init__(self, components: dict[str, Component], aside: Aside) -> None:
-        self._components, self._runner, self._aside = components, Runner(), aside
+    def __init__(self, components: dict[str, Component], wakes: Wakes, aside: Aside) -> None:
+        self._components, self._wakes, self._runner, self._aside = components, wakes, Runner(), aside
         self._second: Runner | None = None
         self._families: dict[str, Family] = {}
         self._with_news: set[str] = set()
@@ -42,24 +43,39 @@ class Judge:
         known = self.lender._families if self.lender else self._families
         return known[family].told_to(name) if family in known else NOTHING
 
-    def settle(self, jobs: Sequence[Job], now: float, outcome: Outcome) -> None:
-        self._take(self._runner.run(self._told(jobs), now), self._runner, now, outcome)
+    def settle(self, jobs: Sequence[Job], now: float, outcome: Outcome, listening_since: float = 0.0) -> None:
+        """Runs the jobs, and then the sisters to whom they have brought news."""
+        if len(jobs) > AT_ONCE:
+            self.settle_pieces(in_pieces(jobs), now, outcome, listening_since)
+            return
+        if jobs:
+            self._runner.load(self._told(jobs), now)
+            self._runner.compute()
+            self._take(self._runner, now, outcome, listening_since)
+        if self._with_news and all(job.announces for job in jobs):
+            self._tell_sisters(now, outcome, listening_since)
 
-    def settle_each(self, pieces: Iterable[Sequence[Job]], now: float, outcome: Outcome) -> Iterator[Sequence[Job]]:
-        """For many components, each of which is in one piece only. Yields the pieces as they are done."""
+    def settle_pieces(
+        self,
+        pieces: Iterable[Sequence[Job]],
+        now: float,
+        outcome: Outcome,
+        listening_since: float = 0.0,
+        meanwhile: Action = nothing,
+    ) -> None:
+        """The same for much work. A component is in one piece only."""
         self._second = self._second or Runner()
-        for runner in overlapped(map(self._told, pieces), now, (self._runner, self._second), self._aside):
-            self._take(run := runner.collect(), runner, now, outcome)
-            yield run.jobs
+        for runner in overlapped(map(self._told, pieces), now, (self._runner, self._second), self._aside, meanwhile):
+            self._take(runner, now, outcome, listening_since)
+        self._tell_sisters(now, outcome, listening_since)
 
-    def with_news(self) -> list[Job]:
-        """For the components whose families now say something else than when they were last judged."""
-        if not self._with_news or self.lender:
-            return []
-        heard = [self._families[family] for family in sorted(self._with_news)]
-        self._with_news.clear()
-        told = [(self._components[name], family.told_to(name)) for family in heard for name in family.witnesses]
-        return [Job(c) for c, evidence in told if evidence != c.watch.family and c.cursor.size]
+    def _tell_sisters(self, now: float, outcome: Outcome, listening_since: float) -> None:
+        if self._with_news and not self.lender:
+            heard = [self._families[family] for family in sorted(self._with_news)]
+            self._with_news.clear()
+            told = [(self._components[name], family.told_to(name)) for family in heard for name in family.witnesses]
+            jobs = [Job(c) for c, evidence in told if evidence != c.watch.family and c.cursor.size]
+            self.settle(jobs, now, outcome, listening_since)
 
     def _told(self, jobs: Sequence[Job]) -> Sequence[Job]:
         for job in jobs if self._families else ():
@@ -67,7 +83,8 @@ class Judge:
                 c.watch.family = self.told_to(c.name, family)
         return jobs
 
-    def _take(self, run: Run, runner: Runner, now: float, outcome: Outcome) -> None:
+    def _take(self, runner: Runner, now: float, outcome: Outcome, listening_since: float) -> None:
+        run = runner.collect()
         outcome.faults += run.faults
         outcome.checkpoints += run.checkpoints
         packed, states, first, written, latest = run.records, run.states, 0, outcome.written, outcome.latest
@@ -89,6 +106,7 @@ class Judge:
                 written.append(Written(c.name, job.position, events, own, job.replaces))
                 if c.part.family:
                     self._hear_witness(c, runner.verdict(first + len(events) - 1).witness)
+            self._wakes.schedule(c, listening_since)
             first = end
 
     def _hear_witness(self, c: Component, witness: scenarios.Evidence) -> None:

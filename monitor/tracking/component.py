@@ -87,15 +87,6 @@ class Watch(Struct, array_like=True, gc=False):
                 load = limit + load_heard if heard > load_heard + limit / 2 else math.inf
         return sensor, load
 
-    def wakes_at(self, limit: float, listening_since: float) -> float:
-        """When time alone may next change the component."""
-        at = self.look_at
-        if limit and self.heard is not None:
-            sensor, load = self.silent_at(limit, listening_since)
-            if sensor < at or load < at:
-                at = sensor if sensor < load else load
-        return min(at, self.confirm_at()) if self.doubtful else at
-
 
 def counts_cycles(e: Event) -> bool:
     """A message that only announces a new load is no stream that could fall silent."""
