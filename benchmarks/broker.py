@@ -99,7 +99,7 @@ def throughput() -> Rows:
         for name, url in (("SQLite", "sqlite:///plant.db"), ("PostgreSQL", postgres.new_database())):
             _top_rate[name], plain = _rates(url)
             measured = f"{_top_rate[name]:,.0f} a second; only counting {plain:,.0f}: **{_top_rate[name] / plain:.0%}**"
-            yield f"QoS 1 messages stored, 1,000 components, {name}", measured, "≥ 50 %"
+            yield f"QoS 1 messages stored, 1,000 components, {name}", measured, "≥ 56–65 %"
 
 
 def latency() -> Rows:

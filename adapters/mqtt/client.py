@@ -13,6 +13,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from crackwatch.adapters.files.config import secret
+from crackwatch.adapters.mqtt.bulk_client import BulkClient
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings.service import Mqtt
 from crackwatch.monitor.times import duration
@@ -86,7 +87,7 @@ class Dialer:
                 raise InputError(f"mqtt.ca_file, cert_file or key_file cannot be loaded: {error}") from None
 
     def dial(
-        self, prepare: Callable[[paho.Client], None] = lambda _: None, session: bool = False
+        self, prepare: Callable[[BulkClient], None] = lambda _: None, session: bool = False
     ) -> tuple[paho.Client, Terms]:
         """A connected client with its thread running, and the broker's terms.
 
@@ -102,10 +103,10 @@ class Dialer:
         return self._attempt(paho.MQTTv311, prepare, session)
 
     def _attempt(
-        self, version: Any, prepare: Callable[[paho.Client], None], session: bool
+        self, version: Any, prepare: Callable[[BulkClient], None], session: bool
     ) -> tuple[paho.Client, Terms]:
         s, five = self.settings, version == paho.MQTTv5
-        client = paho.Client(
+        client = BulkClient(
             CallbackAPIVersion.VERSION2,
             s.client_id if session else f"{s.client_id}-{token_hex(4)}",
             clean_session=None if five else not session,
@@ -144,7 +145,7 @@ class Dialer:
             ) from None
         except UnicodeError:
             raise Refused(f"mqtt.host is {s.host!r}, which is not a host name") from None
-        if isinstance(sock := client.socket(), socket.socket):
+        if (sock := client.socket()) and hasattr(sock, "setsockopt"):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.loop_start()
         answered.wait(_ANSWER_S)

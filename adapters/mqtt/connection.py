@@ -4,14 +4,15 @@ import threading
 import time
 import zlib
 from collections import deque
-from collections.abc import Callable
-from itertools import count
+from collections.abc import Callable, Iterable
+from itertools import count, groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
-import paho.mqtt.client as paho
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
 
+from crackwatch.adapters.mqtt.bulk_client import BulkClient
 from crackwatch.adapters.mqtt.client import Terms
 
 
@@ -21,7 +22,7 @@ class Connection:
     If `muted`, the broker forbids our own topics: nothing is published on them, and nothing waits for that.
     """
 
-    def __init__(self, client: paho.Client, a_filter: str, wake: Callable[[], None], muted: bool = False) -> None:
+    def __init__(self, client: BulkClient, a_filter: str, wake: Callable[[], None], muted: bool = False) -> None:
         self.client, self.since, self._muted = client, time.time(), muted
         self.confirmed: deque[tuple[int, Any]] = deque()
         """Packet ids with the broker's answer."""
@@ -89,8 +90,10 @@ class Message(NamedTuple):
     def receipt(self) -> int:
         return zlib.crc32(self.payload, zlib.crc32(self.topic.encode())) << 16 | self.mid
 
-    def acknowledge(self) -> None:
-        """On the connection that brought it. If that one is gone, the broker sends the message again."""
-        if self.mid:
-            self.connection.client.ack(self.mid, 1)
-            self.connection.acknowledged = self.serial
+
+def acknowledge(messages: Iterable[Message]) -> None:
+    """Each on the connection that brought it. If that one is gone, the broker sends the message again."""
+    for connection, brought in groupby(messages, attrgetter("connection")):
+        if owed := [m for m in brought if m.mid]:
+            connection.client.ack_all([m.mid for m in owed])
+            connection.acknowledged = owed[-1].serial

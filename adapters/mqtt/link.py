@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
 
+from crackwatch.adapters.mqtt.bulk_client import BulkClient
 from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
 from crackwatch.adapters.mqtt.connection import Connection as Connection
 from crackwatch.adapters.mqtt.connection import Message as Message
+from crackwatch.adapters.mqtt.sieve import Arrival
 from crackwatch.adapters.mqtt.subscription import Subscription, groups
 from crackwatch.monitor.history.messages import MAX_PAYLOAD
 from crackwatch.monitor.settings.plant import PROBE
@@ -28,7 +30,7 @@ _OFFLINE = b'{"online": false, "healthy": false, "causes": ["the service is not 
 class Host(NamedTuple):
     """What the link asks of the service. `deliver` may block to bound memory, and the others must not."""
 
-    deliver: Callable[[Message], None]
+    deliver: Callable[[list[Message]], None]
     wake: Callable[[], None]
     causes: Callable[[], list[str]]
     """Why it is not healthy."""
@@ -103,12 +105,13 @@ class Link:
     def _connect_once(self) -> None:
         made: list[Connection] = []
 
-        def prepare(client: paho.Client) -> None:
+        def prepare(client: BulkClient) -> None:
             connection = Connection(client, self._filters[0], self._wake, muted=not self._own_topics)
             made.append(connection)
             if self._own_topics:
                 client.will_set(f"{self._prefix}/status", _OFFLINE, qos=1, retain=True)
-            client.on_message = lambda _c, _d, message: self._on_message(connection, message)
+            client.on_arrivals = lambda arrivals: self._on_arrivals(connection, arrivals)
+            client.on_message = lambda _c, _d, message: self._on_arrivals(connection, [_arrival(message)])
             client.on_publish = lambda _c, _d, mid, reason, _p: connection.confirmed.append((mid, reason))
             client.on_disconnect = lambda *_: connection.lost.set()
 
@@ -208,14 +211,20 @@ class Link:
             connection.publish(f"{self._prefix}/status", json.dumps(status).encode())
         return gist
 
-    def _on_message(self, connection: Connection, message: paho.MQTTMessage) -> None:
-        connection.heard = True
-        try:
-            topic = message.topic
-        except UnicodeDecodeError:
-            topic = "\ufffd"
-        payload, mid = bytes(message.payload[: MAX_PAYLOAD + 1]), message.mid if message.qos else 0
-        serial = connection.count(mid, bool(message.dup))
+    def _on_arrivals(self, connection: Connection, arrivals: list[Arrival]) -> None:
+        connection.heard, now = True, time.time()
         self._deliver(
-            Message(topic, payload, time.time(), bool(message.retain), bool(message.dup), mid, connection, serial)
+            [
+                Message(topic, payload, now, retained, resent, mid, connection, connection.count(mid, resent))
+                for topic, payload, retained, resent, mid in arrivals
+            ]
         )
+
+
+def _arrival(message: paho.MQTTMessage) -> Arrival:
+    try:
+        topic = message.topic
+    except UnicodeDecodeError:
+        topic = "\ufffd"
+    payload, mid = bytes(message.payload[: MAX_PAYLOAD + 1]), message.mid if message.qos else 0
+    return topic, payload, bool(message.retain), bool(message.dup), mid

@@ -12,6 +12,7 @@ from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.mqtt.client import Dialer
+from crackwatch.adapters.mqtt.connection import acknowledge
 from crackwatch.adapters.mqtt.link import Connection, Host, Link
 from crackwatch.adapters.service.health import OPENING, STALLED_S, STANDBY, Health, tell_systemd
 from crackwatch.adapters.service.inbox import Inbox
@@ -253,8 +254,7 @@ class Service:
             self._inbox.ask("thin")
             time.sleep(PAUSE_S)
         self._publisher.flush(connection, session.connection, len(batch))
-        for message in batch:
-            message.acknowledge()
+        acknowledge(batch)
         session.settle()
         if len(batch) >= _RUSH and session.behind:
             self._rushed = time.monotonic()
