@@ -20,8 +20,10 @@ from crackwatch.monitor.times import duration
 
 _ANSWER_S = 5.0
 _NEVER = 0xFFFFFFFF
-_WINDOW = 5000
-"""Messages that an MQTT 5 broker may send before the first is acknowledged."""
+_WINDOW = 10_000
+"""Messages that an MQTT 5 broker may send before the first is acknowledged.
+
+It is more than two of the service's batches, so that a whole one arrives while another is being stored."""
 _LOGIN_REFUSALS = (134, 135, 138, 140)
 _WRONG_VERSION = 132
 

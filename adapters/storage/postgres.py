@@ -41,6 +41,12 @@ def connect(limit_s: float | None, *arguments: Any, **options: Any) -> psycopg.C
         connection.execute(
             "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
         )
+        # A part's state is long enough for the server to try to compress it. Its default method takes as long as the
+        # rest of the update, and gains nothing. A server before version 14, or one built without lz4, is left alone.
+        connection.execute(
+            "SELECT set_config(name, 'lz4', false) FROM pg_settings "
+            "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+        )
         connection.commit()
     except BaseException:
         connection.close()
