@@ -104,9 +104,7 @@ class Dialer:
                     raise
         return self._attempt(paho.MQTTv311, prepare, session)
 
-    def _attempt(
-        self, version: Any, prepare: Callable[[BulkClient], None], session: bool
-    ) -> tuple[paho.Client, Terms]:
+    def _attempt(self, version: Any, prepare: Callable[[BulkClient], None], session: bool) -> tuple[paho.Client, Terms]:
         s, five = self.settings, version == paho.MQTTv5
         client = BulkClient(
             CallbackAPIVersion.VERSION2,

@@ -15,9 +15,8 @@ from crackwatch.adapters.mqtt.bulk_client import BulkClient
 from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
 from crackwatch.adapters.mqtt.connection import Connection as Connection
 from crackwatch.adapters.mqtt.connection import Message as Message
-from crackwatch.adapters.mqtt.sieve import Arrival
+from crackwatch.adapters.mqtt.sieve import KEPT_BYTES, Arrival
 from crackwatch.adapters.mqtt.subscription import Subscription, groups
-from crackwatch.monitor.history.messages import MAX_PAYLOAD
 from crackwatch.monitor.settings.plant import PROBE
 
 log = logging.getLogger("crackwatch")
@@ -226,5 +225,5 @@ def _arrival(message: paho.MQTTMessage) -> Arrival:
         topic = message.topic
     except UnicodeDecodeError:
         topic = "\ufffd"
-    payload, mid = bytes(message.payload[: MAX_PAYLOAD + 1]), message.mid if message.qos else 0
+    payload, mid = bytes(message.payload[:KEPT_BYTES]), message.mid if message.qos else 0
     return topic, payload, bool(message.retain), bool(message.dup), mid

@@ -2,8 +2,14 @@
 
 import subprocess
 
+import paho.mqtt.client as paho
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
+from crackwatch.adapters.mqtt.client import Dialer, hang_up
+from crackwatch.monitor.history.messages import MAX_PAYLOAD
+from crackwatch.monitor.settings.service import Mqtt
 from tests.support.plant import ROOT, crackwatch
 from tests.support.servers import free_port, need, wait_for
 
@@ -52,7 +58,8 @@ def test_a_subscription_that_is_granted_but_forbidden_is_a_clear_error(plant):
     assert "ACL" in plant.log() and wait_for(lambda: plant.http("/healthz")[0]) == 503
 
 
-def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
+def with_tls(plant):
+    """A second listener. Returns a function that points the service at it, trusting the certificate of that name."""
     folder, port = plant.broker.folder, free_port()
     for name in ("server", "client", "stranger"):
         key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-keyout", folder / f"{name}.key"]
@@ -75,6 +82,11 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
         )
         plant.config.write_text(plant.config.read_text().replace(str(plant.broker.port), str(port)))
 
+    return trust
+
+
+def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
+    trust = with_tls(plant)
     trust("stranger")
     assert "fails verification" in crackwatch("run", "-c", plant.config, status=2).stderr
     trust("server")
@@ -83,12 +95,33 @@ def test_tls_verifies_the_broker_and_presents_a_client_certificate(plant):
     plant.estimate("panel-1", readings=1)
 
 
-def test_mqtt_5_falls_back_where_a_broker_refuses_it():
-    import paho.mqtt.client as paho
+@pytest.mark.parametrize("tls", [False, True], ids=["plain", "TLS"])
+def test_a_backlog_of_all_sizes_and_with_properties_counts_once_and_is_acknowledged(plant, tls):
+    if tls:
+        with_tls(plant)("server")
+    plant.start()
+    plant.stop()
+    properties = Properties(PacketTypes.PUBLISH)
+    properties.UserProperty = "note", "\ufeffa byte-order mark, which paho refuses to read"
+    sender, _ = Dialer(Mqtt("127.0.0.1", plant.broker.port)).dial()
+    for number in range(1500):
+        padding = {700: 200_000, 900: MAX_PAYLOAD}.get(number, number % 150)
+        payload = b'{"count": 1}' + b" " * padding
+        sent = sender.publish("crackwatch/panel-1/load", payload, 1 + number % 2 * (number < 9), False, properties)
+    sent.wait_for_publish(30)
+    hang_up(sender)
+    plant.start()
+    plant.estimate("panel-1", cycles=1499)
+    plant.stop()
+    assert ["over the limit" in rejected["cause"] for rejected in plant.ask("rejected")] == [True]
+    plant.start()
+    plant.publish("panel-1/load", {"count": 1000})
+    plant.estimate("panel-1", cycles=2499)
+    assert "crackwatch_repeats_total 0.0" in plant.http("/metrics")[1]
 
+
+def test_mqtt_5_falls_back_where_a_broker_refuses_it():
     from crackwatch.adapters.demo.broker import embedded_broker
-    from crackwatch.adapters.mqtt.client import Dialer, hang_up
-    from crackwatch.monitor.settings.service import Mqtt
 
     with embedded_broker() as port:
         client, _ = Dialer(Mqtt("127.0.0.1", port)).dial()

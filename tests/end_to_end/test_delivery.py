@@ -11,7 +11,7 @@ import pytest
 from tests.support.plant import COMMAND, PARTS, Plant, crackwatch
 from tests.support.rabbitmq import RabbitMQ
 from tests.support.servers import Mosquitto, wait_for
-from tests.support.wire import Relay, Scripted
+from tests.support.wire import Relay, Scripted, packet
 
 INCREMENT = b'{"count": 100}'
 BROKERS = {"mosquitto": Mosquitto, "rabbitmq": RabbitMQ}
@@ -159,6 +159,17 @@ def test_an_id_that_is_reused_at_once_loses_no_increment(plant):
         broker.deliver("crackwatch/panel-1/load", INCREMENT, mid=1, dup=True)  # sent as the service died
         plant.stop()
     assert plant.ask("status")[0]["cycles"] == 300
+
+
+def test_a_packet_that_cannot_be_parsed_makes_a_new_connection(plant):
+    with Scripted() as broker:
+        through(plant, broker.port)
+        plant.start(wait=False)
+        wait_for(lambda: "listening to" in plant.log())
+        broker.client.sendall(packet(0x32, b"\0\x09a"))
+        wait_for(lambda: plant.log().count("listening to") == 2)
+        broker.deliver("crackwatch/panel-1/load", INCREMENT)
+        assert broker.connections == 2 and plant.ask("status")[0]["cycles"] == 100
 
 
 def test_a_brokers_lesser_terms_and_a_late_refusal_are_reported(plant):
