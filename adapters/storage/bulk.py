@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Double, Table
+from sqlalchemy import Connection, Table
 from sqlalchemy.dialects import postgresql, sqlite
 
 T = TypeVar("T")
@@ -39,13 +39,10 @@ def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, 
     if not rows:
         return
     columns = list(table.c)[: len(rows[0])]
-    head = f"INSERT INTO {table.name} ({', '.join(column.name for column in columns)})"
+    target = f"{table.name} ({', '.join(column.name for column in columns)})"
     if is_postgres(connection):
-        arrays = ", ".join(f"%b::{_TYPES[type(column.type).__name__]}[]" for column in columns)
-        values = list(map(list, zip(*rows, strict=True)))
-        for column, items in zip(columns, values, strict=True):
-            if isinstance(column.type, Double) and int in set(map(type, items)):  # an array takes one type
-                items[:] = [None if item is None else float(item) for item in items]
-        connection.exec_driver_sql(f"{head} SELECT * FROM unnest({arrays})", tuple(values))
+        from crackwatch.adapters.storage import postgres
+
+        postgres.copy(connection, target, [_TYPES[type(column.type).__name__] for column in columns], rows)
     else:
-        connection.exec_driver_sql(f"{head} VALUES ({', '.join('?' * len(columns))})", list(rows))
+        connection.exec_driver_sql(f"INSERT INTO {target} VALUES ({', '.join('?' * len(columns))})", list(rows))

@@ -1,9 +1,13 @@
-"""PostgreSQL sessions that keep what they commit, and that never wait without end."""
+"""PostgreSQL sessions that keep what they commit, and that never wait without end; and their bulk insert."""
 
 import time
+from collections.abc import Iterable, Sequence
+from contextlib import closing
 from typing import Any
 
 import psycopg
+from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
 
 _SETTINGS = {"tcp_keepalives_idle": 10, "tcp_keepalives_interval": 5, "tcp_keepalives_count": 3}
 _SETTINGS |= {"tcp_user_timeout": 25_000}
@@ -41,8 +45,8 @@ def connect(limit_s: float | None, *arguments: Any, **options: Any) -> psycopg.C
         connection.execute(
             "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
         )
-        # A part's state is long enough for the server to try to compress it. Its default method takes as long as the
-        # rest of the update, and gains nothing. A server before version 14, or one built without lz4, is left alone.
+        # A part's state is long enough for the server to try to compress it. Its default method takes a third of its
+        # time for a batch. A server before version 14, or one built without lz4, is left alone.
         connection.execute(
             "SELECT set_config(name, 'lz4', false) FROM pg_settings "
             "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
@@ -52,3 +56,18 @@ def connect(limit_s: float | None, *arguments: Any, **options: Any) -> psycopg.C
         connection.close()
         raise
     return connection
+
+
+def copy(connection: Connection, target: str, types: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """In the caller's transaction. `types` must be exactly those of the columns that `target` names."""
+    statement, driver = f"COPY {target} FROM STDIN (FORMAT BINARY)", connection.connection
+    try:
+        with closing(driver.cursor()) as cursor, cursor.copy(statement) as stream:
+            stream.set_types(types)
+            for row in rows:
+                stream.write_row(row)
+    except psycopg.Error as error:
+        # SQLAlchemy has no COPY. Callers tell an outage from a fault of ours by its exceptions.
+        if lost := driver.closed:
+            connection.invalidate(error)
+        raise DBAPIError.instance(statement, None, error, psycopg.Error, connection_invalidated=lost) from error
