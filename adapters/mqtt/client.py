@@ -20,7 +20,7 @@ from crackwatch.monitor.times import duration
 
 _ANSWER_S = 5.0
 _NEVER = 0xFFFFFFFF
-_WINDOW = 10_000
+_WINDOW = 20_000
 """Messages that an MQTT 5 broker may send before the first is acknowledged.
 
 It is more than two of the service's batches, so that a whole one arrives while another is being stored."""

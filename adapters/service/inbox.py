@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 from crackwatch.adapters.mqtt.link import Message
 
-MAX_MESSAGES = 10_000
+MAX_MESSAGES = 20_000
 MAX_BYTES = 32 << 20
-_BATCH_MESSAGES = 4000
+_BATCH_MESSAGES = 8000
+"""A part's state is written once for each batch, so a backlog drains faster in long ones."""
 _BATCH_BYTES = 512 << 10
 """A batch ends with the message that passes this, so that it is done well within the watchdog's time."""
 
