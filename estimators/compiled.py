@@ -32,6 +32,18 @@ def kernel(function: F) -> F:
 
 def entry(function: F) -> F:
     """Call it with the same types every time: each new combination is compiled anew."""
+    return _entry(function, checks=True)
+
+
+def unchecked_entry(function: F) -> F:
+    """Only for arrays of our own making: every call must have the types of the first, and nothing checks that.
+
+    With many arrays of rows, the check takes half as long as a step of the engine.
+    """
+    return _entry(function, checks=False)
+
+
+def _entry(function: F, checks: bool) -> F:
     ready: Callable[..., Any] | None = None
 
     @wraps(function)
@@ -42,7 +54,7 @@ def entry(function: F) -> F:
                 from crackwatch.estimators.compiler import compile_entry
             except PermissionError as error:  # from numba's test of executable memory
                 raise OSError(f"{_NOT_ALLOWED} ({error})") from None
-            ready = compile_entry(function, arguments)
+            ready = compile_entry(function, arguments, checks)
         return ready(*arguments)
 
     return cast(F, call)

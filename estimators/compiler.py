@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from pickle import UnpicklingError
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -89,7 +89,7 @@ def _announce(kernels: int, kept: bool) -> None:
         )
 
 
-def compile_entry(function: Any, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool = True) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return np.errstate(all="ignore")(function)
     with _one_at_a_time:
@@ -109,13 +109,14 @@ def compile_entry(function: Any, arguments: tuple[Any, ...]) -> Callable[..., An
         )
         if folder := _folder(f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"):
             with suppress(OSError, EOFError, UnpicklingError), _locked(folder):  # a full disk, or a damaged file
-                return _cached(function, signature, folder, len(found))
+                compiled = _cached(function, signature, folder, len(found))
+                return cast(Callable[..., Any], compiled if checks else compiled.get_overload(signature))
             shutil.rmtree(folder, ignore_errors=True)
         _announce(len(found), kept=False)
         return numba.njit(function, **_ENTRY_OPTIONS, **FOR_ENTRIES)
 
 
-def _cached(function: Any, signature: tuple[Any, ...], folder: Path, kernels: int) -> Callable[..., Any]:
+def _cached(function: Any, signature: tuple[Any, ...], folder: Path, kernels: int) -> Any:
     if not any(folder.rglob("*.nbc")):
         _announce(kernels, kept=True)
         _prune(folder.parent)

@@ -101,7 +101,7 @@ class Judge:
                         self._announce(c, alarms, found[i : i + 1], runner.verdict(i), now, outcome)
             latest[c.name] = last = packed[(end - 1) * SIZE : end * SIZE]
             if events:
-                c.state = states[state_from:state_to]
+                c.state = states[state_from:state_to].tobytes()
                 own = last if end - first == 1 else packed[first * SIZE : (first + len(events)) * SIZE]
                 written.append(Written(c.name, job.position, events, own, job.replaces))
                 if c.part.family:

@@ -42,7 +42,7 @@ class Outcome(Struct):
         return map(to_builtins, self.newest())
 
     def newest(self) -> Iterator[Estimate]:
-        return records.estimates(self.latest, b"".join(self.latest.values()))
+        return records.estimates(self.latest, b"".join(self.latest.values()), compiled=True)
 
     def at_each(self, events: list[Event]) -> Iterator[dict[str, Any]]:
         return map(to_builtins, self.after(events))
@@ -57,4 +57,4 @@ class Outcome(Struct):
             places = {id(e): records.SIZE * i for i, e in enumerate(run)}
             events = [e for e in events if id(e) in places]
             packed = b"".join([packed[(at := places[id(e)]) : at + records.SIZE] for e in events])
-        return records.estimates([e.component for e in events], packed)
+        return records.estimates([e.component for e in events], packed, compiled=True)

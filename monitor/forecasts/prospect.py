@@ -50,6 +50,7 @@ class Remaining(msgspec.Struct, gc=False):
 def warm_up() -> None:
     """Loads the compiled engine, or compiles it, so that the first reading does not wait."""
     Runner().run([])
+    list(records.estimates([], b"", compiled=True))
     Remaining(Life.new(), 0.0).cdf([])
 
 

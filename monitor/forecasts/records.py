@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import to_builtins
 
-from crackwatch.estimators.compiled import Array, Row
+from crackwatch.estimators.compiled import Array, Row, kernel, unchecked_entry
 from crackwatch.estimators.fracture.modes import FAILURE_MODES
 from crackwatch.monitor.alarms.kinds import ALARM_KINDS as ALARM_KINDS
 from crackwatch.monitor.alarms.kinds import RANK, WORST
@@ -67,7 +67,7 @@ SIZE = DTYPE.itemsize
 _NAMES = DTYPE.names or ()
 _SINGLES = _NAMES[_NAMES.index("crack_mm") :]
 _HEAD = struct.Struct(f"<ddIHH6B{4 * len(_SINGLES)}x")
-_TAIL = np.dtype([("head", f"V{DTYPE.itemsize - 4 * len(_SINGLES)}"), ("singles", "<f4", len(_SINGLES))])
+_TAIL = np.dtype((np.record, [("head", "u1", SIZE - 4 * len(_SINGLES)), ("singles", "<f4", len(_SINGLES))]))
 _FORMAT_0001 = np.dtype(
     [
         *((name, DTYPE[name]) for name in ("time", "cycles", "readings")),
@@ -114,11 +114,28 @@ def from_bytes(packed: Iterable[bytes]) -> Array:
     return np.frombuffer(b"".join([_upgraded(item) if len(item) == old else item for item in packed]), DTYPE)
 
 
-def _decimal(values: Array) -> Array:
-    """To the six digits that a record holds, so that JSON shows no binary dust."""
-    decade = _DECADES.searchsorted(values)
-    up, down = _UP.take(decade), _DOWN.take(decade)
+@kernel
+def _decimal(values: Any) -> Any:
+    """A number or an array, to the six digits that a record holds, so that JSON shows no binary dust."""
+    decade = np.searchsorted(_DECADES, values)
+    up, down = _UP[decade], _DOWN[decade]
     return np.rint(values * up / down) * down / up
+
+
+@unchecked_entry
+def _fill_decimals(rows: Array, out: Array) -> None:
+    for i in range(len(rows)):
+        for j in range(out.shape[1]):
+            out[i, j] = _decimal(np.float64(rows[i].singles[j]))
+
+
+def _decimals(packed: bytes, compiled: bool) -> Array:
+    rows = np.frombuffer(packed, _TAIL)
+    if not compiled:
+        return np.asarray(_decimal(rows["singles"].astype(float)))
+    out = np.empty((len(rows), len(_SINGLES)))
+    _fill_decimals(rows, out)
+    return out
 
 
 def aged(records: Array, now: float) -> Array:
@@ -141,9 +158,9 @@ def as_json(names: Iterable[str], records: Array) -> Iterator[dict[str, Any]]:
     return map(to_builtins, estimates(names, records.tobytes()))
 
 
-def estimates(names: Iterable[str], packed: bytes) -> Iterator[Estimate]:
-    """For records of the present format, end to end."""
-    rows = _decimal(np.frombuffer(packed, _TAIL)["singles"].astype(float)).tolist()
+def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> Iterator[Estimate]:
+    """For records of the present format, end to end. `compiled` is quicker where the engine is loaded anyway."""
+    rows = _decimals(packed, compiled).tolist()
     for name, head, row in zip(names, _HEAD.iter_unpack(packed), rows, strict=True):
         time, cycles, readings, alarm, flags, sensor, mode, stress, material, size, use = head
         mean, sd, c05, c50, c95, h05, h50, h95, probability, ldcl_mean, tau, sigma_z, factor = row[:13]

@@ -2,7 +2,7 @@
 
 import math
 
-from crackwatch.estimators.compiled import Array, Row, entry, kernel
+from crackwatch.estimators.compiled import Array, Row, kernel, unchecked_entry
 from crackwatch.estimators.tracking.drive import Drive, Loading
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import Look
@@ -65,16 +65,16 @@ def _lay_present(o: Odometer, task: Task, now: float, present: Report) -> bool:
     return stale or o.counter.has_leapt
 
 
-@entry
+@unchecked_entry
 def run(
     count: int,
     now: float,
+    levels: Array,
+    tables: Array,
     tasks: Array,
     setups: Array,
     states: Array,
     all_reports: Array,
-    levels: Array,
-    tables: Array,
     works: Array,
     one_state: Array,
     numbers: Array,
@@ -121,8 +121,8 @@ def run(
                     task.now_bits |= reports.SKIP * (i == task.reports)
                     return first + i if i < task.reports else SPOILT_BY_NOW
             if e.bits & reports.KEEP != 0:
-                checkpoints[checkpoint], kept_end = 8 * kept_end, state.pack(s, numbers, bank, kept, kept_end)
-                checkpoints[checkpoint + 1], checkpoint = 8 * kept_end, checkpoint + 2
+                checkpoints[checkpoint, 0], kept_end = 8 * kept_end, state.pack(s, numbers, bank, kept, kept_end)
+                checkpoints[checkpoint, 1], checkpoint = 8 * kept_end, checkpoint + 1
             if setup.has_family and i + 1 == task.reports:
                 step.testify(s, setup, bank, verdict.witness)
             estimates.estimate(s, setup, bank, spare, groups, work.asked, e, work.outlook, records[made])

@@ -10,7 +10,7 @@ from typing import TypeVar
 from crackwatch.monitor.tracking.runner import Job, Runner
 
 T = TypeVar("T")
-AT_ONCE = 256
+AT_ONCE = 1024
 """Components in a piece, so that their states stay in the processor's cache."""
 Action = Callable[[], object]
 Aside = Callable[[Action], Action]

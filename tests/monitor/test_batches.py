@@ -10,16 +10,17 @@ from msgspec.structs import replace
 import crackwatch
 from crackwatch.adapters import second_core
 from crackwatch.monitor.fleet import Fleet
+from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.cursor import Cursor
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.replay import BATCH, Replay
 from crackwatch.monitor.tracking import engine, reports, runner
-from crackwatch.monitor.tracking.overlap import at_once
+from crackwatch.monitor.tracking.overlap import AT_ONCE, at_once
 from tests.support.bench import Bench, event
 from tests.support.curves import START, crack_after, panel, settings
 
-NAMES = [f"panel-{i}" for i in range(700)]
+NAMES = [f"panel-{i}" for i in range(2 * AT_ONCE + 50)]
 
 
 def poll(k):
@@ -63,10 +64,11 @@ def test_a_large_batch_runs_where_no_thread_can_be_started(monkeypatch):
 
 def test_a_fault_in_one_piece_of_a_large_batch_costs_only_its_own_event():
     batch = [replace(e, kind=ev.INSPECTION) for e in poll(0)]
-    spoilt = [replace(e, crack_mm=np.inf) if i in (3, 300, 699) else e for i, e in enumerate(batch)]
+    places = (3, AT_ONCE + 3, len(batch) - 1)
+    spoilt = [replace(e, crack_mm=np.inf) if i in places else e for i, e in enumerate(batch)]
     sound, outcome = Fleet(settings()).apply(batch), Fleet(settings(), aside=second_core.begin).apply(spoilt)
     names = [e.component for e, _ in outcome.faults]
-    assert names == ["panel-3", "panel-300", "panel-699"]
+    assert names == [NAMES[i] for i in places]
     assert [name for name in NAMES if outcome.latest[name] != sound.latest[name]] == names
 
 
@@ -125,6 +127,14 @@ def test_every_field_of_an_event_is_usual_or_is_noticed():
 def test_what_python_packs_is_as_long_as_the_rows_that_the_engine_reads():
     assert (runner._TASK.size, runner._RESULT.size) == (engine.Task.dtype().itemsize, engine.Result.dtype().itemsize)
     assert reports._OFTEN.size + reports._SELDOM.size == reports.Report.dtype().itemsize
+
+
+def test_compiled_rounding_is_that_of_numpy_and_leaves_six_digits():
+    rng, rows = np.random.default_rng(0), records.Record.table(2000)
+    rows["crack_mm"], rows["tau"] = 10 ** rng.uniform(-12, 19, 2000), 10.0 ** rng.integers(-9, 9, 2000)
+    compiled, plain = (list(records.estimates(["a"] * 2000, rows.tobytes(), way)) for way in (True, False))
+    assert compiled == plain
+    assert [e.crack_mm.mean for e in compiled] == [float(f"{size:.6g}") for size in rows["crack_mm"].tolist()]
 
 
 def test_replay_takes_numpy_numbers():
