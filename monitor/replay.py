@@ -99,18 +99,16 @@ class Replay:
         part = self.fleet.settings.enrolled(name) or self._part
         return bool(part and part.spec.family) and len(self.fleet.components) <= _FAMILIES_IN_STEP
 
-    def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, list[Estimate]]]:
+    def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, Iterable[Estimate]]]:
         """Each batch's outcome, and if `each`, the estimate at each of its crack readings."""
         stream = iter(events)
         ahead = [self._next_batch(stream)]
         while batch := ahead.pop():
             outcome = self._stored(self.fleet.apply(batch, meanwhile=lambda: ahead.append(self._next_batch(stream))))
-            estimates = list(outcome.after([e for e in outcome.accepted if each and e.kind == ev.CRACK]))
-            if not ahead[0]:
-                self._end(outcome, estimates)
-            yield outcome, estimates
+            estimates = outcome.after([e for e in outcome.accepted if e.kind == ev.CRACK] if each else [])
+            yield outcome, estimates if ahead[0] else self._end(outcome, list(estimates))
 
-    def _end(self, outcome: Outcome, estimates: list[Estimate]) -> None:
+    def _end(self, outcome: Outcome, estimates: list[Estimate]) -> list[Estimate]:
         """At the end of the input no second opinion can come, so what waits for one must stand."""
         waiting = [c for c in self.fleet.components.values() if c.watch.doubtful]
         after = self.apply(Event(c.name, None, ev.CONFIRM, c.cursor.time) for c in waiting if c.watch.has_sensor)
@@ -121,6 +119,7 @@ class Replay:
         for estimate in after.newest():
             if (i := last.get(estimate.component)) is not None and estimates[i].readings == estimate.readings:
                 estimates[i] = estimate
+        return estimates
 
 
 def _events_of(reading: Mapping[str, Any]) -> list[Event]:

@@ -48,7 +48,7 @@ def done(as_json: bool, text: str, **facts: object) -> None:
         print(printable(text))
 
 
-def print_json_lines(values: list[Any]) -> None:
+def print_json_lines(values: Iterable[Any]) -> None:
     import msgspec
 
     sys.stdout.flush()

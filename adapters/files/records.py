@@ -14,7 +14,7 @@ from crackwatch.adapters.files.numbers import Ambiguous
 from crackwatch.adapters.files.remarks import Complain as Complain
 from crackwatch.adapters.files.remarks import Remark
 from crackwatch.adapters.files.repeated_hour import in_true_order
-from crackwatch.adapters.files.table import Options, Table
+from crackwatch.adapters.files.table import Options, Parser, Table
 from crackwatch.adapters.files.tag_rows import TagRows, part_column
 from crackwatch.adapters.gateways import line_protocol
 from crackwatch.monitor.errors import InputError, quoted
@@ -65,14 +65,7 @@ def _rows(
     table: Table, qualities: list[flags.Flag], complain: Complain, curves: bool, known: tags.Known
 ) -> Iterator[Record]:
     layouts = layouts_of(table, curves, known, complain)
-    plans = [
-        [
-            (field, i, cells.parser(table, field, table.titles[i], table.column(i)))
-            for field, i in layout.columns.items()
-            if field not in ("time", "date")
-        ]
-        for layout in layouts
-    ]
+    plans = [(fixed, _parsers(table, columns), [*map(frozenset, needs)]) for fixed, columns, needs in layouts]
     columns = layouts[0].columns
     timed = not curves and ("time" in columns or "date" in columns)
     time_of = table.time_parser(columns.get("time"), columns.get("date")) if timed else None
@@ -93,7 +86,7 @@ def _rows(
             continue
         if qualities and not _passes(table, line, row, qualities, complain):
             continue
-        for (fixed, _, needs), parsers in zip(layouts, plans, strict=True):
+        for fixed, parsers, needs in plans:
             record = fixed.copy()
             try:
                 for field, i, parse in parsers:
@@ -106,8 +99,16 @@ def _rows(
                 continue
             if time is not None:
                 record["time"] = time
-            if not needs or not any(map(record.keys().isdisjoint, needs)):
+            for one_of in needs:
+                if one_of.isdisjoint(record):
+                    break
+            else:
                 yield line, record
+
+
+def _parsers(table: Table, columns: dict[str, int]) -> list[tuple[str, int, Parser]]:
+    wanted = {field: i for field, i in columns.items() if field not in ("time", "date")}
+    return [(field, i, cells.parser(table, field, table.titles[i], table.column(i))) for field, i in wanted.items()]
 
 
 def _report(error: InputError, table: Table, line: int, field: str, complain: Complain) -> None:

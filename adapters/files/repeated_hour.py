@@ -77,8 +77,10 @@ def in_true_order(records: Iterator[Record], zone: tzinfo, path: Source, complai
         return
     clock, told = clocks.UnknownZone(), False
     for line, record in records:
-        time, count = record.get("time"), record.get("cycles", record.get("run_hours"))
-        if type(time) is float and isinstance(count, int | float) and abs(count) < 1e300:
+        if type(time := record.get("time")) is not float or clock.calm_from <= time < clock.calm_until:
+            yield line, record
+            continue
+        if isinstance(count := record.get("cycles", record.get("run_hours")), int | float) and abs(count) < 1e300:
             record["time"] = clock.instant(record.get("component") or record.get("specimen"), time, count)
             if record["time"] != time and not told:
                 told = True

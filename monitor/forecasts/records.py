@@ -67,6 +67,7 @@ SIZE = DTYPE.itemsize
 _NAMES = DTYPE.names or ()
 _SINGLES = _NAMES[_NAMES.index("crack_mm") :]
 _HEAD = struct.Struct(f"<ddIHH6B{4 * len(_SINGLES)}x")
+_DECIMALS = struct.Struct(f"{len(_SINGLES)}d")
 _TAIL = np.dtype((np.record, [("head", "u1", SIZE - 4 * len(_SINGLES)), ("singles", "<f4", len(_SINGLES))]))
 _FORMAT_0001 = np.dtype(
     [
@@ -132,7 +133,7 @@ def _fill_decimals(rows: Array, out: Array) -> None:
 def _decimals(packed: bytes, compiled: bool) -> Array:
     rows = np.frombuffer(packed, _TAIL)
     if not compiled:
-        return np.asarray(_decimal(rows["singles"].astype(float)))
+        return np.ascontiguousarray(_decimal(rows["singles"].astype(float)))
     out = np.empty((len(rows), len(_SINGLES)))
     _fill_decimals(rows, out)
     return out
@@ -149,7 +150,7 @@ def aged(records: Array, now: float) -> Array:
     return records
 
 
-def _growth(chance: float, cycles: list[float], per_hour: float, unseen: float) -> Growth:
+def _growth(chance: float, cycles: tuple[float, ...], per_hour: float, unseen: float) -> Growth:
     hours = [float(f"{max(n / per_hour - unseen, 0.0):.6g}") for n in cycles]
     return Growth(chance, Quantiles(*cycles), Quantiles(*hours) if per_hour == per_hour else None)
 
@@ -160,7 +161,7 @@ def as_json(names: Iterable[str], records: Array) -> Iterator[dict[str, Any]]:
 
 def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> Iterator[Estimate]:
     """For records of the present format, end to end. `compiled` is quicker where the engine is loaded anyway."""
-    rows = _decimals(packed, compiled).tolist()
+    rows = _DECIMALS.iter_unpack(_decimals(packed, compiled).data)
     for name, head, row in zip(names, _HEAD.iter_unpack(packed), rows, strict=True):
         time, cycles, readings, alarm, flags, sensor, mode, stress, material, size, use = head
         mean, sd, c05, c50, c95, h05, h50, h95, probability, ldcl_mean, tau, sigma_z, factor = row[:13]

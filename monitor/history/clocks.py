@@ -68,12 +68,18 @@ class UnknownZone:
 
     def __init__(self) -> None:
         self._newest: dict[Hashable, tuple[float, float]] = {}
+        self.calm_from = self.calm_until = 0.0
+        """An hour in which `instant` has nothing to do, so that a caller with many rows may skip it."""
 
     def instant(self, stream: Hashable, time: float, count: float) -> float:
         if not _clocks_may_change(int(time // _HOUR)):
             if self._newest:
                 self._newest.pop(stream, None)
+            else:
+                self.calm_from = time - time % _HOUR
+                self.calm_until = self.calm_from + _HOUR
             return time
+        self.calm_until = self.calm_from
         newest, its_count = self._newest.get(stream, (0.0, 0.0))
         if newest - _HOUR <= time <= newest and count > its_count:
             if time == newest and self._newest.get((stream, "back")) != (newest, its_count):

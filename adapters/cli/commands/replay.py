@@ -27,6 +27,7 @@ def main(
     from crackwatch.adapters import second_core
     from crackwatch.adapters.phrases import when
     from crackwatch.monitor.forecasts import records
+    from crackwatch.monitor.history.events import CRACK
     from crackwatch.monitor.replay import Replay
     from crackwatch.monitor.times import iso
 
@@ -46,7 +47,7 @@ def main(
             complaints(f"{event.origin or event.component}: {cause}" + ", or give --component" * unknown)
         if as_json:
             output.print_json_lines(estimates)
-            printed |= {estimate.component for estimate in estimates}
+            printed |= {e.component for e in outcome.accepted if e.kind == CRACK and not final}
         else:
             alarms += [
                 [when(iso(c.time)), f"{c.cycles:,.0f}", c.kind, "raised" if c.active else "cleared", c.message]
