@@ -58,6 +58,10 @@ class Cursor(Struct, array_like=True, gc=False):
         """Whether one stream has shown the counter to start again, and this is the other, lagging behind."""
         return e.cycles is not None and counters.is_from_last_round(self.machine, e.cycles, e.kind == LOAD)
 
+    def is_straggler(self, e: Event, counter_bits: int) -> bool:
+        timeless = e.cycles is not None and not e.timed and e.kind in (LOAD, CRACK)
+        return timeless and counters.is_straggler(self.machine, e.cycles or 0.0, e.time, counter_bits)
+
     def is_plainly_next(self, e: Event) -> bool:
         """True for most events: those with a sound time after the last, and nothing else to look into."""
         return (

@@ -87,7 +87,7 @@ class Merge(Struct, gc=False):
             return None
         e = with_sound_time(e, self.cursor)
         index = len(self.events)
-        if not follows(e, self.cursor):
+        if not follows(e, self.cursor) or self.cursor.is_straggler(e, self.counter_bits):
             if (found := self._locate(e)) is None:
                 return None
             index = found
@@ -246,7 +246,9 @@ class Merge(Struct, gc=False):
         if not events:
             self._ran_out()
         if self.cursor.is_from_last_round(e):
-            return self._in_last_round(e)
+            return self._in_last_round(e, self.cursor.machine.top / 2)
+        if self.cursor.is_straggler(e, self.counter_bits):
+            return self._in_last_round(e, self.cursor.machine.value)
         if e.cycles is None or self.cursor.counter is None or e.cycles > self.cursor.counter:
             return None if events and content(events[-1]) == said else len(events)
         if e.cycles < self.cursor.counter and self._wraps(e.cycles):
@@ -282,8 +284,9 @@ class Merge(Struct, gc=False):
         lags_the_load = e.kind == CRACK and self.cursor.load_counter == self.cursor.counter
         return index if lags_the_load and index < len(events) and events[index].kind != REPAIR else len(events)
 
-    def _in_last_round(self, e: Event) -> int | None:
-        events, top = self.events, self.cursor.machine.top
+    def _in_last_round(self, e: Event, above: float) -> int | None:
+        """Looking back, that round begins with the first count that is `above` this."""
+        events = self.events
         assert e.cycles is not None
         index, reached = len(events), False
         for i in self._back_from(len(events)):
@@ -291,7 +294,7 @@ class Merge(Struct, gc=False):
                 continue
             if count == e.cycles and content(events[i]) == content(e):
                 return None
-            reached |= count > top / 2
+            reached |= count > above
             if reached and (count, events[i].kind) <= (e.cycles, e.kind):
                 return index
             index = i

@@ -20,6 +20,9 @@ FAILED_READS = frozenset({-1, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1})
 """A register of all ones, signed or not."""
 _LEAP = 50.0
 """A counter has leapt if its step is so many times its longest, and ten times what the time allows."""
+_STRAGGLES = 32
+"""How many usual steps a message may lie behind, across a wrap or a reset."""
+_SHORTEST_OUTAGE_S = 60.0
 _KNOWN_AFTER = 5
 """Steps."""
 
@@ -37,6 +40,8 @@ class Counter(Row, Struct, array_like=True, gc=False):
     """Where the counter stood when one stream showed it to start again, while the other has yet to."""
     load_lags: bool = False
     """Whether that other stream is the load messages."""
+    ended_at: float = math.nan
+    """The last count before it started again."""
     before_reset: float = math.nan
     reset_cycles: float = 0.0
     has_leapt: bool = False
@@ -47,6 +52,8 @@ class Counter(Row, Struct, array_like=True, gc=False):
     top_speed: float = 0.0
     """In cycles a second."""
     time: float = 0.0
+    wait_s: float = 0.0
+    """The usual time from one rise to the next."""
 
 
 @kernel
@@ -98,6 +105,7 @@ def read(c: Counter, value: float, kind: int, time: float, timed: bool, bits: in
         c.by_reading = value
     if cycles > 0.0:
         c.stride += (cycles - c.stride) * (0.2 if c.stride else 1.0)
+        c.wait_s += (time - c.time - c.wait_s) * (0.2 if c.rises else 1.0)
         c.rises += 1
         if cycles > c.longest_step:
             c.longest_step = cycles
@@ -124,7 +132,7 @@ def _holds(c: Counter, value: float, kind: int, time: float) -> bool:
 def _start_again(c: Counter, top: float, by_load: bool) -> None:
     other = c.by_reading if by_load else c.by_load
     c.top, c.load_lags = top if other == other else math.nan, not by_load
-    c.by_load = c.by_reading = math.nan
+    c.by_load, c.by_reading, c.ended_at = math.nan, math.nan, c.value
 
 
 @kernel
@@ -150,6 +158,24 @@ def _irregular(c: Counter, value: float, by_load: bool, timed: bool, bits: int) 
     _start_again(c, last, by_load)  # if not from zero, it went back to a saved count, as after a power cut
     c.value, c.before_reset, c.reset_cycles = value, last, max(value, 0.0) * from_zero
     return c.reset_cycles
+
+
+def is_straggler(c: Counter, value: float, time: float, bits: int) -> bool:
+    """Whether a count with no time of its own is from shortly before the counter started again: late, or repeated.
+
+    It may also be a long way ahead, after lost messages. That is the worse case, and holds if the wait allows for it.
+    """
+    ahead = value - c.value
+    if math.isnan(c.ended_at) or not ahead > 2 * c.longest_step:
+        return False
+    if time - c.time > max(0.5 * c.wait_s * ahead / max(c.stride, 1.0), _SHORTEST_OUTAGE_S):
+        return False
+    size = 2.0 ** (bits or (16 if c.ended_at < 2**16 else 32))
+    if value <= c.ended_at and c.value >= 0:
+        behind = min(size, c.ended_at) - ahead
+    else:  # only across a wrap. After a count of 0 it is rather the end of a glitch
+        behind = size - ahead if c.value or math.isnan(c.before_reset) else math.inf
+    return 0 <= behind <= min(ahead / 2, _STRAGGLES * c.stride)
 
 
 def note_late(c: Counter, value: float, by_load: bool) -> None:

@@ -165,6 +165,36 @@ def test_a_stream_that_lags_across_a_wrap_or_a_reset_adds_no_cycles(period, neve
     assert bench.alarms() == []
 
 
+@pytest.mark.parametrize("kind", ["load", "crack"])
+@pytest.mark.parametrize("trouble", ["late", "repeated", "repeated later"])
+@pytest.mark.parametrize(("low", "bits"), [(0, None), (0, 16), (-(2**15), 16)], ids=["wrap", "declared", "signed"])
+def test_a_count_with_no_time_may_be_late_or_repeated_across_a_wrap(kind, trouble, low, bits):
+    counts = [(n - low) % 2**16 + low for n in range(0, 90_001, 3000)]
+    cracks = [{"crack_mm": crack_after(9, 3000 * i + 1)} if kind == "crack" else {} for i in range(len(counts))]
+    events = [event(kind, cycles=n, **crack) for n, crack in zip(counts, cracks, strict=True)]
+    first = next(i for i in range(1, len(counts)) if counts[i] < counts[i - 1])
+    arrivals, bench = list(events), Bench(counter_bits=bits)
+    moved = arrivals.pop(first - 1) if trouble == "late" else arrivals[first - 1]
+    arrivals.insert(first + {"late": 0, "repeated": 1, "repeated later": 4}[trouble], moved)
+    for e in arrivals:
+        bench.apply([e])
+    assert bench.estimate() == Bench(counter_bits=bits).apply(events)
+    assert (bench.estimate()["cycles"], bench.alarms()) == (90_000, [])
+
+
+def test_a_count_with_no_time_may_be_repeated_across_a_reset():
+    counts, bench = [*range(0, 30_001, 1000), 1000, 2000, 29_000, 3000], Bench()
+    assert [bench.send("load", cycles=n) for n in counts][-1]["cycles"] == 33_000
+
+
+@pytest.mark.parametrize(("wait_s", "total"), [(600, 66_000), (20 * 600, 126_000)])
+def test_a_count_near_the_top_is_ahead_if_the_machine_has_had_the_time(wait_s, total):
+    bench = Bench(counter_bits=16)
+    for i in range(23):
+        bench.send("load", received=NOW + 600 * i, cycles=3000 * i % 2**16)
+    assert bench.send("load", received=NOW + 600 * 22 + wait_s, cycles=126_000 % 2**16)["cycles"] == total
+
+
 def test_a_readings_count_may_be_older_than_its_time_across_a_wrap():
     bench = Bench()
     for i, (kind, count) in enumerate([("crack", 64_000), ("load", 65_000), ("load", 464), ("crack", 65_500)]):
