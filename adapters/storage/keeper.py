@@ -25,6 +25,7 @@ from crackwatch.monitor.alarms.kinds import ALARM_KINDS
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Settings
+from crackwatch.monitor.tracking.families import NOTHING
 
 _logger = logging.getLogger("crackwatch")
 STEP_S = 0.06
@@ -306,14 +307,17 @@ class Keeper:
             for name in filter(self._has_work, names):
                 self._advance(name, math.inf, outcome)
             ready = [rebuild for name in names if name in jobs and (rebuild := jobs[name].waits)]
-            # A correction takes its alarms from the replay, which had no sisters either. So it is replayed once more.
-            again = [r.name for r in ready if jobs[r.name].corrects and len(ready) > 1]
+            corrected = {r.name for r in ready if jobs[r.name].corrects and len(ready) > 1}
             for r in ready:
                 jobs[r.name] = replace(jobs[r.name], waits=None, pieces=None)
                 jobs[r.name].corrects &= len(ready) == 1
             with self._alone_in_failing([r.name for r in ready]):
                 self._add(outcome, self._swap_in(ready))
-                self._request({name: jobs[name].cause for name in again}, True)
+                # The replay had no sisters either. It gave the history's estimates, and a correction's alarms.
+                parts = self.journal.fleet.components
+                taught = {r.name for r in ready if parts[r.name].watch.family != NOTHING and len(ready) > 1}
+                for again, corrects in ((corrected, True), (taught - corrected, False)):
+                    self._request({name: jobs[name].cause for name in sorted(again)}, corrects)
 
     def _swap_in(self, ready: Sequence[Rebuild]) -> Outcome:
         """The live fleet has the last word, so that the parts' sisters hear their news."""

@@ -132,6 +132,15 @@ def test_a_sister_that_is_heard_during_the_rebuilds_touches_no_alarm(outdated, m
 
 
 @on_sqlite
+@pytest.mark.parametrize("name", ["fast-4", "slow-4"])
+def test_a_sisters_rebuilt_history_holds_what_her_family_has_shown(outdated, name):
+    outdated.hear()
+    factor = outdated.forecast(name)["rate_factor"]
+    assert abs(factor - 1) > 0.2
+    assert outdated.ask("history", name, "--loads")[-1]["rate_factor"] == approx(factor, rel=0.05)
+
+
+@on_sqlite
 @pytest.mark.parametrize("name", ["panel-1", "girder-1", "fast-4", "slow-4"])
 def test_a_plan_needs_no_start(old, name):
     plan, then = old.ask("plan", name), old.then["finished"]["plans"][name]
