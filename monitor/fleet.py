@@ -86,6 +86,10 @@ class Fleet:
         """For a fleet that rebuilds a part on the side: from now on its family is the one in the other fleet."""
         self._judge.lender = other._judge
 
+    def hold_ageing(self, held: bool) -> None:
+        """While it is held, estimates still age, but the alarms that this calls for wait."""
+        self._judge.early = held
+
     def packed(self, name: str) -> bytes:
         return pack_state(self.components[name])
 
@@ -254,7 +258,8 @@ class Fleet:
         for c in due:
             sensor_at, load_at = c.watch.silent_at(c.part.silent_after_s, listening_since)
             silent = SILENT * (sensor_at <= now) | LOAD_SILENT * (load_at <= now < sensor_at)
-            if silent & SILENCES or min(c.watch.look_at, c.watch.confirm_at()) <= now:
+            looks = c.watch.look_at <= now and not self._judge.early
+            if silent & SILENCES or looks or c.watch.confirm_at() <= now:
                 jobs.append(Job(c, silent=silent))
             else:
                 self._wakes.schedule(c, listening_since)

@@ -29,6 +29,8 @@ class Judge:
         self._with_news: set[str] = set()
         self.lender: Judge | None = None
         """Whose families are asked in place of our own."""
+        self.early = False
+        """Whether newer events may be on their way, as in `reports.EARLY`."""
 
     def join(self, c: Component) -> None:
         if family := c.part.family:
@@ -49,7 +51,7 @@ class Judge:
             self.settle_pieces(in_pieces(jobs), now, outcome, listening_since)
             return
         if jobs:
-            self._runner.load(self._told(jobs), now)
+            self._runner.load(self._told(jobs), now, self.early)
             self._runner.compute()
             self._take(self._runner, now, outcome, listening_since)
         if self._with_news and all(job.announces for job in jobs):
@@ -65,7 +67,9 @@ class Judge:
     ) -> None:
         """The same for much work. A component is in one piece only."""
         self._second = self._second or Runner()
-        for runner in overlapped(map(self._told, pieces), now, (self._runner, self._second), self._aside, meanwhile):
+        for runner in overlapped(
+            map(self._told, pieces), now, self.early, (self._runner, self._second), self._aside, meanwhile
+        ):
             self._take(runner, now, outcome, listening_since)
         self._tell_sisters(now, outcome, listening_since)
 

@@ -29,8 +29,8 @@ from crackwatch.adapters.storage.keeper import Keeper
 from crackwatch.adapters.storage.receipts import Receipts
 from crackwatch.adapters.storage.trail import Actor
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.history import catching_up, messages
 from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import parse_time
@@ -60,6 +60,7 @@ class Session:
         self._window, self._in_window, self._reported = 0.0, 0, 0.0
         self._keeper, self._faults = Keeper(connection, settings, channels), Faults(self._area, channels)
         self._present_at = 0.0
+        self._catching_up = catching_up.CatchingUp()
         self._failing: list[str] = []
         self.progress = ""
         """Of the rebuilds under way, in words."""
@@ -95,6 +96,7 @@ class Session:
     def work(self) -> None:
         """One short step of what commands have left to do, and of the rebuilds."""
         with self.connection.begin():
+            self._hold_ageing()
             outcome = self._keeper.step()
             self._keep_trouble(outcome)
             if self.busy and time.monotonic() > self._reported + _REPORT_EVERY_S:
@@ -106,6 +108,9 @@ class Session:
             self._reported, self.progress = 0.0, ""
             log.info("every forecast is up to date")
         self._committed(outcome)
+
+    def _hold_ageing(self) -> None:
+        self._keeper.journal.fleet.hold_ageing(self._catching_up.goes_on(time.time()))
 
     def _book(self) -> AlarmBook:
         return AlarmBook(self.connection, time.time(), self._channels)
@@ -167,6 +172,9 @@ class Session:
                     repeats += 1
                 else:
                     self._take(m, heard)
+            if has_old := catching_up.has_old(heard.events, time.time()):
+                self._catching_up.expect(time.time())
+            self._hold_ageing()
             outcome = self._keeper.journal.apply(heard.events, bounded=True)
             outcome.repeats += repeats
             self._save(outcome)
@@ -183,6 +191,8 @@ class Session:
                 intake.write_note(self.connection, self._area, "births", self._router.sparkplug.births)
                 self._router.sparkplug.changed = False
         self._committed(outcome)
+        if has_old:  # the time that this batch took is no lull
+            self._catching_up.expect(time.time())
         if silence:
             self._committed(silence)
         for topic, payload in heard.requests:  # Sparkplug wants its commands at QoS 0, and not retained
@@ -251,6 +261,8 @@ class Session:
                 self._receipts.save()
             outcome = Outcome()
             if listening_since is not None:
+                self._catching_up.expect(listening_since)  # the broker may be about to send what it has kept
+                self._hold_ageing()
                 outcome = self._keeper.journal.fleet.pass_time(
                     time.time(), listening_since, self._keeper.journal.backlog.behind
                 )

@@ -125,6 +125,8 @@ def judge(s: State, setup: Setup, o: Outlook, e: Report, r: Record, v: Verdict) 
     elif s.evidence == IDLE and e.bits & reports.REJUDGE == 0:  # a machine that stands gives no reason to clear
         stays = _ALL & ~(FAULT | DOUBTFUL)
     v.raises, v.clears = raises, _ALL & ~(SILENCES | raises | stays)
+    if e.bits & reports.EARLY != 0:
+        v.raises &= FAULT | DOUBTFUL
     found = s.findings
     v.of_length, v.found_nothing = found.of_length, found.found_nothing
     v.new_mm, v.believed_mm = found.new_mm * found.disputed, found.believed_mm * found.disputed

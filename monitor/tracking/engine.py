@@ -60,7 +60,11 @@ class Work(Row):
 def _lay_present(o: Odometer, task: Task, now: float, present: Report) -> bool:
     """Returns whether the present holds more than the events have said: time, or the cycles of a counter's leap."""
     stale = now - o.time > STALE_S and o.time > 0
-    present.bits = task.now_bits | reports.PASSING | reports.UNSETTLED * (o.counter.has_leapt and task.reports > 0)
+    present.bits = (
+        task.now_bits & ~(reports.EARLY * (not stale))
+        | reports.PASSING
+        | reports.UNSETTLED * (o.counter.has_leapt and task.reports > 0)
+    )
     present.sent = now * stale
     return stale or o.counter.has_leapt
 
@@ -133,6 +137,7 @@ def run(
         for i in range(first_made, made):
             latch(held, verdicts[i], records[i], i + 1 == made, result.passes)
         result.changed, result.awaits, result.records_end = held.changed, verdicts[made - 1].awaits, made
-        result.look_at = estimates.look_at(records[made - 1])
+        is_early = present.bits & reports.EARLY != 0
+        result.look_at = min(estimates.look_at(records[made - 1]), now if is_early else math.inf)
         state_at, first = state_at + task.state_bytes // 8, first + task.reports
     return SOUND

@@ -31,7 +31,12 @@ def in_pieces(items: Sequence[T]) -> Iterator[Sequence[T]]:
 
 
 def overlapped(
-    pieces: Iterable[Sequence[Job]], now: float, runners: tuple[Runner, Runner], aside: Aside, meanwhile: Action
+    pieces: Iterable[Sequence[Job]],
+    now: float,
+    early: bool,
+    runners: tuple[Runner, Runner],
+    aside: Aside,
+    meanwhile: Action,
 ) -> Iterator[Runner]:
     """For each piece in turn, the runner that holds its results until the next is asked for.
 
@@ -41,7 +46,7 @@ def overlapped(
     wait: Action = nothing
     try:
         for jobs, runner in zip(pieces, cycle(runners)):
-            runner.load(jobs, now)
+            runner.load(jobs, now, early)
             wait()
             wait = aside(runner.compute)
             if last:

@@ -26,6 +26,8 @@ UNSETTLED = 1024
 """It raises no alarm yet."""
 SKIP = 2048
 """It has failed once, through a fault of ours, so only its estimate is made."""
+EARLY = 4096
+"""A look at the present while newer events may be on their way. What time alone brings is not raised yet."""
 
 
 class Report(Row):

@@ -14,7 +14,7 @@ from crackwatch.monitor.forecasts.records import SIZE
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.tracking import engine, reports
 from crackwatch.monitor.tracking.component import Component
-from crackwatch.monitor.tracking.reports import KEEP, REJUDGE, Memory, Reporter
+from crackwatch.monitor.tracking.reports import EARLY, KEEP, REJUDGE, Memory, Reporter
 from crackwatch.monitor.tracking.setup import Setup, setup_of
 from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY as CHECKPOINT_EVERY
 from crackwatch.monitor.tracking.space import Space
@@ -85,7 +85,7 @@ class Runner:
         self.compute()
         return self.collect()
 
-    def load(self, jobs: Sequence[Job], now: float) -> None:
+    def load(self, jobs: Sequence[Job], now: float, early: bool = False) -> None:
         """It changes each component's `memory`, and leaves the rest to the caller."""
         space, count = self._space, 0
         for job in jobs:
@@ -101,7 +101,8 @@ class Runner:
             c, position, events = job.component, job.position, job.events
             watch, size = c.watch, len(c.state)
             # An alarm that rested on the time gone by is judged again when the part is heard.
-            flags = now_flags = REJUDGE if job.rejudges or (watch.aged and events) else 0
+            flags = REJUDGE if job.rejudges or (watch.aged and events) else 0
+            now_flags = flags | EARLY if early else flags
             for e in events:
                 position += 1
                 if not position % CHECKPOINT_EVERY:

@@ -2,12 +2,14 @@
 
 import re
 import threading
+import time
 from pathlib import Path
 
 from crackwatch import load_config
 from crackwatch.adapters.service.main import Service
 from crackwatch.adapters.service.session import Session
 from tests.support import inline
+from tests.support.curves import crack_after
 from tests.support.plant import PARTS
 from tests.support.receivers import webhook
 from tests.support.servers import wait_for
@@ -31,6 +33,23 @@ def test_an_hour_of_one_source_for_2000_parts_fits_in_memory_and_lets_another_al
     wait_for(lambda: "crackwatch_components_behind 0.0" in plant.http("/metrics")[1], 90)
     assert [e["cycles"] for e in inline.ask(plant.config, "status") if "weld" in e["component"]] == [3600] * 2000
     assert peak_mb(service) < 700
+
+
+def test_a_backlog_at_the_broker_raises_no_alarm_for_parts_whose_newer_readings_wait_in_it(plant):
+    plant.configure(mqtt='protocol = "3.1.1"')  # the broker then sends only a few at a time
+    plant.start()
+    plant.stop()
+    now, weeks = time.time(), range(9)
+    for week in weeks:
+        reading = {"time": now - (weeks[-1] - week) * 7 * 86400, "cycles": 15_000 * week}
+        for n in range(20):
+            plant.publish(f"panel-{n}/crack", reading | {"crack_mm": crack_after(9, reading["cycles"] + 1)})
+    plant.publish("panel-99/crack", {"time": now - 200 * 86400, "cycles": 0, "crack_mm": 9})
+    plant.publish("panel-99/crack", {"time": now - 193 * 86400, "cycles": 15_000, "crack_mm": 9.5})
+    plant.start()
+    wait_for(lambda: plant.alarms(component="panel-99", kind="life_critical"))
+    assert [e["readings"] for e in inline.ask(plant.config, "status")].count(len(weeks)) == 20
+    assert {alarm["component"] for alarm in plant.alarms() if alarm["kind"].startswith("life")} == {"panel-99"}
 
 
 def test_a_message_that_fails_every_time_is_set_aside_whole_and_its_neighbours_count(plant, monkeypatch):
