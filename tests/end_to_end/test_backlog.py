@@ -36,20 +36,23 @@ def test_an_hour_of_one_source_for_2000_parts_fits_in_memory_and_lets_another_al
 
 
 def test_a_backlog_at_the_broker_raises_no_alarm_for_parts_whose_newer_readings_wait_in_it(plant):
-    plant.configure(mqtt='protocol = "3.1.1"')  # the broker then sends only a few at a time
     plant.start()
     plant.stop()
     now, weeks = time.time(), range(9)
-    for week in weeks:
-        reading = {"time": now - (weeks[-1] - week) * 7 * 86400, "cycles": 15_000 * week}
-        for n in range(20):
-            plant.publish(f"panel-{n}/crack", reading | {"crack_mm": crack_after(9, reading["cycles"] + 1)})
+    for week in weeks:  # at the pace of its first weeks the part would have failed by now, but it has slowed down
+        cycles = 40_000 * min(week, 2) + 1000 * week
+        reading = {
+            "time": now - (weeks[-1] - week) * 7 * 86400,
+            "cycles": cycles,
+            "crack_mm": crack_after(9, cycles + 1),
+        }
+        plant.publish("panel-1/crack", reading | {"note": "x" * 600_000 * (week == 2)})  # so long that it ends a batch
     plant.publish("panel-99/crack", {"time": now - 200 * 86400, "cycles": 0, "crack_mm": 9})
     plant.publish("panel-99/crack", {"time": now - 193 * 86400, "cycles": 15_000, "crack_mm": 9.5})
     plant.start()
     wait_for(lambda: plant.alarms(component="panel-99", kind="life_critical"))
-    assert [e["readings"] for e in inline.ask(plant.config, "status")].count(len(weeks)) == 20
-    assert {alarm["component"] for alarm in plant.alarms() if alarm["kind"].startswith("life")} == {"panel-99"}
+    plant.estimate("panel-1", readings=len(weeks))
+    assert plant.alarms(component="panel-1", kind="life_critical") == []
 
 
 def test_a_message_that_fails_every_time_is_set_aside_whole_and_its_neighbours_count(plant, monkeypatch):
