@@ -84,9 +84,7 @@ def _prune(folders: Path) -> None:
 def _announce(kernels: int, kept: bool) -> None:
     if kernels > _MANY_KERNELS:
         after = "It happens once." if kept else "To keep the result, set CRACKWATCH_CACHE to a folder that is writable."
-        print(
-            f"crackwatch: compiling the engine, which takes about half a minute. {after}", file=sys.stderr, flush=True
-        )
+        print(f"crackwatch: compiling the engine, which takes up to a minute. {after}", file=sys.stderr, flush=True)
 
 
 def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool = True) -> Callable[..., Any]:
