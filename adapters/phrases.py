@@ -177,7 +177,7 @@ def explanations(estimate: dict[str, Any]) -> list[str]:
     gap = unseen(estimate)
     said = (
         f"{IN_DOUBT.capitalize()}." if estimate["sensor"] == "suspect" else None,
-        gap and f"The time left allows for the {gap} since the last message, at the usual use.",
+        gap and f"The time left counts in the {gap} since the last message, at the usual use.",
         growth_in_words(estimate["growth"]),
         doubt_in_words(estimate["doubt"]),
     )

@@ -99,7 +99,7 @@ def _remarks(e: dict[str, Any]) -> str:
 
     said = ["a reading is in doubt"] * (e["sensor"] == "suspect")
     said += [f"chance of growing {chance(e['growth']['probability'])}"] if e["growth"] else []
-    return "; ".join(said + ([f"allows for {gap} with no message"] if (gap := unseen(e)) else []))
+    return "; ".join(said + ([f"counts in {gap} with no message"] if (gap := unseen(e)) else []))
 
 
 def estimate_row(e: dict[str, Any]) -> list[Any]:

@@ -80,7 +80,7 @@ def describe(kind: str, active: bool, estimate: dict[str, Any], time: float, ver
     crack += _ENDS.get(estimate["failure_mode"], "")
     hours, life = estimate["life_hours"], life_in_words(estimate)
     if estimate["as_of"] != estimate["time"]:
-        life += " That allows for the time since it was last heard."
+        life += " That counts in the time since it was last heard."
     if not active:
         text = f"{_CLEARED[kind]}; {crack}. {life}"
     elif kind == "crack_critical":
