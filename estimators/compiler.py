@@ -87,7 +87,7 @@ def _announce(kernels: int, kept: bool) -> None:
         print(f"crackwatch: compiling the engine, which takes up to a minute. {after}", file=sys.stderr, flush=True)
 
 
-def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool = True) -> Callable[..., Any]:
+def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool) -> Callable[..., Any]:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return np.errstate(all="ignore")(function)
     with _one_at_a_time:

@@ -44,9 +44,6 @@ class Outcome(Struct):
     def newest(self) -> Iterator[Estimate]:
         return records.estimates(self.latest, b"".join(self.latest.values()), compiled=True)
 
-    def at_each(self, events: list[Event]) -> Iterator[dict[str, Any]]:
-        return map(to_builtins, self.after(events))
-
     def after(self, events: list[Event]) -> Iterator[Estimate]:
         """The estimates just after some of the accepted events."""
         if not events:

@@ -17,7 +17,7 @@ from crackwatch.monitor.history.ordering import Tail
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Part, Settings, check_name
 from crackwatch.monitor.tracking.overlap import Aside, at_once
-from crackwatch.monitor.tracking.runner import CHECKPOINT_EVERY
+from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY
 
 BATCH = 4096
 KEPT_EVENTS = 50_000

@@ -15,7 +15,7 @@ from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import folding, ordering
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.service import Database
-from crackwatch.monitor.tracking.runner import CHECKPOINT_EVERY
+from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY
 
 SPAN_S = 3600.0
 FOLDED = "folded"

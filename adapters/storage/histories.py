@@ -13,7 +13,7 @@ from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event, Logged
 from crackwatch.monitor.history.ordering import Tail
 from crackwatch.monitor.outcome import Outcome
-from crackwatch.monitor.tracking.runner import CHECKPOINT_EVERY
+from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY
 
 _THIN_AT_ONCE = 20_000
 _DELETED_AT_ONCE = 20_000

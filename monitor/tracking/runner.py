@@ -16,8 +16,7 @@ from crackwatch.monitor.tracking import engine, reports
 from crackwatch.monitor.tracking.component import Component
 from crackwatch.monitor.tracking.reports import EARLY, KEEP, REJUDGE, Memory, Reporter
 from crackwatch.monitor.tracking.setup import Setup, setup_of
-from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY as CHECKPOINT_EVERY
-from crackwatch.monitor.tracking.space import Space
+from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY, Space
 
 _TASK, _RESULT = struct.Struct("<qqqq?7xdd"), struct.Struct("<?7x?7x?7xdqqq")
 _pack_task, _TASK_SIZE, _SETUP_SIZE = _TASK.pack_into, _TASK.size, Setup.dtype().itemsize

@@ -168,8 +168,8 @@ BLANK = State.table(1).view("<f8")[:_FIXED].tobytes() + bytes(8 * KEPT)
 
 
 def odometer_of(packed: bytes) -> Odometer:
-    """A copy. It stands first in a state."""
-    odometer: Odometer = np.frombuffer(bytearray(packed), Odometer.dtype(), 1)[0]
+    """To be read only. It stands first in a state."""
+    odometer: Odometer = np.frombuffer(packed, Odometer.dtype(), 1)[0]
     return odometer
 
 

@@ -6,6 +6,7 @@ A panel's life of about 250,000 cycles stands for a year.
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import to_builtins
 
 from crackwatch import Specimen
 from crackwatch.estimators.growth.body import intensity
@@ -77,7 +78,7 @@ def at_stages(part, messages, life, stages):
     outcome = Replay(Settings(), part).apply(events)
     assert not outcome.rejected
     last = np.searchsorted([m["cycles"] for m in messages], np.asarray(stages) * life, side="right") - 1
-    return list(outcome.at_each([outcome.accepted[i] for i in last])), outcome.changes
+    return to_builtins(list(outcome.after([outcome.accepted[i] for i in last]))), outcome.changes
 
 
 def run(part, curves, trouble, repeats=3, seed=0, timed=False):
