@@ -190,6 +190,8 @@ class Fleet:
                 outcome.repeats += 1
             else:
                 outcome.accepted.append(placed)
+                if e.timed and not placed.timed:
+                    outcome.misdated.append(e)
             if (placed is not None or not e.timed) and (ended := c.watch.hear(e, idle) & c.watch.alarms):
                 heard_again[name] = heard_again.get(name, 0) | ended
         jobs = []

@@ -12,6 +12,7 @@ from crackwatch.monitor.fleet import Fleet
 from crackwatch.monitor.forecasts.published import Estimate
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages
+from crackwatch.monitor.history.cursor import MISDATED
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.history.ordering import Tail
 from crackwatch.monitor.outcome import Outcome
@@ -135,4 +136,6 @@ def replay(part: Part, readings: Iterable[Mapping[str, Any]]) -> Iterator[dict[s
     for outcome, estimates in Replay(Settings(), part).run(e for reading in readings for e in _events_of(reading)):
         if outcome.rejected:
             raise InputError(outcome.rejected[0][1])
+        if outcome.misdated:
+            warnings.warn(MISDATED, stacklevel=2)
         yield from map(to_builtins, estimates)

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from crackwatch.adapters.files.remarks import Remark
+from crackwatch.adapters.files.remarks import Remark, Remarks
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _MEASURED_ROWS = 2000
@@ -129,11 +129,11 @@ class Complaints:
     def __init__(self) -> None:
         self.count = 0
         self._held: list[str] = []
-        self._remarks: list[str] = []
+        self._remarks = Remarks(5 * _SHOWN_COMPLAINTS)
 
     def __call__(self, text: str) -> None:
         if isinstance(text, Remark):
-            self._remarks += [text] * (len(self._remarks) < 5 * _SHOWN_COMPLAINTS)
+            self._remarks.add(text)
             return
         self.count += 1
         if self.count <= _SHOWN_COMPLAINTS:
@@ -142,7 +142,7 @@ class Complaints:
     def close(self, usable: bool = True) -> None:
         from crackwatch.monitor.errors import InputError
 
-        for text in self._remarks:
+        for text in self._remarks.told():
             say(f"note: {text}")
         if not usable:
             raise InputError(self._held[0] if self._held else "the file holds no readings")

@@ -11,7 +11,7 @@ from crackwatch.adapters.commands import clashes, misdating, records
 from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.preview import ADD, DOUBT, REFUSE, SAME, Preview, Progress, Row, silently
 from crackwatch.adapters.files.readings import read_events
-from crackwatch.adapters.files.remarks import OfPart, Remark
+from crackwatch.adapters.files.remarks import OfPart, Remark, Remarks
 from crackwatch.adapters.files.table import Options
 from crackwatch.adapters.phrases import counted, record_in_words, when
 from crackwatch.adapters.storage import live, register, rehearsal
@@ -48,13 +48,14 @@ def preview(
     """It only reads the database."""
     found, settings = HistoryPreview(), register.laid_over(call.config, register.entries(call.db))
     events: list[Event] = []
+    remarks = Remarks(_NOTES)
     for path in paths:
 
         def complain(text: str, file: str = str(path)) -> None:
             if not isinstance(text, Remark):
                 found.refuse(text, file, text.component if isinstance(text, OfPart) else None)
-            elif len(found.notes) < _NOTES:
-                found.notes.append(str(text))
+            else:
+                remarks.add(text)
 
         for e in read_events(path, options, component, settings.enrolled, complain):
             events.append(e)
@@ -62,6 +63,7 @@ def preview(
                 progress("reading", len(events), 0)
             if len(events) > MAX_RECORDS:
                 raise InputError(f"one import takes at most {MAX_RECORDS:,} records. Split the file.")
+    found.notes += remarks.told()
     if not events and not found.rows:
         raise InputError(f"{paths[0]} holds no records")
     if options.kind is None and any(e.kind == ev.CRACK for e in events):

@@ -31,6 +31,7 @@ from crackwatch.adapters.storage.trail import Actor
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.history import catching_up, messages
 from crackwatch.monitor.history import events as ev
+from crackwatch.monitor.history.cursor import MISDATED
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import parse_time
@@ -123,6 +124,7 @@ class Session:
     def _keep_trouble(self, outcome: Outcome) -> None:
         self._refused += intake.of_events(self._area, outcome.rejected, time.time())
         intake.keep_rejections(self.connection, self._refused)
+        self._doubts.keep(((e.component, MISDATED) for e in outcome.misdated), time.time())
         self._faults.note(self.connection, outcome.faults, self._keeper.problems)
 
     def _committed(self, outcome: Outcome) -> None:

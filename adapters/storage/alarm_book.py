@@ -13,7 +13,7 @@ from crackwatch.adapters.storage.schema import alarms, audit, outbox
 from crackwatch.monitor.alarms import lifecycle
 from crackwatch.monitor.alarms.lifecycle import Alarm, Change, Step
 from crackwatch.monitor.errors import InputError, NotFound, quoted
-from crackwatch.monitor.history.messages import clean_text
+from crackwatch.monitor.history.messages import clean_text, whole_text
 from crackwatch.monitor.times import iso
 
 _FIELDS = [alarms.c[name] for name in Alarm.__struct_fields__]
@@ -44,7 +44,7 @@ class AlarmBook:
         return [step.alarm for step in steps]
 
     def _line(self, step: Step) -> dict[str, Any]:
-        note = step.alarm.message if step.action in ("raised", "cleared") else clean_text(step.note)
+        note = step.alarm.message if step.action in ("raised", "cleared") else whole_text(step.note)
         who = {"actor": clean_text(step.by), "source": self._source}
         return {"alarm": step.alarm.id, "time": self._now, "action": step.action, "note": note, **who}
 

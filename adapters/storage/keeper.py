@@ -82,6 +82,7 @@ class Keeper:
         outcome.changes += more.changes
         outcome.accepted += more.accepted
         outcome.rejected += more.rejected
+        outcome.misdated += more.misdated
         outcome.retired += more.retired
         outcome.faults += more.faults
 

@@ -7,7 +7,7 @@ import msgspec
 from sqlalchemy import Connection, and_, func, insert, or_, select
 
 from crackwatch.adapters.storage.schema import changes, standings
-from crackwatch.monitor.history.messages import clean_text
+from crackwatch.monitor.history.messages import clean_text, whole_text
 from crackwatch.monitor.times import iso
 
 IMPORTS = ("import", "undo_import")
@@ -35,7 +35,7 @@ class Line(NamedTuple):
     def as_json(self) -> dict[str, Any]:
         head = {"time": iso(self.time), "component": self.component, "by": self.actor.name, "source": self.actor.source}
         facts = {"before": self.before, "after": self.after, "id": self.record}
-        return {**head, "action": self.action, "reason": clean_text(self.reason), **facts}
+        return {**head, "action": self.action, "reason": whole_text(self.reason), **facts}
 
 
 def write(connection: Connection, lines: Sequence[Line]) -> None:
@@ -45,7 +45,7 @@ def write(connection: Connection, lines: Sequence[Line]) -> None:
             **{key: msgspec.json.encode(getattr(line, key)).decode() for key in ("before", "after")},
             "actor": clean_text(line.actor.name),
             "source": clean_text(line.actor.source),
-            "reason": clean_text(line.reason),
+            "reason": whole_text(line.reason),
         }
         for line in lines
     ]

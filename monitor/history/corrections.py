@@ -8,10 +8,10 @@ from msgspec.structs import replace
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages
-from crackwatch.monitor.history.cursor import EARLIEST
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso
+from crackwatch.monitor.tracking.counters import EARLIEST
 
 CLOCK_SKEW_S = 300.0
 """How far ahead a person's clock may be."""

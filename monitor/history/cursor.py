@@ -8,10 +8,11 @@ from msgspec import Struct, field
 
 from crackwatch.monitor.history.events import CRACK, INSPECTION, LOAD, REPAIR, STRESS, UNNUMBERED, Event, adjusted, pack
 from crackwatch.monitor.tracking import counters
-from crackwatch.monitor.tracking.counters import DAY_S, FAILED_READS, LONGEST_STEP_S, Counter
+from crackwatch.monitor.tracking.counters import DAY_S, EARLIEST, FAILED_READS, UNSET_S, Counter
 
-EARLIEST = 946_684_800.0
-"""The year 2000. A live message from before then has a clock that was never set."""
+MISDATED = "a message has an impossible time, so it stands where it arrived. Check the sender's clock"
+_WILD_S = 3653 * DAY_S
+"""In a file, a count of cycles that is dated so far from the row before has a wrong clock."""
 _AHEAD_S = 7 * DAY_S
 _KEY_BYTES = 8
 _MISDATED_KEPT = 256
@@ -107,7 +108,9 @@ def with_sound_time(e: Event, cursor: Cursor) -> Event:
     """An event with no time, or an impossible one, stands after what has arrived before it."""
     if e.timed:
         if e.received is None:  # a file may count from zero, or lie in the future
-            sound = cursor.time < EARLIEST or abs(e.time - cursor.time) < LONGEST_STEP_S
+            has_only_its_time = e.kind >= INSPECTION or (e.kind == CRACK and e.cycles is None)
+            sound = cursor.time < EARLIEST or abs(e.time - cursor.time) < _WILD_S
+            sound = sound or (has_only_its_time and e.time >= UNSET_S)
         else:
             sound = EARLIEST <= e.time <= max(e.received, cursor.time) + _AHEAD_S
         if sound:

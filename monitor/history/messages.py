@@ -44,9 +44,14 @@ _STEPS = np.zeros(256, dtype=np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
 
+def whole_text(text: str) -> str:
+    """What somebody has written, fit for any database."""
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
 def clean_text(text: str) -> str:
-    """Somebody's text, cut to length and fit for any database."""
-    return text[:MAX_NOTE].replace("\0", "\ufffd").encode(errors="replace").decode()
+    """The same for a name, a topic or a cause, which is cut to length."""
+    return whole_text(text[:MAX_NOTE])
 
 
 def check_size(payload: bytes) -> None:
@@ -255,7 +260,7 @@ def _complete(kind: int, body: dict[str, Any], fields: dict[str, Any]) -> None:
     elif kind in (ev.INSPECTION, ev.REPAIR):
         for key in TEXTS:
             if type(text := body.get(key)) in (str, int) and text != "":
-                fields[key] = clean_text(str(text))
+                fields[key] = whole_text(str(text))
         if kind == ev.INSPECTION:
             _finding(body, fields)
 

@@ -12,8 +12,10 @@ from crackwatch.estimators.compiled import Row, kernel
 from crackwatch.monitor.history.events import CRACK, LOAD
 
 DAY_S = 86400.0
-LONGEST_STEP_S = 3653 * DAY_S
-"""A longer step between two events is a clock being set."""
+EARLIEST = 946_684_800.0
+"""The year 2000. A live message from before then has a clock that was never set."""
+UNSET_S = 365 * DAY_S
+"""A time below this counts from a logger's start, and is no date."""
 MAX_GAP = 10_000
 """A longer jump in `seq` is a new numbering, not a loss."""
 FAILED_READS = frozenset({-1, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1})
@@ -54,6 +56,12 @@ class Counter(Row, Struct, array_like=True, gc=False):
     time: float = 0.0
     wait_s: float = 0.0
     """The usual time from one rise to the next."""
+
+
+@kernel
+def elapsed_s(before: float, after: float) -> float:
+    """The time from one event to the next, however long. NaN if it is unknown, or if the clock was set in between."""
+    return after - before if before <= after and not (before < UNSET_S and after >= EARLIEST) else math.nan
 
 
 @kernel

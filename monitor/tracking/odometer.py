@@ -5,7 +5,7 @@ import math
 from crackwatch.estimators.compiled import Row, kernel
 from crackwatch.monitor.history.events import LOAD, STRESS, TICK
 from crackwatch.monitor.tracking import counters, reports
-from crackwatch.monitor.tracking.counters import LONGEST_STEP_S, Counter
+from crackwatch.monitor.tracking.counters import Counter, elapsed_s
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
 
@@ -37,8 +37,8 @@ class Odometer(Row):
 
 @kernel
 def _by_time(o: Odometer, time: float, per_hour: float) -> float:
-    elapsed = time - o.time
-    return elapsed * per_hour / 3600 if o.time and 0 < elapsed < LONGEST_STEP_S else 0.0
+    elapsed = elapsed_s(o.time, time)
+    return elapsed * per_hour / 3600 if o.time and elapsed > 0.0 else 0.0
 
 
 @kernel

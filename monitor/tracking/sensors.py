@@ -16,7 +16,7 @@ from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.tracking import findings, reports
-from crackwatch.monitor.tracking.counters import DAY_S, LONGEST_STEP_S
+from crackwatch.monitor.tracking.counters import DAY_S, elapsed_s
 from crackwatch.monitor.tracking.findings import GATE, SET_ASIDE
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
@@ -79,7 +79,8 @@ def describe(s: Sensor, look: Look, e: Report) -> None:
 @kernel
 def _pass_time(s: Sensor, e: Report) -> tuple[float, float]:
     """The seconds and the years since the last reading. With no clock, a whole life stands for a year."""
-    seconds = e.time - s.time if s.time > 0.0 and 0.0 <= e.time - s.time < LONGEST_STEP_S else 0.0
+    seconds = elapsed_s(s.time, e.time)
+    seconds = seconds if s.time > 0.0 and seconds > 0.0 else 0.0
     s.has_clock = has_clock = e.bits & reports.TIMED != 0 or seconds >= 60.0
     years = seconds / _YEAR_S if has_clock else s.law_years * (s.readings > 1)
     s.time, s.year, s.law_years = e.time, (s.year + years) % 1.0, 0.0

@@ -17,7 +17,7 @@ from crackwatch.monitor.tracking.odometer import Odometer
 from crackwatch.monitor.tracking.spectrum import Spectrum
 from crackwatch.monitor.tracking.usage import DAYS_KEPT, Usage
 
-ENGINE_VERSION = 4
+ENGINE_VERSION = 5
 """Raise it when a state's layout or meaning changes: stored states are then rebuilt from their events."""
 
 # What the last event was worth to the alarms.

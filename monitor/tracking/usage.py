@@ -8,7 +8,7 @@ import math
 from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.monitor.tracking.counters import DAY_S, LONGEST_STEP_S
+from crackwatch.monitor.tracking.counters import DAY_S, elapsed_s
 
 WEEK_S = 7 * DAY_S
 DAYS_KEPT = 42
@@ -48,9 +48,9 @@ class Usage(Row):
 @kernel
 def record(s: Usage, time: float, timed: bool, cycles: float, drive: float, by_damage: bool) -> None:
     """Takes in a report of cycles, which ran since the last report."""
-    elapsed = time - s.clock
+    elapsed = elapsed_s(s.clock, time)
     cycles, drive = s.pending_cycles + cycles, s.pending_drive + drive
-    usable = 0.0 <= elapsed < LONGEST_STEP_S
+    usable = elapsed >= 0.0
     if usable and not timed:
         if elapsed < _WINDOW_S:
             s.pending_cycles, s.pending_drive = cycles, drive

@@ -82,6 +82,12 @@ def test_overlapping_filters_count_a_message_once(site):
     assert ("session expiry" in site.log()) == isinstance(site.broker, RabbitMQ)
 
 
+def test_an_impossible_time_is_a_warning_on_the_part(site):
+    site.start()
+    site.publish("panel-1/load", {"cycles": 100, "time": 86400})
+    assert "impossible time" in site.estimate("panel-1", cycles=100)["warnings"][-1]
+
+
 def test_a_near_miss_is_a_warning_on_the_part_and_outlives_a_restart(site):
     site.start()
     site.publish("panel-1/load", {"cycles": 100, "stress_amplitude": 80})

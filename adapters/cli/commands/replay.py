@@ -25,8 +25,10 @@ def main(
 ) -> None:
     """Run files through the engine, with no broker and no database."""
     from crackwatch.adapters import second_core
+    from crackwatch.adapters.files.remarks import Remark
     from crackwatch.adapters.phrases import when
     from crackwatch.monitor.forecasts import records
+    from crackwatch.monitor.history.cursor import MISDATED
     from crackwatch.monitor.history.events import CRACK
     from crackwatch.monitor.replay import Replay
     from crackwatch.monitor.times import iso
@@ -45,6 +47,8 @@ def main(
         for event, cause in outcome.rejected:
             unknown = not component and event.component not in engine.fleet.components
             complaints(f"{event.origin or event.component}: {cause}" + ", or give --component" * unknown)
+        for event in outcome.misdated:
+            complaints(Remark(f"{event.origin or event.component}: {MISDATED}"))
         if as_json:
             output.print_json_lines(estimates)
             printed |= {e.component for e in outcome.accepted if e.kind == CRACK and not final}
