@@ -1,5 +1,6 @@
 """Lists of numbers that kernels read. They lie end to end in one array, and a row holds the offset of its own."""
 
+import threading
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,26 +9,24 @@ from crackwatch.estimators.compiled import Array, kernel
 
 
 class Pool:
-    """It only grows, so an offset holds for ever. `values` may be a new array after each `intern`.
-
-    Lists are added as a config is read, by one thread. Any other thread only finds them again.
-    """
+    """It only grows, so an offset holds for ever. `values` may be a new array after each `intern`, by any thread."""
 
     def __init__(self) -> None:
         self.values: Array = np.zeros(64)
-        self._used = 0
+        self._used, self._lock = 0, threading.Lock()
         self._offsets: dict[tuple[float, ...], int] = {}
 
     def intern(self, values: Iterable[float]) -> int:
         """The offset of these values. Equal lists share one."""
         key = tuple(values)
-        if key not in self._offsets:
-            end = self._used + len(key)
-            if end > len(self.values):
-                self.values = np.concatenate([self.values, np.zeros(end)])
-            self.values[self._used : end] = key
-            self._offsets[key], self._used = self._used, end
-        return self._offsets[key]
+        with self._lock:
+            if key not in self._offsets:
+                end = self._used + len(key)
+                if end > len(self.values):
+                    self.values = np.concatenate([self.values, np.zeros(end)])
+                self.values[self._used : end] = key
+                self._offsets[key], self._used = self._used, end
+            return self._offsets[key]
 
 
 _shared = Pool()

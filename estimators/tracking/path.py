@@ -182,7 +182,7 @@ def lay_out(path: Path, drive: Drive, priors: Priors, f: Filter, start_mm: float
     path.by_surface = -0.5 * path.by_length * math.expm1(min(trace.log_length[0] - trace.log_length[CELLS], 0.0))
 
     total = by_k = by_kk = by_m = by_mm = by_km = by_hh = local = white = behind = 0.0
-    remembered, a, wider = 1.0, start_mm, math.expm1(trace.step)
+    path.cycles[0], remembered, a, wider = 0.0, 1.0, start_mm, math.expm1(trace.step)
     for i in range(CELLS):
         # The logarithmic mean integrates a power law exactly.
         here, there = trace.density[i], trace.density[i + 1]

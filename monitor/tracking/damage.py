@@ -9,7 +9,7 @@ from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
 from crackwatch.estimators.tracking.drive import Drive, grow, growth_chance, plastic_zone_mm
 from crackwatch.estimators.tracking.forecast import threshold_sd
-from crackwatch.estimators.tracking.kalman import DEPTH, RATE
+from crackwatch.estimators.tracking.kalman import DEPTH, RATE, Filter
 from crackwatch.estimators.tracking.priors import life_share
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.history.events import STRESS
@@ -125,23 +125,27 @@ def _ldcl_q(setup: Setup, tables: Array, load: float) -> float:
 
 
 @kernel
+def assume_growth(f: Filter, setup: Setup, drive: Drive) -> float:
+    """Sets the drive's threshold to where it usually is if this crack grows. Returns the chance that it does."""
+    depth, sd = min(f.x[DEPTH], setup.body.last_mm), threshold_sd(f, setup.priors)
+    chance, scale = growth_chance(drive, depth, updater.half_length(f, drive), sd)
+    drive.loading.threshold_scale = scale if chance > _NO_CHANCE else 1.0
+    return chance
+
+
+@kernel
 def _meet_threshold(s: State, setup: Setup, bank: Array, drive: Drive) -> None:
     """Near a threshold the filters assume growth, and a dormant one stands for the chance that there is none."""
     d, dormant = s.damage, bank[banks.DORMANT]
-    for turn in range(1 + (dormant.weight > 0.0)):
-        f = dormant if turn else bank[banks.likeliest(bank)]
-        depth, sd = min(f.x[DEPTH], setup.body.last_mm), threshold_sd(f, setup.priors)
-        chance, scale = growth_chance(drive, depth, updater.half_length(f, drive), sd)
-        if turn:
-            if chance > d.growth_chance + 1e-3:
-                banks.wake(bank, (chance - d.growth_chance) / (1.0 - d.growth_chance))
-                d.growth_chance = chance
-        elif chance > _NO_CHANCE:
-            drive.loading.threshold_scale = scale
-            if d.growth_chance == 0.0:
-                d.growth_chance = chance if chance < 1.0 - _NO_CHANCE else 1.0
-                if d.growth_chance < 1.0:
-                    banks.may_be_dormant(bank, 1.0 - chance)
+    woken = assume_growth(dormant, setup, drive) if dormant.weight > 0.0 else 0.0
+    chance = assume_growth(bank[banks.likeliest(bank)], setup, drive)
+    if chance > _NO_CHANCE and d.growth_chance == 0.0:
+        d.growth_chance = chance if chance < 1.0 - _NO_CHANCE else 1.0
+        if d.growth_chance < 1.0:
+            banks.may_be_dormant(bank, 1.0 - chance)
+    elif woken > d.growth_chance + 1e-3:
+        banks.wake(bank, (woken - d.growth_chance) / (1.0 - d.growth_chance))
+        d.growth_chance = woken
 
 
 @kernel

@@ -139,6 +139,7 @@ def lay_future(
     Without `spread`, one level stands for a mixture, which is exact under a power law. Returns how many it has filled.
     """
     recent = s.recent
+    loading.threshold_scale, loading.yield_mpa = 1.0, 0.0  # the last user may have been another part
     if not mixed or recent.drive <= 0.0 or recent.cycles <= 0.0:
         _lay_level(s, levels, loading, factor)
         return 1

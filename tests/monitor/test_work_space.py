@@ -1,0 +1,88 @@
+"""A part's forecast depends neither on what the engine has computed before, nor on other threads."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from crackwatch.estimators.growth.tables import Pool
+from crackwatch.monitor.history import events as ev
+from crackwatch.monitor.history import messages
+from crackwatch.monitor.replay import Replay
+from crackwatch.monitor.settings import read_settings
+from crackwatch.monitor.tracking import engine
+from tests.monitor.test_any_part import GEOMETRIES, LAWS, STRENGTHS, any_message, pick
+from tests.support.curves import START
+
+
+def spoil(array):
+    """NaN in every float, and ones in every other number."""
+    for name in array.dtype.names or ():
+        spoil(array[name])
+    if not array.dtype.names:
+        array[...] = np.nan if array.dtype.kind == "f" else 1
+
+
+@pytest.fixture
+def spoilt(monkeypatch):
+    """Once it is called, the engine finds its work space spoilt at every run."""
+
+    def run(*arguments):
+        *_, works, one_state, _, bank, groups, levels, records, verdicts, results, kept, _ = arguments
+        kept_as_set = works[["asked", "present"]].copy()
+        for array in (works, one_state, bank, groups, levels, records, verdicts, results, kept):
+            spoil(array)
+        works[["asked", "present"]] = kept_as_set
+        return sound(*arguments)
+
+    sound = engine.run
+    return lambda: monkeypatch.setattr(engine, "run", run)
+
+
+def estimates(settings, batches):
+    replay = Replay(settings)
+    outcomes = [replay.apply(batch) for batch in batches]
+    return b"".join(w.estimates for outcome in outcomes for w in outcome.written)
+
+
+def test_an_inspection_with_no_new_cycles_near_the_threshold_gives_the_same_after_a_restart(spoilt):
+    material = {"law": "extended", "c": 1e-8, "m": 3, "threshold_mpa_sqrt_m": 4}
+    keys = {"geometry": {"kind": "infinite_plate"}, "initial_crack_mm": 2, "critical_crack_mm": 20}
+    parts = {"part": keys | {"load": {"stress_range_mpa": 51}}}
+    settings = read_settings({"materials": {"m": material}, "components": parts})
+    bodies = [(ev.LOAD, {"count": 2e6}), (ev.INSPECTION, {"crack_mm": 4.0}), (ev.INSPECTION, {"crack_mm": 4.1})]
+    events = [messages.build("part", kind, body | {"time": START + i}, None) for i, (kind, body) in enumerate(bodies)]
+    in_one_go = estimates(settings, [events])
+    spoilt()
+    assert estimates(settings, [[e] for e in events]) == in_one_go
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_no_law_and_no_geometry_reads_what_another_part_has_left(seed, spoilt):
+    rng, cases = np.random.default_rng(seed), []
+    for _ in range(60):
+        keys = {"geometry": pick(rng, GEOMETRIES), "initial_crack_mm": pick(rng, [0.2, 3]), "critical_crack_mm": 15}
+        keys |= {"load": {"stress_range_mpa": pick(rng, [40, 60])}, "family": pick(rng, ["", "kin"])}
+        settings = read_settings(
+            {"materials": {"m": pick(rng, LAWS) | pick(rng, STRENGTHS)}, "components": {"part": keys}}
+        )
+        events = [any_message(rng, keys["initial_crack_mm"] * 1.03**i, START + 1e5 * i) for i in range(20)]
+        cases.append((settings, events, estimates(settings, [events])))
+    spoilt()
+    for settings, events, in_one_go in cases:
+        assert estimates(settings, [[e] for e in events]) == in_one_go
+
+
+def test_threads_that_add_tables_at_once_each_find_their_own():
+    pool, lists = Pool(), [[float(i)] * 40 for i in range(20_000)]
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as threads:
+            offsets = list(threads.map(lambda some: [*map(pool.intern, some)], [lists[i::4] for i in range(4)]))
+    finally:
+        sys.setswitchinterval(interval)
+    assert all(
+        pool.values[at : at + 40].tolist() == lists[i + 4 * j] for i in range(4) for j, at in enumerate(offsets[i])
+    )
