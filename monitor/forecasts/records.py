@@ -79,7 +79,7 @@ _FORMAT_0001 = np.dtype(
 
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
 OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4, 8, 16
-DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE = 32, 64, 128, 256
+DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE, RENUMBERED = 32, 64, 128, 256, 512
 WARNINGS = {
     OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
     OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
@@ -90,6 +90,7 @@ WARNINGS = {
     LOAD_DOUBTED: "a load that the part cannot have borne was replaced by the load before it",
     COUNT_DOUBTED: "the cycle counter has leapt; the forecast follows it until the next count shows whether it is true",
     LOAD_OVERDUE: "no cycles have been reported for long, so the crack is followed by its readings alone",
+    RENUMBERED: "seq has leapt further than the time allows; it is taken as a new numbering, with no messages lost",
 }
 SURE_TO_GROW = 0.999
 _DECADES = 10.0 ** np.arange(-45, 39)

@@ -32,8 +32,8 @@ class Cursor(Struct, array_like=True, gc=False):
     counter: float | None = None
     """The last event's count."""
     load_counter: float | None = None
-    load_seq: int | None = None
-    stress_seq: int | None = None
+    load_seq: Counter | None = None
+    stress_seq: Counter | None = None
     read_at: float | None = None
     reading: float | None = None
     repeat: float | None = None
@@ -52,8 +52,11 @@ class Cursor(Struct, array_like=True, gc=False):
         if e.timed and (e.seq is not None or (e.count is None and e.counts is None and e.samples is None)):
             self.misdated = (self.misdated + _key(e))[-_KEY_BYTES * _MISDATED_KEPT :]
 
-    def seq(self, kind: int) -> int | None:
+    def numbering(self, kind: int) -> Counter | None:
         return self.stress_seq if kind == STRESS else self.load_seq
+
+    def seq(self, kind: int) -> float | None:
+        return numbering.value if (numbering := self.numbering(kind)) else None
 
     def is_from_last_round(self, e: Event) -> bool:
         """Whether one stream has shown the counter to start again, and this is the other, lagging behind."""
@@ -99,9 +102,10 @@ class Cursor(Struct, array_like=True, gc=False):
             self.read_at, self.reading = e.cycles, e.crack_mm
         elif e.seq is not None:
             if e.kind == STRESS:
-                self.stress_seq = e.seq
+                numbering = self.stress_seq = self.stress_seq or Counter()
             else:
-                self.load_seq = e.seq
+                numbering = self.load_seq = self.load_seq or Counter()
+            counters.missing(numbering, float(e.seq), e.time)
 
 
 def with_sound_time(e: Event, cursor: Cursor) -> Event:

@@ -16,7 +16,7 @@ from crackwatch.estimators import rainflow
 from crackwatch.estimators.compiled import Array
 from crackwatch.monitor.history.events import CRACK, LOAD, STRESS, UNNUMBERED, Event, content
 from crackwatch.monitor.settings import Part
-from crackwatch.monitor.tracking.counters import missing
+from crackwatch.monitor.tracking.counters import Counter, missing
 
 _FIRST_TICKS, _LAST_TICKS = 2, 16
 """The last ones teach the counter its usual step again, by which it tells a wrap from a reset."""
@@ -67,12 +67,9 @@ def _thinned(run: list[int]) -> Changes:
 
 def _gaps(events: Sequence[Event]) -> list[float]:
     """How many numbered messages are missing before each."""
-    last: dict[int, int] = {}
-    gaps = [0.0] * len(events)
-    for i, e in enumerate(events):
-        if e.seq is not None:
-            gaps[i], last[e.kind] = missing(last.get(e.kind, e.seq), e.seq), e.seq
-    return gaps
+    numberings = {LOAD: Counter(), STRESS: Counter()}
+    gaps = [0.0 if e.seq is None else missing(numberings[e.kind], e.seq, e.time) for e in events]
+    return [gap if gap > 0 else 0.0 for gap in gaps]
 
 
 def _classes(cycles: rainflow.Cycles) -> tuple[Array, Array, Array]:

@@ -12,12 +12,14 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.history.bisection import Key, RisingEnd
 from crackwatch.monitor.history.cursor import Cursor, declares_load, follows, with_sound_time
 from crackwatch.monitor.history.events import CRACK, LOAD, REPAIR, UNNUMBERED, Event, Logged, adjusted, content
 from crackwatch.monitor.tracking import counters
+from crackwatch.monitor.tracking.counters import Counter
 
 MAX_REWIND = 100_000
 """How many stored events a late one may lie behind."""
@@ -27,6 +29,7 @@ _RESTART_AFTER_S = 600.0
 _LOOKED_AT = 32
 _SEARCHED_FOR_EACH = 200
 """The events that may be looked at, on average, to place one."""
+_CYCLES: Key = attrgetter("cycles")
 _SAME_INSTANT = 256
 """How many events with one time are searched for a repeat."""
 
@@ -47,8 +50,14 @@ def _goes_after(stored: Event, e: Event) -> bool:
     if stored.cycles is not None and e.cycles is not None and stored.cycles != e.cycles:
         return stored.cycles > e.cycles
     if stored.kind == e.kind:
-        return stored.seq is not None and e.seq is not None and 0 < stored.seq - e.seq < 128
+        if stored.seq is None or e.seq is None:
+            return False
+        return 0 < (stored.seq - e.seq) % counters.round_size(Counter(), max(stored.seq, e.seq), 0) < 128
     return e.kind < stored.kind < REPAIR
+
+
+def _seq_of(kind: int) -> Key:
+    return lambda e: e.seq if e.kind == kind else None
 
 
 class _Short(Exception):
@@ -118,7 +127,7 @@ class Merge(Struct, gc=False):
             raise InputError(f"cycles is {value:g}, but cannot be negative; for a signed counter set counter_bits")
 
     def _wraps(self, value: float) -> bool:
-        return counters.wrapped(self.cursor.machine, value, self.counter_bits) > 0
+        return counters.wrapped(self.cursor.machine, value, self.counter_bits, False) > 0
 
     def _locate(self, e: Event) -> int | None:
         self._offered += 1
@@ -157,8 +166,7 @@ class Merge(Struct, gc=False):
         self._spend(0)
         self._rising = self._rising or {}
         if kind not in self._rising:
-            key: Key = attrgetter("cycles") if kind is None else lambda e: e.seq if e.kind == kind else None
-            self._rising[kind] = RisingEnd(self.events, key)
+            self._rising[kind] = RisingEnd(self.events, _CYCLES if kind is None else _seq_of(kind))
         return min(self._rising[kind].next_above(value) + _LOOKED_AT, len(self.events))
 
     def _back_from(self, end: int) -> Iterator[int]:
@@ -212,28 +220,33 @@ class Merge(Struct, gc=False):
         return index
 
     def _by_seq(self, e: Event) -> int | None:
-        events, said, last = self.events, content(e), self.cursor.seq(e.kind)
-        assert e.seq is not None and last is not None
-        if e.seq > last:
-            if len(events) < 32:
-                self._ran_out()
-            from_before_a_wrap = e.seq - last > 32 and any(content(x) == said for x in events[-32:])
-            return None if from_before_a_wrap else len(events)
-        if last - e.seq > counters.MAX_GAP or (253 <= last <= 255 and e.seq <= 2):
+        events, numbering, key = self.events, self.cursor.numbering(e.kind), _seq_of(e.kind)
+        assert e.seq is not None and numbering is not None
+        last = numbering.value
+        if counters.is_straggler(numbering, e.seq, e.time, 0):
+            return self._in_last_round(e, key, last)
+        if not 0 <= last - e.seq <= counters.MAX_GAP or counters.wrapped(numbering, e.seq, 0, False):
             return len(events)
+        # After lost messages it may be of the next round. It is, unless this round has a place for it or its twin.
+        may_be_ahead = counters.wrapped(numbering, e.seq, 0, True) > 0
         index, above = len(events), last + 1
         for i in self._back_from(self._near(e.seq, e.kind)):
-            stored = events[i]
-            if stored.kind != e.kind or stored.seq is None:
+            if (seq := key(stored := events[i])) is None:
                 continue
-            if stored.seq < e.seq or stored.seq >= above:
-                return index
-            if stored.seq == e.seq:
+            if seq < e.seq or seq >= above:
+                return len(events) if may_be_ahead and seq >= above else index
+            if seq == e.seq:
                 restart = e.seq <= 1 and e.seq != last and e.time - stored.time > _RESTART_AFTER_S
-                return None if content(stored) == said and not restart else len(events)
-            index, above = i, stored.seq
+                is_twin = content(stored) == content(e) and not (may_be_ahead and self._is_usual(e))
+                return None if is_twin and not restart else len(events)
+            index, above = i, seq
         self._ran_out()
-        return index if above - e.seq <= 1000 else len(events)
+        return index if above - e.seq <= 1000 and not may_be_ahead else len(events)
+
+    def _is_usual(self, e: Event) -> bool:
+        """Whether the newest messages say the same too, so that its content does not show it to be a repeat."""
+        said = content(replace(e, seq=None))
+        return any(content(replace(other, seq=None)) == said for other in self.events[-_LOOKED_AT:])
 
     def _is_low(self, e: Event) -> bool:
         """So far below its stream's count that the counter may have been reset."""
@@ -246,9 +259,9 @@ class Merge(Struct, gc=False):
         if not events:
             self._ran_out()
         if self.cursor.is_from_last_round(e):
-            return self._in_last_round(e, self.cursor.machine.top / 2)
+            return self._in_last_round(e, _CYCLES, self.cursor.machine.top / 2)
         if self.cursor.is_straggler(e, self.counter_bits):
-            return self._in_last_round(e, self.cursor.machine.value)
+            return self._in_last_round(e, _CYCLES, self.cursor.machine.value)
         if e.cycles is None or self.cursor.counter is None or e.cycles > self.cursor.counter:
             return None if events and content(events[-1]) == said else len(events)
         if e.cycles < self.cursor.counter and self._wraps(e.cycles):
@@ -284,18 +297,18 @@ class Merge(Struct, gc=False):
         lags_the_load = e.kind == CRACK and self.cursor.load_counter == self.cursor.counter
         return index if lags_the_load and index < len(events) and events[index].kind != REPAIR else len(events)
 
-    def _in_last_round(self, e: Event, above: float) -> int | None:
+    def _in_last_round(self, e: Event, key: Key, above: float) -> int | None:
         """Looking back, that round begins with the first count that is `above` this."""
-        events = self.events
-        assert e.cycles is not None
+        events, own = self.events, key(e)
+        assert own is not None
         index, reached = len(events), False
         for i in self._back_from(len(events)):
-            if (count := events[i].cycles) is None:
+            if (count := key(events[i])) is None:
                 continue
-            if count == e.cycles and content(events[i]) == content(e):
+            if count == own and content(events[i]) == content(e):
                 return None
             reached |= count > above
-            if reached and (count, events[i].kind) <= (e.cycles, e.kind):
+            if reached and (count, events[i].kind) <= (own, e.kind):
                 return index
             index = i
         self._ran_out()

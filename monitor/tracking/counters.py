@@ -1,4 +1,4 @@
-"""A machine's running count, which the load messages and the readings may both report.
+"""A running count: a machine's cycles, which the load messages and the readings may both report, or a `seq`.
 
 This is the one place that tells a wrap, a reset, a glitch and a stream that lags apart. A history asks it in Python
 where an event belongs, and the compiled engine how many cycles the event brings.
@@ -9,7 +9,7 @@ import math
 from msgspec import Struct
 
 from crackwatch.estimators.compiled import Row, kernel
-from crackwatch.monitor.history.events import CRACK, LOAD
+from crackwatch.monitor.history.events import CRACK, LOAD, STRESS, UNNUMBERED
 
 DAY_S = 86400.0
 EARLIEST = 946_684_800.0
@@ -17,7 +17,11 @@ EARLIEST = 946_684_800.0
 UNSET_S = 365 * DAY_S
 """A time below this counts from a logger's start, and is no date."""
 MAX_GAP = 10_000
-"""A longer jump in `seq` is a new numbering, not a loss."""
+"""A longer jump in `seq` is a loss only if there was the time for it. Otherwise it is a new numbering."""
+_SHORTEST_WAIT_S = 0.1
+"""Messages that came in a burst are taken to have been this far apart."""
+_LOST_AT_A_WRAP = 16
+"""So many usual steps may be lost just before a wrap, and it still does not pass for a reset."""
 FAILED_READS = frozenset({-1, 2**15 - 1, 2**16 - 1, 2**31 - 1, 2**32 - 1})
 """A register of all ones, signed or not."""
 _LEAP = 50.0
@@ -44,6 +48,9 @@ class Counter(Row, Struct, array_like=True, gc=False):
     """Whether that other stream is the load messages."""
     ended_at: float = math.nan
     """The last count before it started again."""
+    has_wrapped: bool = False
+    """Whether that was a wrap, which shows the counter's width."""
+    has_shown_zero: bool = False
     before_reset: float = math.nan
     reset_cycles: float = 0.0
     has_leapt: bool = False
@@ -70,17 +77,25 @@ def doubted_cycles(c: Counter) -> float:
 
 
 @kernel
-def wrapped(c: Counter, new: float, bits: int) -> float:
-    """The cycles across the top of a signed or unsigned counter, if that is how it came to this value. Else 0.
+def round_size(c: Counter, value: float, bits: int) -> float:
+    """Of a counter that has shown this value. Where `bits` is 0, it has the fewest of 8, 16 and 32 that serve."""
+    return 2.0 ** (bits or (8 if 0 <= value < 2**8 and c.stride <= 1 else 16 if value < 2**16 else 32))
 
-    Where `bits` is 0 it may have 16 or 32, and only a step of a usual size passes for a wrap. Other drops are resets.
+
+@kernel
+def wrapped(c: Counter, new: float, bits: int, after_losses: bool) -> float:
+    """The steps across the top of a signed or unsigned counter, if that is how it came to this value. Else 0.
+
+    Without `bits`, a short step passes for a wrap and other drops for resets. But a reset shows one of its first
+    values. Any other means that messages were lost either way, so `after_losses` takes the worse case, a wrap.
     """
-    for size in (2.0 ** (bits or 16), 2.0 ** (bits or 32)):
-        step = size - c.value + new
-        usual = size / 2 if bits else min(max(1.25 * c.stride, min(4 * c.stride, size / 16), size / 64), size / 2)
-        if c.value < (size / 2 if new < 0 else size) and 0 < step <= usual:
-            return step
-    return 0.0
+    size = round_size(c, 2 * c.value if new < 0 else c.value, bits)
+    reach = max(1.25 * c.stride, min(_LOST_AT_A_WRAP * c.stride, size / 16), size / 64)
+    if after_losses and new > 1.25 * c.stride:
+        reach = max(reach, size / 2 if c.has_wrapped else size / 4)
+    step = size - c.value + new
+    fits = c.value < (size / 2 if new < 0 else size)
+    return step if fits and 0 < step <= (size / 2 if bits else min(reach, size / 2)) else 0.0
 
 
 @kernel
@@ -137,10 +152,10 @@ def _holds(c: Counter, value: float, kind: int, time: float) -> bool:
 
 
 @kernel
-def _start_again(c: Counter, top: float, by_load: bool) -> None:
+def _start_again(c: Counter, top: float, by_load: bool, by_wrap: bool) -> None:
     other = c.by_reading if by_load else c.by_load
     c.top, c.load_lags = top if other == other else math.nan, not by_load
-    c.by_load, c.by_reading, c.ended_at = math.nan, math.nan, c.value
+    c.by_load, c.by_reading, c.ended_at, c.has_wrapped = math.nan, math.nan, c.value, by_wrap
 
 
 @kernel
@@ -155,15 +170,15 @@ def _irregular(c: Counter, value: float, by_load: bool, timed: bool, bits: int) 
     own = c.by_load if by_load else c.by_reading
     if value >= own:  # a stream that merely lags the other never goes down
         return 0.0
-    step = wrapped(c, value, bits)
+    step = wrapped(c, value, bits, True)
     if step > 0.0:
-        _start_again(c, last + step - value, by_load)
+        _start_again(c, last + step - value, by_load, True)
         c.value, c.before_reset = value, math.nan
         return step
     from_zero = value < last / 2 or (timed and value <= 3 * c.stride)
     if own != own or not (from_zero or timed):
         return 0.0
-    _start_again(c, last, by_load)  # if not from zero, it went back to a saved count, as after a power cut
+    _start_again(c, last, by_load, False)  # if not from zero, it went back to a saved count, as after a power cut
     c.value, c.before_reset, c.reset_cycles = value, last, max(value, 0.0) * from_zero
     return c.reset_cycles
 
@@ -178,7 +193,7 @@ def is_straggler(c: Counter, value: float, time: float, bits: int) -> bool:
         return False
     if time - c.time > max(0.5 * c.wait_s * ahead / max(c.stride, 1.0), _SHORTEST_OUTAGE_S):
         return False
-    size = 2.0 ** (bits or (16 if c.ended_at < 2**16 else 32))
+    size = round_size(c, c.ended_at, bits)
     if value <= c.ended_at and c.value >= 0:
         behind = min(size, c.ended_at) - ahead
     else:  # only across a wrap. After a count of 0 it is rather the end of a glitch
@@ -203,11 +218,15 @@ def add(c: Counter, cycles: float) -> None:
 
 
 @kernel
-def missing(last: float, seq: float) -> float:
-    """How many numbers were skipped. A numbering may wrap at 8, 16 or 32 bits, or start again."""
-    if seq > last:
-        return seq - last - 1 if seq - last <= MAX_GAP else 0.0
-    for size in (2**8, 2**16, 2**32):
-        if last < size and size - last + seq <= 8:
-            return max(size - last + seq - 1 - (seq == 1 and last == size - 1), 0.0)
-    return 0.0
+def missing(c: Counter, seq: float, time: float) -> float:
+    """How many messages were lost before the one with this number. NaN for a leap that no loss explains.
+
+    A numbering is a counter whose step is 1. Some go from their top to 1, and never show 0.
+    """
+    if seq == UNNUMBERED or c.value == UNNUMBERED:
+        c.value = c.before_reset = c.ended_at = math.nan
+    skips_zero = seq == 1 and not c.has_shown_zero and c.value == round_size(c, c.value, 0) - 1
+    had_time_for = 2.0 * (time - c.time) / max(c.wait_s, _SHORTEST_WAIT_S)
+    lost = max(read(c, seq, STRESS, time, True, 0) - 1.0 - skips_zero, 0.0)
+    c.stride, c.longest_step, c.has_shown_zero = 1.0, 1.0, c.has_shown_zero or seq == 0
+    return lost if lost <= max(MAX_GAP, had_time_for) else math.nan

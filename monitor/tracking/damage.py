@@ -191,6 +191,7 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
     declares = not mixture and (loads or e.ratio == e.ratio)
     power = 1.0 if setup.loadless else setup.priors.power
     s.damage.warnings |= records.OFF_SCALE * (e.bits & reports.OFF_SCALE != 0)
+    s.damage.warnings |= records.RENUMBERED * (e.bits & reports.RENUMBERED != 0)
     s.damage.warnings |= records.MESSAGES_MISSED * (e.skipped_cycles > 0.0)
     cycles = drive_sum = 0.0
     # First the cycles that ran under the old load: those of missing messages, or those that time gave.

@@ -26,8 +26,8 @@ class Odometer(Row):
     increments: bool
     credit: float
     """Cycles that a reading's counter has reported, and that the next increment will report again."""
-    load_seq: float = math.nan
-    stress_seq: float = math.nan
+    load_seq: Counter
+    stress_seq: Counter
     rpm: float = math.nan
     run_hours: float = math.nan
     longest_wait_s: float
@@ -44,12 +44,9 @@ def _by_time(o: Odometer, time: float, per_hour: float) -> float:
 @kernel
 def _skipped(o: Odometer, e: Report) -> float:
     """The cycles of the numbered messages that are missing before this one, if they were usual ones."""
-    if e.kind == STRESS:
-        last, o.stress_seq = o.stress_seq, e.seq
-    else:
-        last, o.load_seq = o.load_seq, e.seq
-    gap = counters.missing(last, e.seq)
-    if gap == 0.0:
+    gap = counters.missing(o.stress_seq if e.kind == STRESS else o.load_seq, e.seq, e.sent)
+    e.bits |= reports.RENUMBERED * (gap != gap)
+    if not gap > 0.0:
         return 0.0
     cycles = gap * (o.counter.stride or (e.count if e.count == e.count else 0.0))
     o.total += cycles

@@ -28,6 +28,7 @@ SKIP = 2048
 """It has failed once, through a fault of ours, so only its estimate is made."""
 EARLY = 4096
 """A look at the present while newer events may be on their way. What time alone brings is not raised yet."""
+RENUMBERED = 8192
 
 
 class Report(Row):
