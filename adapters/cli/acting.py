@@ -72,7 +72,7 @@ def acting(
 
 
 def catch_up(config: Settings, names: Collection[str] | None) -> None:
-    """Before a command reads states: has those rebuilt that an older engine made. None: all of this area's."""
+    """Before a command reads states: has those rebuilt that wait, or that an older engine made. None: the latter."""
     from sqlalchemy import select
 
     from crackwatch.adapters.storage import register, tasks
@@ -84,6 +84,7 @@ def catch_up(config: Settings, names: Collection[str] | None) -> None:
         with database.transaction() as db:
             rows = db.execute(select(c.name, c.fingerprint).where(c.area == area))
             old = {name for name, made in rows if is_from_older_engine(made)}
+            old |= {item.component for item in tasks.pending(db) if names is not None and item.area == area}
             old &= old if names is None else set(names)
             entries = register.entries(db, old)
         if old := {name for name in old if name in entries or config.enrolled(name)}:

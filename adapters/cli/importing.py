@@ -83,7 +83,7 @@ def run_import(
     if not as_json:
         _show(found, dry_run)
     counts = found.counts()
-    if not (dry_run or counts["refuse"]) and counts["same"] < len(found.rows):
+    if not (dry_run or counts["refuse"]) and found.changes:
         if not (yes or as_json) and sys.stdin.isatty() and sys.stdout.isatty():
             click.confirm("Store this?", default=True, abort=True)
         with acting(config, settings=settings) as call, output.progress_bar("import") as progress:

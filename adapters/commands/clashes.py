@@ -4,27 +4,22 @@ from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from itertools import groupby, pairwise
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from crackwatch.adapters.phrases import day, record_in_words
-from crackwatch.adapters.storage import bulk, log, schema
+from crackwatch.adapters.storage import log
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.times import iso
 from crackwatch.monitor.tracking.findings import MATTERS
 
-_KINDS = (ev.INSPECTION, ev.REPAIR)
 _SIZES = ("crack_mm", "length_mm")
 
 
 def stored_beside(db: Connection, new: Sequence[Event]) -> list[log.Record]:
     """The inspections and repairs that stand, of the parts that get a new inspection."""
     names = {e.component for e in new if e.kind == ev.INSPECTION}
-    c, e = schema.components.c, schema.events.c
-    placed = select(e.record).join(schema.components, e.component == c.history).where(e.kind.in_(_KINDS))
-    ids = [i for chunk in bulk.chunks(names) for i in db.scalars(placed.where(c.name.in_(chunk)))]
-    found = {r.id: r for r in (*log.records(db, ids), *log.entered(db, names)) if r.kind in _KINDS and not r.voided}
-    return [found[i] for i in sorted(found)]
+    return [record for record in log.of_parts(db, names, ev.MARKS) if not record.voided]
 
 
 def _both_sizes(one: Event, other: Event) -> Iterator[tuple[float, float]]:
@@ -60,7 +55,7 @@ def at_one_time(new: Sequence[Event], stored: Sequence[log.Record]) -> dict[int,
 
 def shrinking(new: Sequence[Event], stored: Sequence[log.Record], zone: tzinfo) -> dict[int, str]:
     """Advice, by index in `new`, for both ends of a step at which a crack gets clearly smaller with no repair."""
-    rows: list[tuple[int | None, Event]] = [(i, e) for i, e in enumerate(new) if e.kind in _KINDS]
+    rows: list[tuple[int | None, Event]] = [(i, e) for i, e in enumerate(new) if e.kind in ev.MARKS]
     rows += [(None, record.event()) for record in stored]
     rows.sort(key=lambda row: (row[1].component, row[1].time, row[1].kind))
     advice: dict[int, str] = {}

@@ -29,7 +29,7 @@ _FAR_SDS, _FAR_SHARE = 3.0, 0.25
 
 @dataclass
 class HistoryPreview(Preview):
-    new: list[Event] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
 
 
 def _place(e: Event) -> tuple[str, int | None]:
@@ -76,20 +76,24 @@ def preview(
             found.refuse(cause, component=events[i].component)
         events = [e for i, e in enumerate(events) if i not in refused.causes]
         checked = records.import_records(call, events, dry_run=True)
-    found.new, repeats = checked.new, set(checked.repeats)
-    trial = rehearsal.rehearse(call.db, call.config, found.new, lambda n: progress("checking", n, len(found.new)))
+    found.events, found.changes, new = events, checked.changes, checked.new
+    if checked.changes and not new:
+        found.notes.append("no row is new. Once this sheet is stored, its rows stay if an earlier import is undone.")
+    trial = rehearsal.rehearse(call.db, call.config, new, lambda n: progress("checking", n, len(new)))
     if trial.unchecked:
         found.unchecked = trial.unchecked
         found.notes.append(_not_compared(trial.unchecked))
-    stored = clashes.stored_beside(call.db, found.new)
-    twice, shrinks = clashes.at_one_time(found.new, stored), clashes.shrinking(found.new, stored, options.zone)
-    mended, notes = misdating.mended(call.db, events, found.new, options.zone)
-    strays = misdating.stray_years(found.new, [*events, *(record.event() for record in stored)], options.zone)
+    stored = clashes.stored_beside(call.db, new)
+    twice, shrinks = clashes.at_one_time(new, stored), clashes.shrinking(new, stored, options.zone)
+    mended, notes = misdating.mended(call.db, events, new, options.zone)
+    strays = misdating.stray_years(new, [*events, *(record.event() for record in stored)], options.zone)
     found.notes += notes
-    places = iter(range(len(found.new)))
+    places = iter(range(len(new)))
     for i, e in enumerate(events):
         action, detail = SAME, f"{when(iso(e.time), options.zone)}: {record_in_words(e)}"
-        if i not in repeats:
+        if (twin := checked.repeats.get(i)) and (twin.voided or twin.correction):
+            detail += f". It is record {twin.id}, which was {'voided' if twin.voided else 'corrected'}, and stays so."
+        elif i not in checked.repeats:
             rejection, doubt = trial.rejected.get(place := next(places)), trial.doubted.get(place)
             causes = twice.get(place), mended.get(place), strays.get(place), doubt, doubt and shrinks.get(place)
             doubt = " ".join(filter(None, causes))
@@ -102,7 +106,7 @@ def preview(
 def store(call: Call, found: HistoryPreview, reason: str = "") -> None:
     """Whole or not at all."""
     found.check()
-    found.id = records.import_records(call, found.new, reason).batch
+    found.id = records.import_records(call, found.events, reason).batch
 
 
 def doubt_of(call: Call, name: str, body: Mapping[str, Any]) -> str | None:

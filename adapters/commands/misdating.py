@@ -5,11 +5,10 @@ from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from itertools import pairwise
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from crackwatch.adapters.phrases import day
-from crackwatch.adapters.storage import bulk, log
-from crackwatch.adapters.storage.schema import standings
+from crackwatch.adapters.storage import holdings, log
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.times import iso
@@ -29,15 +28,9 @@ def _finding(e: Event) -> _Finding:
 
 
 def _imported(db: Connection, names: Iterable[str]) -> dict[int, list[log.Record]]:
-    """The inspections and repairs of these parts that stand, by the import that brought them."""
-    s, found = standings.c, defaultdict(list)
-    for chunk in bulk.chunks(names):
-        query = select(s.record, s.batch).where(s.component.in_(chunk), s.batch.is_not(None), s.voided.is_(None))
-        batches = {row.record: row.batch for row in db.execute(query.order_by(s.record))}
-        for record in log.records(db, list(batches)):
-            if record.kind in _KINDS:
-                found[batches[record.id]].append(record)
-    return found
+    """The inspections and repairs of these parts that stand, by the imports that hold them."""
+    found = {record.id: record for record in log.entered(db, names, _KINDS) if not record.voided}
+    return {batch: [found[i] for i in sorted(ids)] for batch, ids in sorted(holdings.of_records(db, found).items())}
 
 
 def mended(

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from crackwatch.adapters.commands.call import Call, Known, Refused
-from crackwatch.adapters.storage import register, tasks, trail
+from crackwatch.adapters.storage import register, tasks, trail, undoing
 from crackwatch.adapters.storage.register import Entry
 from crackwatch.adapters.storage.schema import components
 from crackwatch.adapters.storage.tasks import Task
@@ -40,21 +40,32 @@ def edit(call: Call, name: str, keys: Mapping[str, Any], reason: str = "") -> di
 
 
 def save(
-    call: Call, parts: Mapping[str, Mapping[str, Any]], reason: str = "", dry_run: bool = False
+    call: Call,
+    parts: Mapping[str, Mapping[str, Any]],
+    reason: str = "",
+    dry_run: bool = False,
+    since: str | None = None,
 ) -> list[dict[str, Any]]:
     """Adds or edits many parts, whole or not at all. Raises `Refused`, with causes by name.
 
     Returns a line of the trail for each part that changes. A part that has the values already is left alone,
     so that an exported register can be imported again without taking its keys from the config.
+    `since` serves as `load.since` where a load changes, and the part gives no new one. A dry run's lines say under
+    `dating` how such a change would be taken.
     """
     known = call.look_up(parts)
-    entries, lines, left, causes = {}, [], [], {}
+    removed = undoing.removed(call.db, [name for name in parts if known[name].entry is None])
+    entries, lines, left, causes, datings = {}, [], [], {}, {}
     for name, keys in parts.items():
         try:
-            if revised := _revised(call, name, known[name], dotted(keys), reason):
-                entries[name], line, changed = revised
+            if revised := _revised(call, name, known[name], dotted(keys), reason, since):
+                entries[name], line, changed, dating = revised
                 lines.append(line)
-                left.append(Task(known[name].area, name, tasks.REGISTER, {"actor": call.actor, "keys": changed}))
+                detail: dict[str, Any] = {"actor": call.actor, "keys": changed}
+                if name in removed and "load.since" not in entries[name].keys:  # a template only stood in meanwhile
+                    detail["basis"], dating = undoing.NO_PAST, dating and revisions.ALWAYS_HELD
+                datings[name] = {"dating": dating} if dry_run and known[name].heard else {}
+                left.append(Task(known[name].area, name, tasks.REGISTER, detail))
         except InputError as error:
             causes[name] = str(error)
     if causes:
@@ -63,10 +74,13 @@ def save(
         register.write(call.db, entries)
         trail.write(call.db, lines)
         call.leave(left)
-    return [line.as_json() for line in lines]
+    return [line.as_json() | datings[line.component or ""] for line in lines]
 
 
-def _revised(call: Call, name: str, known: Known, keys: Flat, reason: str) -> tuple[Entry, Line, list[str]] | None:
+def _revised(
+    call: Call, name: str, known: Known, keys: Flat, reason: str, since: str | None
+) -> tuple[Entry, Line, list[str], str] | None:
+    """The new entry, its line in the trail, the keys that change, and how a changed load is dated."""
     check_name(name)
     if known.area != call.config.mqtt.prefix:
         raise InputError(
@@ -79,13 +93,15 @@ def _revised(call: Call, name: str, known: Known, keys: Flat, reason: str) -> tu
             before = _settings(call.config, name, old.keys)
     own = _merged(old.keys, keys, name)
     after = _settings(call.config, name, own)
+    moves_load = before is not None and revisions.load_of(before) != revisions.load_of(after)
+    if moves_load and since and keys.get("load.since") in (None, old.keys.get("load.since")):
+        after = _settings(call.config, name, own := own | {"load.since": since})
+    elif moves_load and "load.since" not in keys and own.pop("load.since", None):  # it dated the last change, not this
+        after = _settings(call.config, name, own)
     revisions.check_since(after.get("load.since"), call.now, name)
     if before is None:
         line = call.line(name, "edit" if known.entry else "add", reason, old.keys or None, own)
-        return old._replace(keys=own), line, list(after) if known.entry else []
-    moves_load = revisions.load_of(before) != revisions.load_of(after)
-    if moves_load and "load.since" not in keys and own.pop("load.since", None):  # it dated the last change, not this
-        after = _settings(call.config, name, own)
+        return old._replace(keys=own), line, list(after) if known.entry else [], ""
     was, now = revisions.difference(before, after)
     changed = list(now)
     if handed_back := old.keys.keys() - own.keys():
@@ -94,7 +110,9 @@ def _revised(call: Call, name: str, known: Known, keys: Flat, reason: str) -> tu
         return None
     for key in {"material", "template"} & keys.keys():
         was[key], now[key] = old.keys.get(key), own.get(key)
-    return old._replace(keys=own), call.line(name, "edit", reason, was, now), changed
+    held = [revisions.Period(revisions.load_of(before))]
+    dating = revisions.revised(held, revisions.load_of(after), after.get("load.since"), call.now)[1] * moves_load
+    return old._replace(keys=own), call.line(name, "edit", reason, was, now), changed, dating
 
 
 def _merged(old: Flat, keys: Flat, name: str) -> Flat:

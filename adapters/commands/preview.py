@@ -33,6 +33,8 @@ class Preview:
     notes: list[str] = field(default_factory=list)
     id: int | None = None
     """What an undo takes. None while nothing is stored."""
+    changes: bool = False
+    """Whether storing it would change anything."""
     unchecked: list[str] = field(default_factory=list)
     """The parts whose rows could not be compared with their forecast."""
 
@@ -61,4 +63,5 @@ class Preview:
     def as_json(self, limit: int | None = None) -> dict[str, Any]:
         rows = sorted(self.rows, key=lambda row: (ACTIONS.index(row.action), row.file, row.line or 0))[:limit]
         head = {"stored": self.id is not None, "id": self.id, "counts": self.counts(), "notes": self.notes}
+        head["changes"] = self.changes
         return head | {"rows": [row._asdict() for row in rows]}

@@ -1,29 +1,31 @@
 """Entering records, one or many."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 from msgspec.structs import replace
-from sqlalchemy import select
 
 from crackwatch.adapters.commands.call import Call, Known, Refused
-from crackwatch.adapters.storage import bulk, log, register, schema, tasks
+from crackwatch.adapters.storage import bulk, holdings, log, register, tasks, trail
 from crackwatch.adapters.storage.tasks import Task
 from crackwatch.monitor.errors import InputError, NotFound, quoted
-from crackwatch.monitor.history import corrections, messages
+from crackwatch.monitor.history import corrections, messages, repeats
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part, check_name
 
-_Key = tuple[str, int, float, bytes]
+_Key = tuple[str, int, float | None, bytes]
 
 
 class Imported(NamedTuple):
     batch: int | None
     """What `undo_import` takes. None if nothing was stored."""
     new: list[Event]
-    repeats: list[int]
-    """The indexes of the events that were stored already."""
+    repeats: dict[int, log.Record | None]
+    """By index, the events that were stored already, each with its record. None: an earlier row says the same."""
+    changes: bool
+    """Whether it brings new records, or holds another choice of stored ones than any earlier import."""
 
 
 def watched_part(call: Call, name: str, known: Known) -> Part | None:
@@ -51,16 +53,21 @@ def checked(call: Call, name: str, kind: int, body: Mapping[str, Any]) -> Event:
     return e
 
 
-def enter(call: Call, name: str, kind: int, body: Mapping[str, Any]) -> int:
-    """One message, such as an inspection. Returns its id; that of the first, if it was entered before."""
+def enter(call: Call, name: str, kind: int, body: Mapping[str, Any]) -> tuple[int, bool]:
+    """An inspection or a repair. Returns its record's id, and whether this was a repeat of that record."""
     e = checked(call, name, kind, body)
-    same = (r.id for r in log.entered(call.db, [name]) if not r.voided and _key(r.event()) == _key(e))
-    return next(same, None) or store(call, [e])[0]
+    bulk.take_turns(call.db)
+    earlier = [r for r in log.entered(call.db, [name], ev.MARKS) if e.id or not r.voided]
+    same = [r.id for r in earlier if ev.identity(e) in (ev.identity(r.event()), e.id and ev.identity(r.sent()))]
+    if same and (e.timed or e.id or repeats.is_retry(reduce(repeats.with_new, (r.event() for r in earlier), []), e)):
+        holdings.set_free(call.db, same[-1])
+        return same[-1], True
+    return store(call, [e])[0], False
 
 
-def store(call: Call, entered: Sequence[Event], as_batch: bool = False) -> Sequence[int]:
+def store(call: Call, entered: Sequence[Event], batch: int | None = None) -> Sequence[int]:
     """Logs checked events, and has their owners place them."""
-    ids = log.enter(call.db, entered, call.actor.source, call.actor.name, as_batch)
+    ids = log.enter(call.db, entered, call.actor.source, call.actor.name, batch)
     by_part: dict[str, list[int]] = {}
     for record, e in zip(ids, entered, strict=True):
         by_part.setdefault(e.component, []).append(record)
@@ -89,48 +96,51 @@ def import_records(call: Call, events: Sequence[Event], reason: str = "", dry_ru
             causes[i] = f"{e.origin or f'record {i + 1}'}: {error}"
     if causes:
         raise Refused(causes)
-    seen, new, repeats = _stored_keys(call, events), [], []
+    if not dry_run:
+        bulk.take_turns(call.db)
+    stored, new, same = _stored(call, events), [], {}
     for i, e in enumerate(events):
-        if (key := _key(e)) in seen:
-            repeats.append(i)
+        if (key := _key(e)) in stored:
+            same[i] = stored[key]
         else:
-            seen.add(key)
+            stored[key] = None
             new.append(replace(e, received=call.now))
-    if dry_run or not new:
-        return Imported(None, new, repeats)
+    imports = holdings.of_records(call.db, {record.id for record in same.values() if record})
+    held = set[int]().union(*imports.values())
+    is_old = not held or any(ids == held and holdings.size(call.db, n) == len(held) for n, ids in imports.items())
+    if dry_run or (is_old and not new):
+        return Imported(None, new, same, bool(new) or not is_old)
     new.sort(key=lambda e: (e.component, e.time, e.kind))
-    batch = store(call, new, as_batch=True)[0]
-    counts = {"records": len(new), "components": len({e.component for e in new})}
+    holdings.add(call.db, batch := trail.next_import(call.db), [*held, *store(call, new, batch)])
+    counts = {"records": len(new) + len(held), "components": len({e.component for e in events})}
     call.note(call.line(None, "import", reason, None, counts, batch))
-    return Imported(batch, new, repeats)
+    return Imported(batch, new, same, True)
 
 
 def _key(e: Event) -> _Key:
-    return e.component, e.kind, e.time, ev.pack(e)
+    """A sheet's row is the same as a record that was entered with an id."""
+    return e.component, *ev.identity(replace(e, id=None) if e.id else e)
 
 
-def _stored_keys(call: Call, events: Sequence[Event]) -> set[_Key]:
-    """Of the records that were entered, and of those in the histories over the span of these events."""
+def _stored(call: Call, events: Sequence[Event]) -> dict[_Key, log.Record | None]:
+    """Each record as it was sent and as it counts. Of two with one key, the one that stands."""
     names, kinds, times = {e.component for e in events}, {e.kind for e in events}, [e.time for e in events]
-    keys = {_key(e) for r in log.entered(call.db, names) for e in (r.sent(), r.event())}
-    c, e, r = schema.components.c, schema.events.c, schema.log.c
-    placed = (
-        select(c.name, r.kind, r.time, r.data)
-        .join(schema.events, e.component == c.history)
-        .join(schema.log, r.id == e.record)
-    )
-    for chunk in bulk.chunks(names):
-        query = placed.where(c.name.in_(chunk), e.kind.in_(kinds), e.time.between(min(times), max(times)))
-        keys.update((name, kind, time, data) for name, kind, time, data in call.db.execute(query))
-    return keys
+    found = log.of_parts(call.db, names, kinds, min(times, default=0.0), max(times, default=0.0))
+    return {
+        _key(e): r
+        for r in sorted(found, key=lambda r: not r.voided)
+        for e in ([r.sent(), r.event()] if r.correction else [r.sent()])
+    }
 
 
 def undo_import(call: Call, batch: int, reason: str = "") -> dict[str, Any]:
-    """Voids what the import brought. The same records may then be imported again."""
-    if not (names := log.void_batch(call.db, batch) if 0 < batch < 2**63 else []):
+    """Voids the records that no other import holds. They may then be imported again."""
+    bulk.take_turns(call.db)
+    ids, kept = holdings.release(call.db, batch) if 0 < batch < 2**63 else (set(), set())
+    if not ids and not kept:
         raise NotFound(f"there is no import {batch} with records that stand. `crackwatch changes` lists the imports.")
-    cause = f"import {batch} was undone by {call.actor.name}"
-    call.leave(Task(known.area, name, tasks.REBUILD, cause) for name, known in call.look_up(names).items())
-    return call.note(
-        call.line(None, "undo_import", reason, {"records": len(names), "components": len(set(names))}, None, batch)
-    )
+    log.set_standing(call.db, gone := log.records(call.db, sorted(ids)), voided=log.BY_IMPORT)
+    cause, parts = f"import {batch} was undone by {call.actor.name}", call.look_up({r.component for r in gone})
+    call.leave(Task(known.area, name, tasks.REBUILD, cause) for name, known in parts.items())
+    counts = {"records": len(gone), "components": len(parts)} | ({"kept_by_other_imports": len(kept)} if kept else {})
+    return call.note(call.line(None, "undo_import", reason, counts, None, batch))

@@ -1,12 +1,13 @@
 """The register from a sheet and back."""
 
+from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from crackwatch.adapters.commands import parts
 from crackwatch.adapters.commands.call import Call, Refused
@@ -14,9 +15,8 @@ from crackwatch.adapters.commands.preview import ADD, CHANGE, REFUSE, SAME, Prev
 from crackwatch.adapters.files import export, register_sheet
 from crackwatch.adapters.files.register_keys import CRACK_LENGTH, canonical
 from crackwatch.adapters.files.table import Options
-from crackwatch.adapters.phrases import changed, folded
-from crackwatch.adapters.storage import bulk, intake, register, tasks, trail
-from crackwatch.adapters.storage.schema import components, events
+from crackwatch.adapters.phrases import changed, counted, folded
+from crackwatch.adapters.storage import bulk, intake, log, register, tasks, trail, undoing
 from crackwatch.adapters.storage.tasks import Task
 from crackwatch.monitor.errors import InputError, NotFound, quoted
 from crackwatch.monitor.history import events as ev
@@ -24,13 +24,15 @@ from crackwatch.monitor.history import revisions
 from crackwatch.monitor.history.revisions import Flat
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.settings.dotted import dotted, nested
+from crackwatch.monitor.times import iso
 
 _AT_ONCE = 500
 
 
 @dataclass
 class RegisterPreview(Preview):
-    changes: dict[str, Flat] = field(default_factory=dict)
+    edits: dict[str, Flat] = field(default_factory=dict)
+    since: str | None = None
 
 
 def _canonical(keys: Mapping[str, Any]) -> Flat:
@@ -66,10 +68,13 @@ def _edits(config: Settings, name: str, own: Flat, cells: Flat) -> Flat:
     }
 
 
-def preview(call: Call, path: Path, options: Options, progress: Progress = silently) -> RegisterPreview:
-    """It only reads the database."""
+def preview(
+    call: Call, path: Path, options: Options, progress: Progress = silently, since: str | None = None
+) -> RegisterPreview:
+    """It only reads the database. A changed load holds `since` a date, "now" or "always"."""
+    since = iso(call.now) if since and since.strip().lower() == "now" else since
     sheet = register_sheet.RegisterSheet(path, options)
-    found, file, wanted = RegisterPreview(notes=sheet.notes), str(path), {}
+    found, file, wanted = RegisterPreview(notes=sheet.notes, since=since), str(path), {}
     lines: dict[str, int] = {}
     rows = list(sheet)
     entries = register.entries(call.db)
@@ -83,82 +88,79 @@ def preview(call: Call, path: Path, options: Options, progress: Progress = silen
             wanted[name] = _edits(call.config, name, entries[name].keys if name in entries else {}, cells)
     if not rows:
         raise InputError(f"{path} has a header, but no parts")
-    names = list(wanted)
+    names, datings = list(wanted), Counter[str]()
     for start in range(0, len(names), _AT_ONCE):
         progress("checking", start, len(names))
         some = {name: wanted[name] for name in names[start : start + _AT_ONCE]}
         try:
-            changes = parts.save(call, some, dry_run=True)
+            changes = parts.save(call, some, dry_run=True, since=since)
         except Refused as refused:
             found.rows += [Row(file, lines[name], name, REFUSE, cause) for name, cause in refused.causes.items()]
             some = {name: keys for name, keys in some.items() if name not in refused.causes}
-            changes = parts.save(call, some, dry_run=True)
+            changes = parts.save(call, some, dry_run=True, since=since)
         by_name = {change["component"]: change for change in changes}
         for name, keys in some.items():
             change, retired = by_name.get(name), name in entries and entries[name].retired
             action = SAME if change is None else ADD if change["action"] == "add" else CHANGE
-            detail = [changed(change) if change else "", "it stays retired" * retired]
+            dating = change.get("dating", "") if change else ""
+            datings[dating] += 1
+            detail = [changed(change) if change else "", dating.partition(". ")[0], "it stays retired" * retired]
             found.rows.append(Row(file, lines[name], name, action, "; ".join(filter(None, detail))))
             if change:
-                found.changes[name] = keys
+                found.edits[name], found.changes = keys, True
+    choice = "" if since else ' For the whole sheet, give --load-since with a date, "now" or "always".'
+    found.notes += [f"{counted(count, 'part')}: {dating}{choice}" for dating, count in datings.items() if dating]
     return found
 
 
-def _dated(db: Connection) -> set[str]:
-    """The parts whose load has not always been the same."""
-    return set(db.scalars(select(components.c.name).where(components.c.loads.is_not(None))))
-
-
 def store(call: Call, found: RegisterPreview, reason: str = "") -> None:
-    """Whole or not at all. It keeps each part's earlier keys, for an undo."""
+    """Whole or not at all. It keeps each part's earlier keys and loads, for an undo."""
     found.check()
-    before, dated = call.look_up(found.changes), _dated(call.db)
-    if not (names := [change["component"] for change in parts.save(call, found.changes, reason)]):
+    bulk.take_turns(call.db)
+    before, bases = call.look_up(found.edits), undoing.bases(call.db, call.config.mqtt.prefix, found.edits)
+    if not (names := [change["component"] for change in parts.save(call, found.edits, reason, since=found.since)]):
         return
     after, kept = register.entries(call.db, names), {}
     for name in names:
         entry = before[name].entry
         is_new = entry is None and not (name in call.config.components or before[name].heard)
         gone = is_new or (entry is None and call.config.enrolled(name) is None)
-        kept[name] = [None if gone else entry.keys if entry else {}, after[name].keys, name in dated]
-    found.id = trail.newest_number(call.db) + 1
+        kept[name] = [None if gone else entry.keys if entry else {}, after[name].keys, bases[name]]
+    found.id = trail.next_import(call.db)
     intake.write_note(call.db, call.config.mqtt.prefix, f"import {found.id}", kept)
     call.note(call.line(None, "import_parts", reason, None, {"components": len(names)}, found.id))
-
-
-def _with_records(db: Connection, names: list[str]) -> list[str]:
-    c, e = components.c, events.c
-    told = select(e.position).where(e.component == c.history, e.kind.in_([ev.CRACK, ev.INSPECTION, ev.REPAIR]))
-    return [
-        n for chunk in bulk.chunks(names) for n in db.scalars(select(c.name).where(c.name.in_(chunk), told.exists()))
-    ]
 
 
 def undo(call: Call, number: int, reason: str = "") -> dict[str, Any]:
     """Takes out the parts that the import added, and gives the others their earlier keys."""
     area, note = call.config.mqtt.prefix, f"import {number}"
+    bulk.take_turns(call.db)
     if not (kept := intake.read_note(call.db, area, note)):
         raise NotFound(f"there is no import {number} of parts that stands. `crackwatch changes` lists the imports.")
     entries = register.entries(call.db, kept)
     if moved := [name for name, (_, keys, _) in kept.items() if not _same(entries.get(name), keys)]:
         raise InputError(f"{quoted(moved[0])} has been changed since import {number}. Take that change back first.")
     added = [name for name, (keys, _, _) in kept.items() if keys is None]
-    if watched := _with_records(call.db, [name for name in added if call.config.enrolled(name) is None]):
+    unlisted = [name for name in added if call.config.enrolled(name) is None]
+    if watched := sorted(log.with_records(call.db, unlisted, [ev.CRACK, *ev.MARKS])):
         raise InputError(
             f"{quoted(watched[0])} has records by now, and would no longer be watched. "
             "Undo their import first, or retire the parts that are not wanted."
         )
-    back = {}
-    for name, (keys, _, dated) in kept.items():
-        if keys is not None:
-            back[name] = dict.fromkeys(entries[name].keys) | keys
-            moves_load = revisions.touches_load(revisions.difference(keys, entries[name].keys)[1])
-            if moves_load and not dated and "load.since" not in keys:
-                back[name]["load.since"] = revisions.ALWAYS  # the load in between never held
+    back = {name: dict.fromkeys(entries[name].keys) | keys for name, (keys, _, _) in kept.items() if keys is not None}
     parts.save(call, back, reason or f"import {number} was undone")
     register.remove(call.db, added)
     trail.write(call.db, [call.line(name, "remove", reason, entries[name].keys, None) for name in added])
-    call.leave(Task(area, name, tasks.REGISTER, {"actor": call.actor, "keys": []}) for name in added)
+    call.leave(
+        Task(
+            area,
+            name,
+            tasks.REGISTER,
+            {"actor": call.actor, "keys": [], "removes": keys is None, "basis": basis or undoing.NO_PAST},
+        )
+        for name, (keys, _, basis) in kept.items()
+        if basis is not True  # format 0002 noted only whether the load had been dated
+    )
     intake.write_note(call.db, area, note, None)
     return call.note(call.line(None, "undo_import_parts", reason, {"components": len(kept)}, None, number))
 

@@ -39,6 +39,6 @@ def fill(settings: Settings) -> None:
         parts.save(call, rows, "the demo's register")
         records.import_records(call, events[:-1], "the demo's inspections")
         true = messages.body_of(events[-1])
-        slip = records.enter(call, name, ev.INSPECTION, true | {"crack_mm": true["crack_mm"] + 10})
+        slip, _ = records.enter(call, name, ev.INSPECTION, true | {"crack_mm": true["crack_mm"] + 10})
         amendments.correct(call, slip, {"crack_mm": true["crack_mm"]}, "typing error")
     database.engine.dispose()

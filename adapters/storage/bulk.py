@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import Connection, Table, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 T = TypeVar("T")
+_RECORD_LOCK = 0x63726164
 _TYPES = {
     "Integer": "int4",
     "BigInteger": "int8",
@@ -20,6 +21,12 @@ _TYPES = {
 
 def is_postgres(connection: Connection) -> bool:
     return connection.dialect.name == "postgresql"
+
+
+def take_turns(connection: Connection) -> None:
+    """Commands that ask the log before they write wait for each other. SQLite has one writer anyway."""
+    if is_postgres(connection):
+        connection.execute(select(func.pg_advisory_xact_lock(_RECORD_LOCK)))
 
 
 def chunks(items: Iterable[T], size: int = 2000) -> Iterator[list[T]]:

@@ -64,7 +64,7 @@ def revise(
     lines, timelines, dropped = [], {}, []
     for name, part, old_digest, loads in changed:
         timelines[name] = periods(loads)
-        if old_digest is None:  # from format 0001, which kept no settings
+        if old_digest is None:  # from format 0001, which kept no settings, or `undoing.NO_PAST`
             continue
         settings = msgspec.json.decode(_text(part))
         before, after = revisions.difference(old[old_digest], settings)

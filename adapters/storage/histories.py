@@ -18,7 +18,6 @@ from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY
 _THIN_AT_ONCE = 20_000
 _DELETED_AT_ONCE = 20_000
 _TIME_BYTES = 8
-_MARKS = (ev.INSPECTION, ev.REPAIR)
 _e = events.c
 _TAIL = (
     select(_e.kind, _e.time, func.coalesce(_e.data, log_table.c.data), _e.record, _e.data.is_not(None))
@@ -64,7 +63,7 @@ def write(
         for i, e in enumerate(w.events):
             estimate, origin, position = estimates[i * size + _TIME_BYTES : (i + 1) * size], e.origin, w.position + i
             if type(origin) is Logged:
-                if position < thinned and position % CHECKPOINT_EVERY and e.kind not in _MARKS:
+                if position < thinned and position % CHECKPOINT_EVERY and e.kind not in ev.MARKS:
                     estimate = b""
                 placed.append(
                     (history, position, e.time, e.kind, origin.id, ev.pack(e) if origin.altered else None, estimate)
@@ -128,7 +127,7 @@ def thin(connection: Connection, area: str, before: float) -> bool:
             _e.position.between(first, connection.scalar(select(func.max(reach.c.position)))),
         )
         last = connection.scalar(select(func.max(_e.position)).where(*span, _e.time < before)) or first
-        spare = (*span, _e.position < last, _e.position % CHECKPOINT_EVERY != 0, _e.kind.not_in(_MARKS))
+        spare = (*span, _e.position < last, _e.position % CHECKPOINT_EVERY != 0, _e.kind.not_in(ev.MARKS))
         connection.execute(
             update(log_table).where(log_table.c.id.in_(select(_e.record).where(*spare))).values(estimate=None)
         )

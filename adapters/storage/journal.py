@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection, case, insert, select, update
 
 from crackwatch.adapters import second_core
-from crackwatch.adapters.storage import alarm_book, bulk, declarations, histories, intake, log, register
+from crackwatch.adapters.storage import alarm_book, bulk, declarations, histories, intake, log, register, undoing
 from crackwatch.adapters.storage.backlog import Backlog, weight
 from crackwatch.adapters.storage.fingerprints import UNFIT, fingerprint, state_holds, why_stale
 from crackwatch.adapters.storage.schema import components
@@ -74,6 +74,7 @@ class Journal:
         """Restores each state that still holds. The outcome is not yet saved; its `latest` were judged anew."""
         self.backlog.load()
         self.fleet.sources.loads = intake.read_note(self._connection, self._area, "sources") or {}
+        forgotten = undoing.take_back(self._connection, self._area, edits or {})
         gone, changed = [], {}
         rejudged: list[str] = []
         for row in self._rows(only):
@@ -101,7 +102,10 @@ class Journal:
             if self.is_unfit(name):
                 self._set(name, fingerprint=UNFIT)
             else:
-                self._let_go(name, outcome)
+                self._set(name, fingerprint="", urgency=None)
+                self._let_go(name, "is retired" if name in self._settings.unwatched else "has left the config", outcome)
+        for name in forgotten:
+            self._let_go(name, "was taken out of the register", outcome)
         return outcome
 
     def _rows(self, names: Collection[str] | None) -> Iterable[Any]:
@@ -118,9 +122,7 @@ class Journal:
         self.fleet.add(row.name, part, row.state)
         return [row.name] * (row.fingerprint != fingerprint(part))
 
-    def _let_go(self, name: str, outcome: Outcome) -> None:
-        self._set(name, fingerprint="", urgency=None)
-        why = "is retired" if name in self._settings.unwatched else "has left the config"
+    def _let_go(self, name: str, why: str, outcome: Outcome) -> None:
         message = f"{name}: the component {why}, and is no longer watched."
         active = alarm_book.active(self._connection, name)
         outcome.changes += [Change(name, a.kind, False, a.time, a.cycles, message) for a in active]
@@ -199,15 +201,14 @@ class Journal:
 
     def _without_amended(self, events: Iterable[Event], refused: list[tuple[Event, str]]) -> Iterator[Event]:
         """A record that was voided or corrected must not come back when its sender repeats it."""
-        known: dict[str, dict[tuple[int, float, bytes], log.Record]] = {}
+        known: dict[str, dict[tuple[int, float | None, bytes], log.Record]] = {}
         for e in events:
-            if e.timed and e.time <= (newest := self.amended.get(name := e.component, -1.0)):
+            name = e.component
+            if name in self.amended and (e.time <= self.amended[name] if e.timed else e.id):
                 if name not in known:
-                    amended = log.amended(self._connection, name, -1.0, newest)
-                    known[name] = {
-                        (r.kind, r.time, r.data): r for r in amended if r.voided in (None, log.BY_ID, log.BY_RANGE)
-                    }
-                if r := known[name].get((e.kind, e.time, ev.pack(e))):
+                    amended = log.amended(self._connection, name)
+                    known[name] = {ev.identity(r.sent()): r for r in amended}
+                if r := known[name].get(ev.identity(e)):
                     refused.append((e, f"it repeats record {r.id}, which was {'voided' if r.voided else 'corrected'}"))
                     continue
             yield e

@@ -144,7 +144,7 @@ class Keeper:
     def _never_placed(self) -> list[str]:
         """Components with records, but with no state and no task that would give them one."""
         name = standings.c.component
-        query = select(name).distinct().where(name.not_in(select(components.c.name)))
+        query = select(name).distinct().where(name.not_in(select(components.c.name)), standings.c.voided.is_(None))
         queued = {task.component for task in self._waiting()}
         return [
             n for n in self._connection.scalars(query) if n not in queued and (self._only is None or n in self._only)

@@ -4,13 +4,14 @@ Invariant: every record of a component is in its history (`events`), or has a ro
 The log has no index by component, which keeps it cheap to write; a rebuild finds the ids in those two.
 """
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, and_, bindparam, exists, func, literal, or_, select, text, update
+from sqlalchemy import Connection, Select, and_, bindparam, exists, func, literal, or_, select, text, update
 
 from crackwatch.adapters.storage import bulk
-from crackwatch.adapters.storage.schema import events, log, standings
+from crackwatch.adapters.storage.schema import components, events, log, standings
 from crackwatch.monitor.errors import NotFound, quoted
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event, Logged
@@ -49,7 +50,8 @@ class Record(NamedTuple):
         time, received = self.time, None if self.source == ENGINE else self.received
         if self.dated is not None:
             time, received = self.dated, max(received or 0.0, self.dated)
-        origin = Logged(self.id, self.correction is not None)
+        corrected = self.correction is not None
+        origin = Logged(self.id, corrected, corrected or self.source != MQTT)
         return ev.unpack(self.component, self.kind, time, self.correction or self.data, origin, received)
 
 
@@ -65,11 +67,11 @@ def new_ids(connection: Connection, count: int) -> Sequence[int]:
 
 
 def enter(
-    connection: Connection, entered: Sequence[Event], source: str, actor: str | None, as_batch: bool = False
+    connection: Connection, entered: Sequence[Event], source: str, actor: str | None, batch: int | None = None
 ) -> Sequence[int]:
     """Logs events that are in no history yet. Returns their ids."""
     ids = new_ids(connection, len(entered))
-    pairs, batch = list(zip(ids, entered, strict=True)), ids[0] if as_batch and ids else None
+    pairs = list(zip(ids, entered, strict=True))
     rows = [(i, e.component, e.received, e.kind, e.time, ev.pack(e), source, actor or e.by) for i, e in pairs]
     bulk.insert_rows(connection, log, rows)
     by_date = source != MQTT
@@ -94,11 +96,10 @@ def record(connection: Connection, record_id: object) -> Record:
     raise NotFound(f"there is no record {quoted(record_id)}. `crackwatch history COMPONENT` lists the ids.")
 
 
-def amended(connection: Connection, component: str, first: float, last: float) -> list[Record]:
-    """The voided and corrected records that were sent with a time in this span."""
-    amends = or_(_s.voided.is_not(None), _s.correction.is_not(None))
-    query = _RECORDS.where(_s.component == component, _s.sent_at.between(first, last), amends)
-    return [Record._make(row) for row in connection.execute(query)]
+def amended(connection: Connection, component: str) -> list[Record]:
+    """The records that a person has voided or corrected."""
+    amends = or_(_s.voided.in_([BY_ID, BY_RANGE]), and_(_s.voided.is_(None), _s.correction.is_not(None)))
+    return [Record._make(row) for row in connection.execute(_RECORDS.where(_s.component == component, amends))]
 
 
 def newest_amended(connection: Connection) -> dict[str, float]:
@@ -113,12 +114,36 @@ def voided(connection: Connection, component: str, after: int, limit: int, newes
     return [Record._make(row) for row in connection.execute(query.order_by(order).limit(limit))]
 
 
-def entered(connection: Connection, components: Iterable[str]) -> Iterable[Record]:
-    """The dated records that stand, or that were voided one by one: an import must not bring those back."""
-    for chunk in bulk.chunks(components):
-        stands = or_(_s.voided.is_(None), _s.voided.in_([BY_ID, BY_RANGE]))
-        query = _RECORDS.where(_s.component.in_(chunk), _s.dated.is_not(None), stands)
-        yield from map(Record._make, connection.execute(query).all())
+def _entered(names: Iterable[str], kinds: Collection[int]) -> Iterator[Select[Any]]:
+    stands = or_(_s.voided.is_(None), _s.voided.in_([BY_ID, BY_RANGE]))
+    return (_RECORDS.where(_s.component.in_(chunk), log.c.kind.in_(kinds), stands) for chunk in bulk.chunks(names))
+
+
+def _heard(names: Iterable[str], kinds: Collection[int], first: float, last: float) -> Iterator[Select[Any]]:
+    """A history only lists these, and does not say whether they stand."""
+    c, e = components.c, events.c
+    heard = _RECORDS.where(e.record == log.c.id, e.component == c.history, _s.record.is_(None), e.kind.in_(kinds))
+    return (heard.where(c.name.in_(chunk), e.time.between(first, last)) for chunk in bulk.chunks(names))
+
+
+def entered(connection: Connection, names: Iterable[str], kinds: Collection[int]) -> list[Record]:
+    """The records with a standing that count, or that a person has voided: a repeat must not bring those back."""
+    return sorted(Record._make(row) for query in _entered(names, kinds) for row in connection.execute(query))
+
+
+def of_parts(
+    connection: Connection, names: Collection[str], kinds: Collection[int], first: float = 0.0, last: float = math.inf
+) -> list[Record]:
+    """As `entered`, and also what was heard in this span. It holds while a history waits for its rebuild."""
+    queries = *_entered(names, kinds), *_heard(names, kinds, first, last)
+    return sorted(Record._make(row) for query in queries for row in connection.execute(query))
+
+
+def with_records(connection: Connection, names: Collection[str], kinds: Collection[int]) -> set[str]:
+    """Those that have a record that counts."""
+    queries = *_entered(names, kinds), *_heard(names, kinds, 0.0, math.inf)
+    named = (query.with_only_columns(log.c.component).where(_s.voided.is_(None)).distinct() for query in queries)
+    return {name for query in named for name in connection.scalars(query)}
 
 
 def set_standing(connection: Connection, chosen: Iterable[Record], **values: Any) -> None:
@@ -146,9 +171,3 @@ def void_readings(connection: Connection, name: str, history: int, first: float,
         count
         + connection.execute(statement.on_conflict_do_nothing(), execution_options={"preserve_rowcount": True}).rowcount
     )
-
-
-def void_batch(connection: Connection, batch: int) -> list[str]:
-    """Returns the component of each record that it has voided."""
-    statement = update(standings).where(_s.batch == batch, _s.voided.is_(None)).values(voided=BY_IMPORT)
-    return list(connection.scalars(statement.returning(_s.component)))

@@ -229,7 +229,8 @@ def set_aside(
 ) -> None:
     """Keeps track of the records that the engine did not take. `placed` are the sorted ids of the last history.
 
-    A repeat that was never in a history is voided, or it would come forward when the first one is.
+    A sender's repeat that was never in a history is voided, or it would come forward when the first one is.
+    What a person has entered is not: its twin may be one that was voided, in a history that waits for its rebuild.
     """
     taken = {e.origin.id for e in outcome.accepted if type(e.origin) is Logged}
     refused = {e.origin.id for e, _ in outcome.rejected if type(e.origin) is Logged}
@@ -239,4 +240,5 @@ def set_aside(
     def was_placed(record: Record) -> bool:
         return placed is not None and record.id in placed[(at := placed.searchsorted(record.id)) : at + 1]
 
-    log.set_standing(connection, (r for r in left if r.id not in refused and not was_placed(r)), voided=log.AS_REPEAT)
+    repeats = (r for r in left if r.source == log.MQTT and r.id not in refused and not was_placed(r))
+    log.set_standing(connection, repeats, voided=log.AS_REPEAT)

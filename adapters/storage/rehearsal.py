@@ -8,7 +8,7 @@ import numpy as np
 from msgspec.structs import replace
 from sqlalchemy import Connection
 
-from crackwatch.adapters.storage import bulk, histories, live, queries, register
+from crackwatch.adapters.storage import bulk, histories, live, queries, register, tasks
 from crackwatch.adapters.storage.fingerprints import state_holds
 from crackwatch.monitor.fleet import Fleet
 from crackwatch.monitor.forecasts import records
@@ -55,10 +55,11 @@ def _fleet(connection: Connection, config: Settings, names: Sequence[str]) -> tu
     def tail(name: str, position: int) -> Tail:
         return histories.tail(connection, name, stored[name].history if name in stored else None, position)
 
-    fleet = Fleet(Settings(), tail)
+    fleet, waiting = Fleet(Settings(), tail), {item.component for item in tasks.pending(connection, set(names))}
     for name in names:
         if known := stored.get(name):
-            if (part := live.tracked_part(config, known)) and state_holds(known.fingerprint, part):
+            part = live.tracked_part(config, known)
+            if part and state_holds(known.fingerprint, part) and name not in waiting:
                 fleet.add(name, part, known.state)
         elif part := register.part_of(config, name, entries.get(name)):
             fleet.add(name, part)

@@ -17,8 +17,8 @@ from sqlalchemy import (
     text,
 )
 
-REVISION = "0002"
-KNOWN_REVISIONS = ("0001", "0002")
+REVISION = "0003"
+KNOWN_REVISIONS = ("0001", "0002", "0003")
 _Serial = BigInteger().with_variant(Integer, "sqlite")
 MARKS = text("kind IN (3, 4)")
 """Inspections and repairs."""
@@ -66,9 +66,18 @@ standings = Table(
     Column("dated", Double),  # a time that a person gave or corrected
     Column("correction", LargeBinary),
     Column("voided", Text),  # by what: see log.py
-    Column("batch", BigInteger),  # the first id of the import that brought it
+    Column("batch", BigInteger),  # the import that brought it
     sqlite_with_rowid=False,
 )
+holdings = Table(
+    "holdings",
+    metadata,
+    Column("batch", BigInteger, primary_key=True),
+    Column("record", BigInteger, primary_key=True),
+    Index("by_record", "record"),
+    sqlite_with_rowid=False,
+)
+
 # Each component's history: its records in their order. It is derived from the log, as checkpoints are.
 events = Table(
     "events",

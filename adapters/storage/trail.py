@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 from sqlalchemy import Connection, and_, func, insert, or_, select
 
-from crackwatch.adapters.storage.schema import changes, standings
+from crackwatch.adapters.storage.schema import changes, holdings, standings
 from crackwatch.monitor.history.messages import clean_text, whole_text
 from crackwatch.monitor.times import iso
 
@@ -57,6 +57,12 @@ def newest_number(connection: Connection) -> int:
     return connection.scalar(select(func.max(changes.c.number))) or 0
 
 
+def next_import(connection: Connection) -> int:
+    """Imports of records and of parts share one numbering."""
+    newest = select(func.max(changes.c.record)).where(changes.c.action.in_(("import", "import_parts")))
+    return (connection.scalar(newest) or 0) + 1
+
+
 def read(
     connection: Connection,
     component: str | None = None,
@@ -66,7 +72,7 @@ def read(
     newest_first: bool = False,
     actions: Sequence[str] = (),
 ) -> list[dict[str, Any]]:
-    """A component's trail includes the imports that brought records of it."""
+    """A component's trail includes the imports that brought or hold records of it."""
     c = changes.c
     query = (
         select(changes)
@@ -78,7 +84,9 @@ def read(
     if actions:
         query = query.where(c.action.in_(actions))
     if component is not None:
-        batches = select(standings.c.batch).where(standings.c.component == clean_text(component))
+        own = standings.c.component == clean_text(component)
+        held = select(holdings.c.batch).where(own, holdings.c.record == standings.c.record)
+        batches = select(standings.c.batch).where(own).union(held)
         query = query.where(
             or_(c.component == clean_text(component), and_(c.action.in_(IMPORTS), c.record.in_(batches)))
         )

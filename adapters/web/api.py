@@ -43,6 +43,7 @@ class Repair(BaseModel):
     note: str | None = Field(None, max_length=messages.MAX_NOTE)
     by: str | None = Field(None, max_length=100, description="Who did the work")
     length_mm: float | None = None
+    id: str | int | None = Field(None, description="The sender's own. A retry with the same id counts once")
 
 
 class Inspection(Repair):
@@ -128,8 +129,8 @@ def material(name: str) -> Response:
 
 def _enter(ctx: Context, who: Visitor, name: str, kind: int, body: Repair) -> Response:
     with ctx.acting(who, body.by) as call:
-        record = record_commands.enter(call, name, kind, body.model_dump())
-    return as_json({"stored": True, "id": record}, 202)
+        record, repeat = record_commands.enter(call, name, kind, body.model_dump())
+    return as_json({"stored": True, "id": record, "repeat": repeat}, 202)
 
 
 @router.post("/api/components/{name}/inspection", status_code=202)

@@ -91,10 +91,15 @@ def _import(
 
 
 @router.post("/api/parts/import", response_model=dict[str, Any], openapi_extra=_FILE)
-def import_parts(ctx: Ctx, who: Engineer, path: Upload, asked: Asked) -> Response:
+def import_parts(ctx: Ctx, who: Engineer, path: Upload, asked: Asked, load_since: Short = None) -> Response:
     """The register, as xlsx or CSV. `rows` has the first `limit` rows, those that need a look first."""
     return _import(
-        ctx, who, path, asked, lambda c: register_import.preview(c, path, asked.options), register_import.store
+        ctx,
+        who,
+        path,
+        asked,
+        lambda c: register_import.preview(c, path, asked.options, since=load_since),
+        register_import.store,
     )
 
 

@@ -6,7 +6,8 @@ import struct
 
 from msgspec import Struct, field
 
-from crackwatch.monitor.history.events import CRACK, INSPECTION, LOAD, REPAIR, STRESS, UNNUMBERED, Event, adjusted, pack
+from crackwatch.monitor.history.events import CRACK, INSPECTION, LOAD, MARKS, STRESS, UNNUMBERED, Event, adjusted, pack
+from crackwatch.monitor.history.repeats import Submission
 from crackwatch.monitor.tracking import counters
 from crackwatch.monitor.tracking.counters import DAY_S, EARLIEST, FAILED_READS, UNSET_S, Counter
 
@@ -43,6 +44,7 @@ class Cursor(Struct, array_like=True, gc=False):
     machine: Counter = field(default_factory=Counter)
     misdated: bytes = b""
     """Keys of the newest events whose time lay in the future. No search finds them, as they stand elsewhere."""
+    submissions: list[Submission] | None = None
 
     def was_misdated(self, e: Event) -> bool:
         return e.timed and _key(e) in self.misdated
@@ -139,7 +141,7 @@ def follows(e: Event, c: Cursor) -> bool:
         return e.time >= c.time and (e.seq == last + 1 or (e.timed and e.time > c.time and e.seq != last))
     if e.timed and e.time != c.time:
         return e.time > c.time
-    if e.kind in (INSPECTION, REPAIR):
+    if e.kind in MARKS:
         return False
     if e.cycles is None or c.counter is None:
         return not e.timed or c.kind < e.kind

@@ -16,6 +16,9 @@ TICK: Final = 5
 CONFIRM: Final = 6
 """A doubtful reading was followed by silence, and must now be believed."""
 
+MARKS: Final = (INSPECTION, REPAIR)
+"""What people do to a part."""
+
 UNNUMBERED: Final = 1 << 40
 """The `seq` of an event that stands for several numbered ones. It is so far from any other that no gap is seen."""
 
@@ -29,6 +32,8 @@ class Logged(Struct, frozen=True, gc=False):
     id: int
     altered: bool = False
     """Whether the event now says something else than the log does, apart from its time."""
+    by_person: bool = False
+    """A command has entered or corrected it, and has asked the log whether it is a repeat."""
 
 
 class Event(Struct, frozen=True, gc=False):
@@ -70,6 +75,8 @@ class Event(Struct, frozen=True, gc=False):
     """A shaft's running hour meter. With its speed it stands for `cycles`."""
     quantity: str | None = None
     """What `ranges`, `means` and `samples` are: "stress", "bending", "pressure" or "moment". None: the part's usual."""
+    id: str | None = None
+    """The sender's own, for an inspection or a repair."""
     origin: "str | Logged | Event | None" = None
     """No part of the event: a file and line, its place in the log, or the event as it was sent (see `adjusted`)."""
 
@@ -95,7 +102,7 @@ def adjusted(event: Event, **fields: Any) -> Event:
     """The event as its history takes it, such as with a false time put right. What was sent stays known."""
     origin = event.origin or event
     if type(origin) is Logged and fields.keys() != {"time"}:
-        origin = Logged(origin.id, True)
+        origin = msgspec.structs.replace(origin, altered=True)
     return msgspec.structs.replace(event, origin=origin, **fields)
 
 
@@ -105,6 +112,11 @@ def pack(event: Event) -> bytes:
     while fields[end - 1] is None:
         end -= 1
     return msgspec.msgpack.encode(fields[4:end])
+
+
+def identity(event: Event) -> tuple[int, float | None, bytes]:
+    """All that the sender said."""
+    return event.kind, event.time if event.timed else None, pack(event)
 
 
 def unpack(

@@ -6,7 +6,7 @@ from crackwatch.monitor.units import KEY_SUFFIXES
 MAX_LOAD = 1e5
 MAX_COUNT = 2.0**53
 LOAD_RANGES = ("stress_range_mpa", "force_range_kn", "bending_range_mpa", "pressure_range_mpa", "moment_range_knm")
-TEXTS = ("note", "by")
+TEXTS = ("note", "by", "id")
 RANGES = {
     "crack_mm": (0.0, 1e5),
     "length_mm": (0.0, 1e5),

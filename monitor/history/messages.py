@@ -257,7 +257,7 @@ def _complete(kind: int, body: dict[str, Any], fields: dict[str, Any]) -> None:
         if "cycles" in fields:  # the running counter cannot lose anything, so it wins
             fields.pop("count", None)
             fields.pop("seq", None)
-    elif kind in (ev.INSPECTION, ev.REPAIR):
+    elif kind in ev.MARKS:
         for key in TEXTS:
             if type(text := body.get(key)) in (str, int) and text != "":
                 fields[key] = whole_text(str(text))

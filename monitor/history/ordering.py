@@ -9,15 +9,16 @@ import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import replace
 
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.history import repeats
 from crackwatch.monitor.history.bisection import Key, RisingEnd
 from crackwatch.monitor.history.cursor import Cursor, declares_load, follows, with_sound_time
-from crackwatch.monitor.history.events import CRACK, LOAD, REPAIR, UNNUMBERED, Event, Logged, adjusted, content
+from crackwatch.monitor.history.events import CRACK, LOAD, MARKS, REPAIR, UNNUMBERED, Event, Logged, adjusted, content
 from crackwatch.monitor.tracking import counters
 from crackwatch.monitor.tracking.counters import Counter
 
@@ -56,6 +57,10 @@ def _goes_after(stored: Event, e: Event) -> bool:
     return e.kind < stored.kind < REPAIR
 
 
+def _is_by_person(e: Event) -> bool:
+    return type(e.origin) is Logged and e.origin.by_person
+
+
 def _seq_of(kind: int) -> Key:
     return lambda e: e.seq if e.kind == kind else None
 
@@ -84,6 +89,16 @@ class Merge(Struct, gc=False):
 
     def add(self, e: Event) -> Event | None:
         """Returns the event as it was placed, or None for a repeat."""
+        if e.kind not in MARKS:
+            return self._place(e)
+        earlier = self.cursor.submissions or []
+        if earlier and (e.id or not _is_by_person(e)) and repeats.is_retry(earlier, e):
+            return None
+        if placed := self._place(e):
+            self.cursor.submissions = repeats.with_new(earlier, e) or None
+        return placed
+
+    def _place(self, e: Event) -> Event | None:
         if self._rising is None and self.cursor.is_plainly_next(e):
             self.cursor.advance(e, self.counter_bits)
             self.events.append(e)
@@ -254,8 +269,13 @@ class Merge(Struct, gc=False):
         last = c.load_counter if e.kind == LOAD else c.counter
         return e.cycles is not None and last is not None and e.cycles < min(last, c.counter or 0.0) / 2
 
+    def _content_of_a_repeat(self, e: Event) -> tuple[Any, ...] | None:
+        """None for an inspection or a repair that `repeats` has found to be new, unless its count is an old one."""
+        is_present = e.received is not None and e.cycles in (None, self.cursor.counter)
+        return None if e.kind in MARKS and (is_present or _is_by_person(e)) else content(e)
+
     def _by_cycles(self, e: Event) -> int | None:
-        events, said = self.events, content(e)
+        events, said = self.events, self._content_of_a_repeat(e)
         if not events:
             self._ran_out()
         if self.cursor.is_from_last_round(e):
@@ -305,7 +325,7 @@ class Merge(Struct, gc=False):
         for i in self._back_from(len(events)):
             if (count := key(events[i])) is None:
                 continue
-            if count == own and content(events[i]) == content(e):
+            if count == own and content(events[i]) == self._content_of_a_repeat(e):
                 return None
             reached |= count > above
             if reached and (count, events[i].kind) <= (own, e.kind):

@@ -21,6 +21,7 @@ from crackwatch.monitor.settings.spelling import material_table, part_table
 from crackwatch.monitor.times import iso, parse_time
 
 ALWAYS = "always"
+ALWAYS_HELD = "The load is taken to have always held."
 _ZONES_AHEAD_S = 14 * 3600
 """Today's date in the plant may be tomorrow's in UTC."""
 LOAD_KEYS = (
@@ -100,7 +101,7 @@ def revised(periods: list[Period], load: Load, since: object, now: float) -> tup
     last = periods[-1].load
     # With no range in common, the old load was missing or was for another geometry. It cannot have held.
     if since == ALWAYS or not (load.keys() & last.keys()) - {"ratio"}:
-        return [Period(load)], "The load is taken to have always held."
+        return [Period(load)], ALWAYS_HELD
     load = dict.fromkeys(last, 0.0) | load
     if (start := start_of(since)) is not None:
         before = periods[:-1] if len(periods) > 1 and same_load(last, load) else periods

@@ -18,7 +18,7 @@ from crackwatch.monitor.times import parse_time
 
 ORDINARY = frozenset(
     {*RANGES, *OTHER_UNITS, *TEXTS, *series.HISTOGRAM_KEYS, *series.SIGNALS}
-    | {"time", "found", "quantity", "kind", "component", "specimen", "received", "id"}
+    | {"time", "found", "quantity", "kind", "component", "specimen", "received"}
 )
 _STEMS = {
     "crack_mm": "crack|crack size|crack depth|depth|a",

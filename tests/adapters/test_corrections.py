@@ -238,7 +238,8 @@ def test_an_import_is_whole_repeatable_and_undoable(site):
     assert site.ask("alarms", "--all", "--component", "panel-9") == []  # the crack of 45 mm was repaired long ago
     assert [line["action"] for line in site.ask("changes", "panel-9")] == ["import"]
     with site.call() as call:
-        assert records.import_records(call, [*sheet, *readings("panel-1", 0, 1)]) == (None, [], list(range(7)))
+        again = records.import_records(call, [*sheet, *readings("panel-1", 0, 1)])
+        assert (again.batch, again.new, list(again.repeats)) == (None, [], list(range(7)))
         records.undo_import(call, batch)
     site.hear()
     assert site.forecast("panel-1") == untouched and site.ask("history", "panel-9") == []
@@ -253,9 +254,8 @@ def test_an_old_date_on_an_entered_record_is_placed_by_a_rebuild(site, monkeypat
         readings("panel-1", 0, 100_000), readings("panel-2", 0, 100_000), [event("inspection", "panel-2", **body)]
     )
     with site.call() as call:
-        assert records.enter(call, "panel-1", ev.INSPECTION, body) == records.enter(
-            call, "panel-1", ev.INSPECTION, body
-        )
+        first, again = (records.enter(call, "panel-1", ev.INSPECTION, body) for _ in range(2))
+        assert (first[1], again) == (False, (first[0], True))
     site.hear()
     row = site.ask("history", "panel-1")[1]
     assert site.forecast("panel-1") == site.forecast("panel-2") and (row["actor"], row["reading"]["by"]) == (

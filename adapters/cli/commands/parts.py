@@ -106,10 +106,21 @@ def restore(config: Path, as_json: bool, name: str, reason: str) -> None:
 
 @command("import", main)
 @click.argument("file", type=PATH, required=False)
+@click.option(
+    "--load-since", metavar="DATE|now|always", help="From when a changed load holds. A rise: now. A fall: always."
+)
 @import_options
 @file_options
 def import_(
-    config: Path, as_json: bool, file: Path, dry_run: bool, yes: bool, undo: int | None, reason: str, options: Options
+    config: Path,
+    as_json: bool,
+    file: Path,
+    dry_run: bool,
+    yes: bool,
+    undo: int | None,
+    reason: str,
+    load_since: str | None,
+    options: Options,
 ) -> None:
     """Add or change parts from xlsx or CSV, whole or not at all. A row is a part, and a column a key."""
     from crackwatch.adapters.commands import register_import
@@ -123,7 +134,7 @@ def import_(
     run_import(
         config,
         options,
-        lambda call, options, progress: register_import.preview(call, file, options, progress),
+        lambda call, options, progress: register_import.preview(call, file, options, progress, load_since),
         lambda call, found: register_import.store(call, found, reason),
         *(as_json, dry_run, yes),
     )

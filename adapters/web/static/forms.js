@@ -84,11 +84,14 @@ async function save(form) {
   form.dataset.state = "saving";
   try {
     const body = bodyOf(form);
+    // A retry keeps its id, and so counts once. The next entry gets a new one.
+    if ("submission" in form.dataset) body.id = form.dataset.submission ||= crypto.getRandomValues(new BigUint64Array(1))[0].toString(36);
     if (form.id === "inspection" ? !(await inspectionIsMeant(form, body)) : form.dataset.confirm && !confirm(form.dataset.confirm)) {
       throw new Error("Nothing was saved.");
     }
     await post(form.dataset.post, body);
     form.dataset.state = "saved";
+    form.dataset.submission &&= "";
     output.textContent = "Saved.";
     if ("reload" in form.dataset) return location.reload();
     form.reset();

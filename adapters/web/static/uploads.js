@@ -38,7 +38,7 @@ function summaryOf(answer, stores) {
   const counts = Object.entries(answer.counts).filter(([, count]) => count).map(([action, count]) => `${count.toLocaleString("en")} ${WORDS[action]}`);
   if (answer.stored) return `Stored as import ${answer.id}.`;
   if (answer.counts.refuse) return `${counts.join(", ")}. Nothing was stored. Mend the sheet, and choose it again.`;
-  if (stores || answer.counts.same === total) return `${counts.join(", ")}. Nothing is new.`;
+  if (stores || !answer.changes) return `${counts.join(", ")}. Nothing is new.`;
   return `${counts.join(", ")}. Nothing is stored yet.${total > answer.rows.length ? ` The first ${answer.rows.length} rows are shown.` : ""}`;
 }
 
@@ -62,7 +62,7 @@ async function send(form, stores) {
     output.textContent = answer.counts ? summaryOf(answer, stores) : `Not read: ${inWordsOf(form, answer.detail)}`;
     if (answer.counts && !answer.stored) {
       preview.append(...answer.notes.map((note) => element("p", inWordsOf(form, note), "note")), rowsOf(form, answer));
-      store.hidden = answer.counts.refuse > 0 || !(answer.counts.add + answer.counts.change + answer.counts.doubt);
+      store.hidden = answer.counts.refuse > 0 || !answer.changes;
     }
   } catch {
     output.textContent = "The file could not be sent. It may be over 64 MiB, or changed since it was chosen, or the service is away.";
