@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from crackwatch.adapters.files.cell_formats import as_text
 from crackwatch.monitor.errors import InputError, quoted
 
 _NOTHING = (
@@ -13,7 +14,7 @@ _NOTHING = (
     r"(?:crack|cracking|defect|indication|flaw|finding)s?"
     r"(?: (?:found|detected|seen))?|< ?(?:lod|dl)|bdl"
 )
-_SIZE = r'[.,]?\d[\d.,]*(?: ?(?:[mcµμu]?m|inch(?:es)?|in\.?|mil|"))?'
+_SIZE = r'[.,]?\d[\d.,]*(?: ?(?:[mcµμu]?m|inch(?:es)?|in\.?|mil|"|%))?'
 _BELOW = r"(?:<=?|≤|＜|less than|below|under) ?"
 _FORMS = {
     "nothing": rf"(?:{_NOTHING})(?:[ ,;:]*\(?(?:{_BELOW})?({_SIZE})\)?)?",
@@ -35,8 +36,15 @@ class Noted(dict[str, Any]):
     """The fields that one cell gives. `size` stands for the column's own, and `remark` is for the user."""
 
 
+class OfWall(float):
+    """A depth as a share of the wall. Only the part can turn it into mm."""
+
+    def __repr__(self) -> str:
+        return f"{100 * float(self):g} % of the wall"
+
+
 def _form(cell: str) -> tuple[str, list[str]]:
-    text = " ".join(cell[:200].lower().split())
+    text = " ".join(as_text(cell[:200]).lower().split())
     for name, pattern in _PATTERNS.items():
         if match := pattern.fullmatch(text):
             return name, [group for group in match.groups() if group]
@@ -60,8 +68,7 @@ def parser(number: Callable[[str], float | None]) -> Callable[[str], float | Not
         return [number(t + unit * (t[-1] in "0123456789.,")) or 0.0 for t in texts if re.search(r"\d", t)]
 
     def noted(cell: str, form: str, texts: list[str]) -> Noted:
-        if form == "spread" and texts[1].endswith("%"):
-            size = sizes(texts[:1])[0]
+        if form == "spread" and texts[1].endswith("%") and type(size := sizes(texts[:1])[0]) is not OfWall:
             return Noted(size=size, sd_mm=size * float(texts[1].rstrip("% ").replace(",", ".")) / 100)
         values = sizes(texts)
         if form in ("nothing", "below"):
@@ -73,8 +80,9 @@ def parser(number: Callable[[str], float | None]) -> Callable[[str], float | Not
                 crack_mm=min(values), length_mm=max(values), remark=f"{quoted(cell)} is read as depth × length"
             )
         told = {"above": "; the crack may be larger", "between": ", the larger size"}.get(form)
-        remark = told and f"{quoted(cell)} is read as {max(values):g} mm{told}"
-        return Noted(size=max(values), remark=remark)
+        size = max(values)
+        remark = told and f"{quoted(cell)} is read as {repr(size) if type(size) is OfWall else f'{size:g} mm'}{told}"
+        return Noted(size=size, remark=remark)
 
     def parse(cell: str) -> float | Noted | None:
         try:

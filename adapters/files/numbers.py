@@ -68,7 +68,8 @@ def parser(mark: str, quantity: str | None, factor: float) -> Callable[[str], fl
         cell = cell.strip()
         if cell.lower() in MISSING:
             return None
-        match = _NUMBER.fullmatch(cell.translate(_DECORATION))
+        in_inches = quantity == "length" and cell.endswith('"') and cell.count('"') == 1
+        match = _NUMBER.fullmatch(cell.translate(_DECORATION) + "in" * in_inches)
         if match and (quantity or not match[2]):
             digits = match[1].replace(_OTHER[mark], "") if grouped.fullmatch(match[1]) else match[1]
             try:

@@ -73,6 +73,11 @@ def _settle(record: dict[str, Any], part: Part | None) -> str | None:
     has_length = part and part.geometry.length_factor
     if MAYBE_LENGTH in record and "crack_mm" in record and (has_length if part else record[MAYBE_LENGTH]):
         record["length_mm"] = record.pop("crack_mm")
+    for key in ("crack_mm", "sd_mm", "detectable_mm"):
+        if type(record.get(key)) is notation.OfWall:
+            if not (wall := part and part.wall_mm):
+                raise InputError(f"{key} is {record[key]!r}, but the config gives this part no wall. Give it in mm")
+            record[key] = round(record[key] * wall, 9)
     if part is None:
         return None
     if TITLED_STRESS in record and part.samples_quantity != "stress":
@@ -132,7 +137,11 @@ def _events(
         if name is None:
             raise InputError(f"{path}, line {line}: the row names no component. Give --component NAME.")
         try:
-            if "crack_mm" in record and _PLAIN.issuperset(record) and not (options.kind or signals.open):
+            if (
+                type(record.get("crack_mm")) is float
+                and _PLAIN.issuperset(record)
+                and not (options.kind or signals.open)
+            ):
                 yield messages.build(name, ev.CRACK, record, None, f"{file}, line {line}")
                 continue
             if record.get("found") is False and "detectable_mm" not in record:

@@ -6,6 +6,7 @@ from itertools import chain, islice
 
 from crackwatch.adapters.files import cells, flags, grid, notation, tags, text, unused
 from crackwatch.adapters.files.archives import Source
+from crackwatch.adapters.files.cell_formats import is_error
 from crackwatch.adapters.files.cells import Record
 from crackwatch.adapters.files.json_records import json_items, json_records, line_items
 from crackwatch.adapters.files.layouts import layouts_of
@@ -49,6 +50,8 @@ def read_records(
 
 
 def _table_records(table: Table, complain: Complain, curves: bool, known: tags.Known) -> Iterator[Record]:
+    for remark in grid.remarks(table.path, table.options.sheet):
+        complain(Remark(remark))
     if not curves:
         unused.find_time(table, complain)
         part_column(table, known)
@@ -94,6 +97,8 @@ def _rows(
                         record[field] = value
                     elif field in _SIZES and not curves and row[i].strip():
                         complain(f"{table.path}, line {line}: {field} is {quoted(row[i])}; any load in the row counts")
+                    elif row[i] and is_error(row[i]):
+                        complain(Remark(f"{table.path}, line {line}: {field} is {quoted(row[i])}, and is left out"))
             except InputError as error:
                 _report(error, table, line, field, complain)
                 continue

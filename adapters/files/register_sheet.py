@@ -7,7 +7,10 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from openpyxl.utils import get_column_letter
+
 from crackwatch.adapters.files import dates, grid, numbers, register_keys
+from crackwatch.adapters.files.cell_formats import as_text, is_error, unmerged
 from crackwatch.adapters.files.export import from_text
 from crackwatch.adapters.files.headers import squeezed
 from crackwatch.adapters.files.register_keys import CRACK_LENGTH, FLAG, LIST, NAME, NUMBER, Column, key_types
@@ -50,7 +53,7 @@ class RegisterSheet:
 
     def __init__(self, path: Path, options: Options) -> None:
         self._path, self._options = path, options
-        self.notes: list[str] = []
+        self.notes = grid.remarks(path, options.sheet)
         rows = list(islice((row for row in grid.rows(path, options.sheet) if "".join(row[1]).strip()), MAX_PARTS + 100))
         if len(rows) == MAX_PARTS + 100:
             raise InputError(f"{path} has over {MAX_PARTS:,} rows. Split it.")
@@ -62,8 +65,12 @@ class RegisterSheet:
         width = len(header)
         self._rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows[at + 1 :] if cells != header]
         columns = {i: column for i, title in enumerate(self._titles) if (column := _known(title))}
-        if self._rows and any(c.key == NAME for c in columns.values()) and _is_unit_row(self._rows[0][1], columns):
-            for i, unit in enumerate(self._rows.pop(0)[1][:width]):
+        if (
+            self._rows
+            and any(c.key == NAME for c in columns.values())
+            and _is_unit_row(unmerged(self._rows[0][1]), columns)
+        ):
+            for i, unit in enumerate(unmerged(self._rows.pop(0)[1][:width])):
                 self._titles[i] += f" ({unit.strip(' []()')})" * bool(unit.strip(" -–[]()"))
         self._columns = self._name_columns()
 
@@ -160,7 +167,7 @@ class RegisterSheet:
             return lambda cell: re.sub(r"[ -]+", "_", cell.lower()).replace("center", "centre")
         if kind == FLAG:
             return lambda cell: _FLAGS.get(cell.lower(), cell)
-        return _list if kind == LIST else str.lower if column.key in _LOWER_CASE else _text
+        return _list if kind == LIST else str.lower if column.key in _LOWER_CASE else as_text
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -171,12 +178,21 @@ class RegisterSheet:
             cell for i in numeric if self._columns[i].key != NAME for cell in self._cells(i)[:200]
         )
         parsers = [(i, column.key, self._parser(i, column, mark)) for i, column in self._columns.items()]
+        told: set[str] = set()
         for line, cells in self._rows:
             keys: dict[str, Any] = {}
             problem = None
             for i, key, parse in parsers:
                 try:
-                    keys[key] = parse(cell) if (cell := from_text(cells[i].strip()).strip()) else None
+                    if is_error(cell := from_text(cells[i].strip()).strip()):
+                        raise InputError(f"the cell {get_column_letter(i + 1)}{line} holds the error {quoted(cell)}")
+                    keys[key] = parse(cell) if cell else None
+                    if cell and keys[key] is None and key not in told:
+                        told.add(key)
+                        self.notes.append(
+                            f"{self._path}, line {line}: {quoted(cell)} under {quoted(self._titles[i])} "
+                            "counts as empty, here and below."
+                        )
                 except InputError as error:
                     problem = problem or f"{self._titles[i]}: {error}"
             if "".join(cells[len(self._titles) :]).strip():
@@ -191,11 +207,6 @@ class RegisterSheet:
                 self.notes.append(f"{self._path}, line {line}: {quoted(name)} is taken for a sum, and is no part.")
                 continue
             yield PartRow(line, name, keys, problem or (None if name else "the row names no component"))
-
-
-def _text(cell: str) -> str:
-    """The grid spells a workbook's number with an exponent."""
-    return cell.removesuffix("e0") if re.fullmatch(r"\d+\.\d+e0", cell) else cell
 
 
 def _list(cell: str) -> list[Any]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from crackwatch.adapters.files import dates, grid, headers, notation, numbers
 from crackwatch.adapters.files.archives import Source
+from crackwatch.adapters.files.cell_formats import unmerged
 from crackwatch.adapters.files.grid import Row
 from crackwatch.adapters.files.headers import FIELDS, TEXT_FIELDS, Title, squeezed
 from crackwatch.adapters.files.numbers import Ambiguous, looks_numeric
@@ -86,7 +87,7 @@ class Table:
         self._line, cells = sample[at]
         self._preamble = [cells for _, cells in sample[:at]]
         self.titles = [headers.title(cell) for cell in cells]
-        below = [cells for _, cells in sample[at + 1 : at + 3]]
+        below = [unmerged(cells) for _, cells in sample[at + 1 : at + 3]]
         notes = below if signature == "TOA5" else below[:1] * self._is_unit_row(below[:1])
         self._take_units(notes[0] if notes else self._labview_units())
         self.dealt_with: set[int] = set()
@@ -209,7 +210,7 @@ class Table:
                 if logger and cells[0].strip() and not looks_numeric(cells[0]):
                     continue  # the logger's lines between two blocks
                 if not last[-1:].isdigit() or cells[0].strip() == self.titles[0].text:
-                    if (key := _key(cells)) in not_data:
+                    if (key := _key(cells)) in not_data or _key(unmerged(cells)) in not_data:
                         continue
                     if "_value" in cells and "_time" in cells and len(key) != len(ours):
                         raise Ambiguous(

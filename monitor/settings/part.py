@@ -138,6 +138,12 @@ class Part:
         return "bending" if given and given <= {"bending", "moment"} else "stress"
 
     @property
+    def wall_mm(self) -> float | None:
+        """The thickness into which a crack grows from one side."""
+        from_one_side = self.geometry.length_factor and kind_of(self.geometry) != "embedded_crack"
+        return getattr(self.geometry, "thickness_mm", None) if from_one_side else None
+
+    @property
     def initial_half_length_mm(self) -> float:
         """0 for a crack that has no length."""
         if not (factor := self.geometry.length_factor):
