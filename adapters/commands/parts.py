@@ -15,7 +15,7 @@ from crackwatch.adapters.storage.trail import Line
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.history import revisions
 from crackwatch.monitor.history.revisions import Flat
-from crackwatch.monitor.settings import Settings, check_name
+from crackwatch.monitor.settings import Settings, assumptions, check_name
 from crackwatch.monitor.settings.dotted import dotted, nested
 
 
@@ -51,11 +51,11 @@ def save(
     Returns a line of the trail for each part that changes. A part that has the values already is left alone,
     so that an exported register can be imported again without taking its keys from the config.
     `since` serves as `load.since` where a load changes, and the part gives no new one. A dry run's lines say under
-    `dating` how such a change would be taken.
+    `dating` how such a change would be taken, and under `assumed` on which defaults the part would rest.
     """
     known = call.look_up(parts)
     removed = undoing.removed(call.db, [name for name in parts if known[name].entry is None])
-    entries, lines, left, causes, datings = {}, [], [], {}, {}
+    entries, lines, left, causes, remarks = {}, [], [], {}, {}
     for name, keys in parts.items():
         try:
             if revised := _revised(call, name, known[name], dotted(keys), reason, since):
@@ -64,7 +64,9 @@ def save(
                 detail: dict[str, Any] = {"actor": call.actor, "keys": changed}
                 if name in removed and "load.since" not in entries[name].keys:  # a template only stood in meanwhile
                     detail["basis"], dating = undoing.NO_PAST, dating and revisions.ALWAYS_HELD
-                datings[name] = {"dating": dating} if dry_run and known[name].heard else {}
+                if dry_run:
+                    assumed = assumptions.sentences(call.config.with_keys(name, nested(entries[name].keys)))
+                    remarks[name] = {"dating": dating * known[name].heard, "assumed": assumed}
                 left.append(Task(known[name].area, name, tasks.REGISTER, detail))
         except InputError as error:
             causes[name] = str(error)
@@ -74,7 +76,7 @@ def save(
         register.write(call.db, entries)
         trail.write(call.db, lines)
         call.leave(left)
-    return [line.as_json() | datings[line.component or ""] for line in lines]
+    return [line.as_json() | remarks.get(line.component or "", {}) for line in lines]
 
 
 def _revised(

@@ -88,7 +88,8 @@ def preview(
             wanted[name] = _edits(call.config, name, entries[name].keys if name in entries else {}, cells)
     if not rows:
         raise InputError(f"{path} has a header, but no parts")
-    names, datings = list(wanted), Counter[str]()
+    names, remarks = list(wanted), Counter[str]()
+    choice = "" if since else ' For the whole sheet, give --load-since with a date, "now" or "always".'
     for start in range(0, len(names), _AT_ONCE):
         progress("checking", start, len(names))
         some = {name: wanted[name] for name in names[start : start + _AT_ONCE]}
@@ -102,14 +103,15 @@ def preview(
         for name, keys in some.items():
             change, retired = by_name.get(name), name in entries and entries[name].retired
             action = SAME if change is None else ADD if change["action"] == "add" else CHANGE
-            dating = change.get("dating", "") if change else ""
-            datings[dating] += 1
+            dating = change["dating"] if change else ""
+            remarks.update(
+                [dating + choice] * bool(dating) + [f"{text}." for text in (change or {}).get("assumed", ())]
+            )
             detail = [changed(change) if change else "", dating.partition(". ")[0], "it stays retired" * retired]
             found.rows.append(Row(file, lines[name], name, action, "; ".join(filter(None, detail))))
             if change:
                 found.edits[name], found.changes = keys, True
-    choice = "" if since else ' For the whole sheet, give --load-since with a date, "now" or "always".'
-    found.notes += [f"{counted(count, 'part')}: {dating}{choice}" for dating, count in datings.items() if dating]
+    found.notes += [f"{counted(count, 'part')}: {remark}" for remark, count in remarks.items()]
     return found
 
 

@@ -101,7 +101,16 @@ class AlarmBook:
         return self._write([step], row.area)[0] if (step := how(alarm)) else alarm
 
     def acknowledge(self, alarm_id: str, by: str, note: str = "") -> Alarm:
-        return self._change(alarm_id, lambda alarm: lifecycle.acknowledged(alarm, by, note))
+        """Each person's word is kept. The same word again is a retry."""
+        a = audit.c
+        said = a.alarm == clean_text(alarm_id), a.action == "acknowledged", a.actor == clean_text(by)
+
+        def once(alarm: Alarm) -> Step | None:
+            notes = self._connection.scalars(select(a.note).where(*said)).all()
+            is_retry = whole_text(note) in notes or (notes and not note)
+            return None if is_retry else lifecycle.acknowledged(alarm, by, note)
+
+        return self._change(alarm_id, once)
 
     def shelve(self, alarm_id: str, until: float | None, by: str, note: str = "") -> Alarm:
         return self._change(alarm_id, lambda alarm: lifecycle.shelved(alarm, until, self._now, by, note))
@@ -159,16 +168,17 @@ def list_alarms(
 def as_of_now(connection: Connection, listed: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Adds `message_now`, which has today's figures while the alarm is active, and who has dealt with it."""
     estimates = queries.estimates_of(connection, {a["component"] for a in listed if a["state"] == "active"})
-    lines: dict[tuple[str, str], dict[str, Any]] = {}
+    lines: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for ids in bulk.chunks(a["id"] for a in listed if a["acknowledged"] or a["shelved_until"]):
         for r in connection.execute(select(audit).where(audit.c.alarm.in_(ids)).order_by(audit.c.number)):
-            lines[r.alarm, r.action] = {"by": r.actor, "time": iso(r.time), "note": r.note}
+            lines.setdefault((r.alarm, r.action), []).append({"by": r.actor, "time": iso(r.time), "note": r.note})
     return [
         a
         | {
             "message_now": alarm_now(a, estimates.get(a["component"])),
-            "acknowledgement": lines.get((a["id"], "acknowledged")),
-            "shelving": lines.get((a["id"], "shelved")) if a["shelved_until"] else None,
+            "acknowledgement": lines.get((a["id"], "acknowledged"), [None])[0],
+            "acknowledgements": lines.get((a["id"], "acknowledged"), []),
+            "shelving": lines.get((a["id"], "shelved"), [None])[-1] if a["shelved_until"] else None,
         }
         for a in listed
     ]

@@ -20,6 +20,7 @@ from crackwatch.monitor.settings import Part
 
 _logger = logging.getLogger("crackwatch")
 _SHOWN = 20
+_RESIDUAL = "residual_stress_mpa"
 _UNDATED = {"load_factor", "load.cycles_per_hour", "load.rpm"}
 _UNDATED_NOTE = "A change of {} always corrects the past too. If the duty changed on a date, send it as load messages."
 
@@ -68,6 +69,8 @@ def revise(
             continue
         settings = msgspec.json.decode(_text(part))
         before, after = revisions.difference(old[old_digest], settings)
+        if before.get(_RESIDUAL) == 0 and after[_RESIDUAL] is None:  # format 0002 wrote 0 where none was given
+            del before[_RESIDUAL], after[_RESIDUAL]
         said = " ".join(_UNDATED_NOTE.format(key) for key in sorted(_UNDATED & after.keys()))
         if revisions.touches_load(after):
             was = timelines[name] or [Period(revisions.load_of(old[old_digest]))]

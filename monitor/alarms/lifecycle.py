@@ -83,8 +83,8 @@ def cleared(alarm: Alarm, change: Change) -> Step:
     return Step(replace(alarm, active=False, time=change.time, cycles=change.cycles, message=change.message), "cleared")
 
 
-def acknowledged(alarm: Alarm, by: str, note: str) -> Step | None:
-    return None if alarm.acknowledged else Step(replace(alarm, acknowledged=True), "acknowledged", by, note)
+def acknowledged(alarm: Alarm, by: str, note: str) -> Step:
+    return Step(replace(alarm, acknowledged=True), "acknowledged", by, note)
 
 
 def shelved(alarm: Alarm, until: float | None, now: float, by: str, note: str) -> Step:

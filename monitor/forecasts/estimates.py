@@ -66,7 +66,7 @@ def _warnings(s: State, setup: Setup, bank: Array, drive: Drive, out: Forecast, 
     depth, trace = min(out.belief.depth_mm, critical), out.path.law
     now = updater.half_length(bank[banks.likeliest(bank)], drive)
     then = math.exp(trace.log_length[CELLS]) if body.two_points else now * critical / depth
-    flags = s.damage.warnings | records.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
+    flags = setup.assumed | s.damage.warnings | records.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
     flags |= records.OUTSIDE_GEOMETRY * (not (is_valid(body, depth, now) and is_valid(body, critical, then)))
     flags |= records.DISPUTED * s.findings.disputed | records.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
     flags |= records.LOAD_OVERDUE * (s.sensor.blind and e.bits & reports.METERED != 0)

@@ -14,6 +14,7 @@ from crackwatch.estimators.fracture.modes import FAILURE_MODES
 from crackwatch.monitor.alarms.kinds import ALARM_KINDS as ALARM_KINDS
 from crackwatch.monitor.alarms.kinds import RANK, WORST
 from crackwatch.monitor.forecasts.published import Doubt, Estimate, Growth, Ldcl, Quantiles, Size
+from crackwatch.monitor.settings import assumptions
 from crackwatch.monitor.times import moment_of
 
 Single = Annotated[float, "<f4"]
@@ -91,6 +92,7 @@ WARNINGS = {
     COUNT_DOUBTED: "the cycle counter has leapt; the forecast follows it until the next count shows whether it is true",
     LOAD_OVERDUE: "no cycles have been reported for long, so the crack is followed by its readings alone",
     RENUMBERED: "seq has leapt further than the time allows; it is taken as a new numbering, with no messages lost",
+    **assumptions.SENTENCES,
 }
 SURE_TO_GROW = 0.999
 _DECADES = 10.0 ** np.arange(-45, 39)

@@ -50,7 +50,7 @@ def _check_loads(part: Part, where: str) -> None:
         raise InputError(f"{where}.samples.quantity does not suit this geometry: {cause}.")
     if spec.residual_stress_mpa and part.by_force:
         raise InputError(f"{where}.residual_stress_mpa does not suit a specimen that is loaded by a force.")
-    if (tensile := part.material.properties.tensile_mpa) and spec.residual_stress_mpa > tensile:
+    if (tensile := part.material.properties.tensile_mpa) and (spec.residual_stress_mpa or 0.0) > tensile:
         raise InputError(
             f"{where}.residual_stress_mpa is {spec.residual_stress_mpa:g}, but the material's tensile_mpa is "
             f"{tensile:g}. An as-welded joint has about its yield stress."

@@ -63,7 +63,7 @@ class Spec(Struct, frozen=True):
     initial_length_mm: Length | None = None
     initial_length_sd_mm: Deviation | None = None
     peak: Peak | None = None
-    residual_stress_mpa: Annotated[float, Meta(ge=0, le=1e4)] = 0.0
+    residual_stress_mpa: Annotated[float, Meta(ge=0, le=1e4)] | None = None
     family: Text | None = None
     conditions: Literal["plant", "laboratory"] = "plant"
     uncertainty: Uncertainty = Uncertainty()
@@ -90,7 +90,11 @@ class Part:
         "silent_after_s",
     )
 
-    def __init__(self, material: Material, geometry: Geometry, spec: Spec, alarms: AlarmRules) -> None:
+    def __init__(
+        self, material: Material, geometry: Geometry, spec: Spec, alarms: AlarmRules, borrows_loads: bool = False
+    ) -> None:
+        self.borrows_loads = borrows_loads
+        """Whether some of its loads come from a template for another geometry."""
         self.material, self.geometry, self.spec, self.alarms = material, geometry, spec, alarms
         self.scatter, self.ldcl_q = material.properties.scatter, material.ldcl_q
         self.by_force = isinstance(geometry, CompactTension)
@@ -174,7 +178,7 @@ class Part:
             material.closure,
             material.properties.threshold_mpa_sqrt_m,
             full_range=spec.compression == "counted" if spec.compression else isinstance(self.geometry, WeldToe),
-            residual_mpa=spec.residual_stress_mpa,
+            residual_mpa=spec.residual_stress_mpa or 0.0,
             strength=material.strength,
             critical_mm=spec.critical_crack_mm,
             start=self.start,
@@ -326,19 +330,23 @@ class Part:
         return None
 
     def changed(self, material: Material | None = None, **spec: Any) -> "Part":
-        return Part(material or self.material, self.geometry, replace(self.spec, **spec), self.alarms)
+        return Part(
+            material or self.material, self.geometry, replace(self.spec, **spec), self.alarms, self.borrows_loads
+        )
 
     def fingerprint(self) -> str:
         """Of all that a state depends on. When it changes, the state is rebuilt from the history."""
         spec = replace(self.spec, load=replace(self.spec.load, since=None), description="", location="", tags=())
-        return hashlib.sha256(repr((self.material, self.geometry, spec)).encode()).hexdigest()[:12]
+        return hashlib.sha256(repr((self.material, self.geometry, spec, self.borrows_loads)).encode()).hexdigest()[:12]
 
 
 _SPEC_KEYS = frozenset(keys(Spec))
 _PART_KEYS = ["template", "material", "geometry", *keys(Spec), "alarms", *keys(AlarmRules)]
 
 
-def read_part(table: Table, materials: dict[str, Material], rules: Table, where: str) -> Part:
+def read_part(
+    table: Table, materials: dict[str, Material], rules: Table, where: str, borrows_loads: bool = False
+) -> Part:
     """`table` is normalised, and already holds what its template gave it."""
     check_keys(table, _PART_KEYS, where)
     material = _material(table, materials, where)
@@ -353,7 +361,7 @@ def read_part(table: Table, materials: dict[str, Material], rules: Table, where:
     spec = convert({k: v for k, v in table.items() if k in _SPEC_KEYS}, Spec, where)
     if spec.samples.unit:
         spec = replace(spec, samples=_scaled_by_unit(spec.samples, f"{where}.samples.unit"))
-    part = Part(material, geometry, spec, alarms)
+    part = Part(material, geometry, spec, alarms, borrows_loads)
     check_part(part, where)
     return part
 

@@ -193,9 +193,31 @@ def _read_components(
 def _read_component(
     own: Table, bases: dict[str, Table], materials: dict[str, Material], rules: Table, where: str
 ) -> Part:
-    if (base := own.pop("template", None)) is not None:
-        if not isinstance(base, str) or base not in bases:
-            hint = suggestion(str(base), bases)
-            raise InputError(f"{where}.template is {quoted(base)}, which is not under [templates]. {hint}")
-        own = _inherit(bases[base], own, where)
-    return read_part(own, materials, rules, where)
+    if (base := own.pop("template", None)) is None:
+        return read_part(own, materials, rules, where)
+    if not isinstance(base, str) or base not in bases:
+        hint = suggestion(str(base), bases)
+        raise InputError(f"{where}.template is {quoted(base)}, which is not under [templates]. {hint}")
+    merged, its_kind = _inherit(bases[base], own, where), _kind(bases[base], where)
+    if its_kind in (None, kind := _kind(merged, where)):
+        return read_part(merged, materials, rules, where)
+    for table, pressure in (("load", "pressure_range_mpa"), ("peak", "pressure_mpa")):
+        # The stress on an axial flaw is the pressure's own, so another geometry's stress is not added to it.
+        if kind == "pipe_axial" and pressure in (given := normalised(own.get(table, {}), f"{where}.{table}")):
+            merged[table] = {
+                k: v for k, v in normalised(merged[table], where).items() if not k.endswith("_mpa")
+            } | given
+    borrows = _loads(merged, where) != _loads(own, where)
+    return read_part(merged, materials, rules, where, borrows)
+
+
+def _kind(table: Table, where: str) -> str | None:
+    geometry = table.get("geometry")
+    kind = normalised(geometry, where).get("kind") if isinstance(geometry, dict) else geometry
+    return None if kind is None else str(kind).strip().lower()
+
+
+def _loads(table: Table, where: str) -> set[str]:
+    """The keys that say how high a part's stresses are."""
+    inner = (f"{name}.{key}" for name in ("load", "peak") for key in normalised(table.get(name, {}), f"{where}.{name}"))
+    return {key for key in (*inner, *table) if key.endswith(("_mpa", "_kn", "_knm", "ratio"))}

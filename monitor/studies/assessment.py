@@ -8,6 +8,7 @@ from crackwatch.estimators.growth import body as kernels
 from crackwatch.estimators.growth.path import Point
 from crackwatch.estimators.growth.tables import pool
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.settings import assumptions
 from crackwatch.monitor.settings.library import LIBRARY
 from crackwatch.monitor.settings.part import Part
 
@@ -102,7 +103,7 @@ def _loads(part: Part) -> dict[str, float]:
             "effective_range_mpa": part.load,
             "peak_membrane_mpa": peak * (1 - bent),
             "peak_bending_mpa": peak * bent,
-            "residual_stress_mpa": part.spec.residual_stress_mpa,
+            "residual_stress_mpa": part.growth.residual_mpa,
         }
     return {key: _short(x) for key, x in (loads | {"ratio": part.load_ratio, "effective_ratio": part.ratio}).items()}
 
@@ -194,4 +195,4 @@ def _warnings(part: Part, points: list[Point]) -> list[str]:
         warnings.append("the config's peak is below the top of its own load cycle, so that top was used")
     if (entry := part.material.based_on) and not LIBRARY[entry].is_upper:
         warnings.append(f"{entry} is a mean line, so half of all such parts fail sooner. A design takes an upper line")
-    return warnings
+    return warnings + assumptions.sentences(part)

@@ -9,7 +9,7 @@ from crackwatch.estimators.growth.laws import PRODUCT
 from crackwatch.estimators.growth.tables import intern
 from crackwatch.estimators.tracking import normal
 from crackwatch.estimators.tracking.priors import Priors
-from crackwatch.monitor.settings import Part
+from crackwatch.monitor.settings import Part, assumptions
 from crackwatch.monitor.settings.loads import kind_of
 
 STRESS_ANSWERS = ((0.03, 0.35), (0.12, 0.5), (0.25, 0.15))
@@ -63,6 +63,8 @@ class Setup(Row):
     in_plant: bool
     has_family: bool
     counter_bits: int
+    assumed: int
+    """The warnings that follow from the settings alone."""
     per_hour: float
     """Both are 0 where the config does not say."""
 
@@ -155,7 +157,7 @@ def _rules(part: Part, r: Rules, p: Priors) -> None:
 def _built(part: Part) -> bytes:
     rows, spec, properties = Setup.table(1), part.spec, part.material.properties
     s = rows[0]
-    s.body, s.in_plant = part.body, spec.conditions == "plant"
+    s.body, s.in_plant, s.assumed = part.body, spec.conditions == "plant", assumptions.assumed(part)
     s.has_family, s.counter_bits, s.per_hour = bool(part.family), part.counter_bits, part.cycles_per_hour or 0.0
     law = part.growth.plain.law
     s.is_power_law = law.kind == PRODUCT and not (law.kc or law.threshold or part.growth.plain.threshold)

@@ -298,3 +298,15 @@ def test_a_doubted_record_is_no_longer_in_doubt_when_it_is_corrected(site):
     assert "record_doubtful" in [alarm["kind"] for alarm in site.ask("alarms", "--all", "--component", "panel-1")]
     site.ask("correct", site.id_of("panel-1", kind="inspection"), "crack_mm=12", "--reason", "typo")
     assert (site.forecast("panel-1"), site.alarms("panel-1")) == (site.forecast("panel-2"), site.alarms("panel-2"))
+
+
+def test_a_second_persons_acknowledgement_is_kept_with_its_note(site):
+    site.hear([event("inspection", crack_mm=49.9)])
+    alarm = site.ask("alarms")[0]["id"]
+    said = [("ann", "seen"), ("bob", "crane is locked out. " * 60)]
+    for by, note in (*said, *said):
+        site.ask("ack", alarm, "--by", by, "--note", note)
+    assert [
+        (line["by"], line["note"]) for line in site.ask("alarms", "--audit") if line["action"] == "acknowledged"
+    ] == said
+    assert [(line["by"], line["note"]) for line in site.ask("alarms")[0]["acknowledgements"]] == said

@@ -309,3 +309,23 @@ def test_the_report_details_and_links_every_part_in_plain_words(served, page):
 def test_assess_and_materials_answer_as_their_commands_do(served):
     assert api(served, "/components/F%C3%B6rderband/assess") == served.ask("assess", "Förderband")
     assert api(served, "/materials/steel-air") == served.ask("materials", "steel-air") in api(served, "/materials")
+
+
+def test_the_same_finding_counts_each_time_it_is_typed_and_a_retry_counts_once(served, page):
+    add(served, "twice")
+    page.goto(f"{served.url}/components/twice")
+    form, save = page.locator("#inspection"), page.get_by_role("button", name="Save inspection")
+
+    def lose_the_answer(route):
+        route.fetch()
+        route.fulfill(status=400, body="")
+
+    page.route("**/inspection", lose_the_answer, times=1)
+    form.get_by_label("Or nothing found").fill("30")
+    for said in ("did not answer", "Saved."):
+        save.click()
+        expect(form.locator("output")).to_contain_text(said)
+    expect(page.locator("#findings tbody tr")).to_have_count(1)
+    form.get_by_label("Or nothing found").fill("30")
+    save.click()
+    expect(page.locator("#findings tbody tr")).to_have_count(2)

@@ -118,7 +118,7 @@ def test_a_rebuilt_history_remembers_that_load_messages_declare_their_load():
 
 def test_every_field_of_an_event_is_usual_or_is_noticed():
     usual = {"cycles", "count", "crack_mm", "sd_mm", "stress_range_mpa", "force_range_kn"}
-    no_quantity, beside_ranges = {"note", "by", "origin"}, {"counts", "means"}
+    no_quantity, beside_ranges = {"note", "by", "id", "origin"}, {"counts", "means"}
     plain, fields = Event("", None, ev.LOAD, 0.0), Event.__struct_fields__[5:]
     unnoticed = {name for name in fields if not replace(plain, **{name: 0}).says_more()}
     assert unnoticed == usual | no_quantity | beside_ranges
