@@ -72,7 +72,7 @@ def acting(
 
 
 def catch_up(config: Settings, names: Collection[str] | None) -> None:
-    """Before a command reads states: has those rebuilt that wait, or that an older engine made. None: the latter."""
+    """Before a command reads states: has these brought up to date. None: all that an older engine made."""
     from sqlalchemy import select
 
     from crackwatch.adapters.storage import register, tasks

@@ -112,6 +112,8 @@ def store(call: Call, found: HistoryPreview, reason: str = "") -> None:
 def doubt_of(call: Call, name: str, body: Mapping[str, Any]) -> str | None:
     """Why a person should look at this inspection again before saving it."""
     e = records.checked(call, name, ev.INSPECTION, body)
+    if twin := records.same_as(call, e):
+        return f"Record {twin.id} says the same for this time, and both would count."
     if (trial := rehearsal.rehearse(call.db, call.config, [e])).unchecked:
         return f"Check the size yourself: {_not_compared(trial.unchecked)}."
     if doubt := trial.doubted.get(0):

@@ -1,20 +1,22 @@
 """The register: adding, editing, retiring and bringing back parts."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from contextlib import suppress
 from typing import Any
 
+from msgspec.structs import replace
 from sqlalchemy import Connection, select
 
 from crackwatch.adapters.commands.call import Call, Known, Refused
-from crackwatch.adapters.storage import register, tasks, trail, undoing
+from crackwatch.adapters.storage import log, register, tasks, trail
 from crackwatch.adapters.storage.register import Entry
 from crackwatch.adapters.storage.schema import components
 from crackwatch.adapters.storage.tasks import Task
 from crackwatch.adapters.storage.trail import Line
 from crackwatch.monitor.errors import InputError, quoted
+from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import revisions
-from crackwatch.monitor.history.revisions import Flat
+from crackwatch.monitor.history.revisions import Flat, Step
 from crackwatch.monitor.settings import Settings, assumptions, check_name
 from crackwatch.monitor.settings.dotted import dotted, nested
 
@@ -45,28 +47,32 @@ def save(
     reason: str = "",
     dry_run: bool = False,
     since: str | None = None,
+    anew: Container[str] = (),
 ) -> list[dict[str, Any]]:
     """Adds or edits many parts, whole or not at all. Raises `Refused`, with causes by name.
 
     Returns a line of the trail for each part that changes. A part that has the values already is left alone,
     so that an exported register can be imported again without taking its keys from the config.
-    `since` serves as `load.since` where a load changes, and the part gives no new one. A dry run's lines say under
-    `dating` how such a change would be taken, and under `assumed` on which defaults the part would rest.
+    `since` serves as `load.since` where a load changes, and the part gives no new one. With neither, the load of
+    a part in `anew` has always held. A dry run's lines say under `dating` how a changed load would be taken, and
+    under `assumed` on which defaults the part would rest.
     """
     known = call.look_up(parts)
-    removed = undoing.removed(call.db, [name for name in parts if known[name].entry is None])
+    waiting = log.with_records(call.db, [name for name in parts if not known[name].heard], ev.KINDS.values())
     entries, lines, left, causes, remarks = {}, [], [], {}, {}
     for name, keys in parts.items():
         try:
             if revised := _revised(call, name, known[name], dotted(keys), reason, since):
-                entries[name], line, changed, dating = revised
+                entries[name], line, changed, step = revised
                 lines.append(line)
-                detail: dict[str, Any] = {"actor": call.actor, "keys": changed}
-                if name in removed and "load.since" not in entries[name].keys:  # a template only stood in meanwhile
-                    detail["basis"], dating = undoing.NO_PAST, dating and revisions.ALWAYS_HELD
+                if step and not step.since and name in anew:
+                    step = replace(step, since=revisions.ALWAYS)
+                has_past = known[name].heard or name in waiting
+                steps = [step] if step and (has_past or revisions.start_of(step.since)) else []
                 if dry_run:
                     assumed = assumptions.sentences(call.config.with_keys(name, nested(entries[name].keys)))
-                    remarks[name] = {"dating": dating * known[name].heard, "assumed": assumed}
+                    remarks[name] = {"dating": steps[0].taken([])[1] if steps else "", "assumed": assumed}
+                detail = {"actor": call.actor, "keys": changed, "steps": steps}
                 left.append(Task(known[name].area, name, tasks.REGISTER, detail))
         except InputError as error:
             causes[name] = str(error)
@@ -81,8 +87,8 @@ def save(
 
 def _revised(
     call: Call, name: str, known: Known, keys: Flat, reason: str, since: str | None
-) -> tuple[Entry, Line, list[str], str] | None:
-    """The new entry, its line in the trail, the keys that change, and how a changed load is dated."""
+) -> tuple[Entry, Line, list[str], Step | None] | None:
+    """The new entry, its line in the trail, the keys that change, and the change of its load."""
     check_name(name)
     if known.area != call.config.mqtt.prefix:
         raise InputError(
@@ -103,7 +109,7 @@ def _revised(
     revisions.check_since(after.get("load.since"), call.now, name)
     if before is None:
         line = call.line(name, "edit" if known.entry else "add", reason, old.keys or None, own)
-        return old._replace(keys=own), line, list(after) if known.entry else [], ""
+        return old._replace(keys=own), line, list(after) if known.entry else [], None
     was, now = revisions.difference(before, after)
     changed = list(now)
     if handed_back := old.keys.keys() - own.keys():
@@ -112,9 +118,9 @@ def _revised(
         return None
     for key in {"material", "template"} & keys.keys():
         was[key], now[key] = old.keys.get(key), own.get(key)
-    held = [revisions.Period(revisions.load_of(before))]
-    dating = revisions.revised(held, revisions.load_of(after), after.get("load.since"), call.now)[1] * moves_load
-    return old._replace(keys=own), call.line(name, "edit", reason, was, now), changed, dating
+    step = Step(revisions.load_of(before), revisions.load_of(after), after.get("load.since"), call.now)
+    is_dated = moves_load or ("load.since" in changed and step.since)
+    return old._replace(keys=own), call.line(name, "edit", reason, was, now), changed, step if is_dated else None
 
 
 def _merged(old: Flat, keys: Flat, name: str) -> Flat:

@@ -57,12 +57,27 @@ def enter(call: Call, name: str, kind: int, body: Mapping[str, Any]) -> tuple[in
     """An inspection or a repair. Returns its record's id, and whether this was a repeat of that record."""
     e = checked(call, name, kind, body)
     bulk.take_turns(call.db)
-    earlier = [r for r in log.entered(call.db, [name], ev.MARKS) if e.id or not r.voided]
-    same = [r.id for r in earlier if ev.identity(e) in (ev.identity(r.event()), e.id and ev.identity(r.sent()))]
-    if same and (e.timed or e.id or repeats.is_retry(reduce(repeats.with_new, (r.event() for r in earlier), []), e)):
-        holdings.set_free(call.db, same[-1])
-        return same[-1], True
+    if twin := _repeated(e, log.entered(call.db, [name], ev.MARKS)):
+        holdings.set_free(call.db, twin.id)
+        return twin.id, True
     return store(call, [e])[0], False
+
+
+def _repeated(e: Event, earlier: list[log.Record]) -> log.Record | None:
+    said = ev.identity(e)
+    if e.id:  # also one that was voided or corrected since
+        return next((r for r in earlier if ev.identity(r.sent()) == said), None)
+    standing = [r for r in earlier if not r.voided]
+    recent: list[repeats.Submission] = reduce(repeats.with_new, (r.event() for r in standing), [])
+    if e.timed or repeats.is_retry(recent, e):
+        return next((r for r in reversed(standing) if ev.identity(r.event()) == said), None)
+    return None
+
+
+def same_as(call: Call, e: Event) -> log.Record | None:
+    """Another submission that says the same for the same time."""
+    others = (r for r in log.entered(call.db, [e.component], [e.kind]) if not r.voided and r.sent().id != e.id)
+    return next((r for r in others if e.timed and _key(r.event()) == _key(e)), None)
 
 
 def store(call: Call, entered: Sequence[Event], batch: int | None = None) -> Sequence[int]:

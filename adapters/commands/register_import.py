@@ -33,6 +33,8 @@ _AT_ONCE = 500
 class RegisterPreview(Preview):
     edits: dict[str, Flat] = field(default_factory=dict)
     since: str | None = None
+    anew: set[str] = field(default_factory=set)
+    """Parts that come back after an undo. A template has only stood in for them meanwhile."""
 
 
 def _canonical(keys: Mapping[str, Any]) -> Flat:
@@ -72,7 +74,8 @@ def preview(
     call: Call, path: Path, options: Options, progress: Progress = silently, since: str | None = None
 ) -> RegisterPreview:
     """It only reads the database. A changed load holds `since` a date, "now" or "always"."""
-    since = iso(call.now) if since and since.strip().lower() == "now" else since
+    from_now = since is not None and since.strip().lower() == "now"
+    since = iso(call.now) if from_now else since
     sheet = register_sheet.RegisterSheet(path, options)
     found, file, wanted = RegisterPreview(notes=sheet.notes, since=since), str(path), {}
     lines: dict[str, int] = {}
@@ -88,17 +91,22 @@ def preview(
             wanted[name] = _edits(call.config, name, entries[name].keys if name in entries else {}, cells)
     if not rows:
         raise InputError(f"{path} has a header, but no parts")
+    found.anew = undoing.just_removed(call.db) - entries.keys()
+    if since and not from_now:  # it also mends the date of a change that is stored already
+        for name, way in undoing.ways_back(call.db, call.config.mqtt.prefix, wanted).items():
+            if (way["basis"]["loads"] or way["steps"]) and revisions.touches_load(wanted[name]):
+                wanted[name]["load.since"] = wanted[name].get("load.since") or since
     names, remarks = list(wanted), Counter[str]()
     choice = "" if since else ' For the whole sheet, give --load-since with a date, "now" or "always".'
     for start in range(0, len(names), _AT_ONCE):
         progress("checking", start, len(names))
         some = {name: wanted[name] for name in names[start : start + _AT_ONCE]}
         try:
-            changes = parts.save(call, some, dry_run=True, since=since)
+            changes = parts.save(call, some, dry_run=True, since=since, anew=found.anew)
         except Refused as refused:
             found.rows += [Row(file, lines[name], name, REFUSE, cause) for name, cause in refused.causes.items()]
             some = {name: keys for name, keys in some.items() if name not in refused.causes}
-            changes = parts.save(call, some, dry_run=True, since=since)
+            changes = parts.save(call, some, dry_run=True, since=since, anew=found.anew)
         by_name = {change["component"]: change for change in changes}
         for name, keys in some.items():
             change, retired = by_name.get(name), name in entries and entries[name].retired
@@ -107,7 +115,7 @@ def preview(
             remarks.update(
                 [dating + choice] * bool(dating) + [f"{text}." for text in (change or {}).get("assumed", ())]
             )
-            detail = [changed(change) if change else "", dating.partition(". ")[0], "it stays retired" * retired]
+            detail = [changed(change) if change else "", dating, "it stays retired" * retired]
             found.rows.append(Row(file, lines[name], name, action, "; ".join(filter(None, detail))))
             if change:
                 found.edits[name], found.changes = keys, True
@@ -119,15 +127,19 @@ def store(call: Call, found: RegisterPreview, reason: str = "") -> None:
     """Whole or not at all. It keeps each part's earlier keys and loads, for an undo."""
     found.check()
     bulk.take_turns(call.db)
-    before, bases = call.look_up(found.edits), undoing.bases(call.db, call.config.mqtt.prefix, found.edits)
-    if not (names := [change["component"] for change in parts.save(call, found.edits, reason, since=found.since)]):
+    before, ways_back = call.look_up(found.edits), undoing.ways_back(call.db, call.config.mqtt.prefix, found.edits)
+    if not (
+        names := [
+            change["component"] for change in parts.save(call, found.edits, reason, since=found.since, anew=found.anew)
+        ]
+    ):
         return
     after, kept = register.entries(call.db, names), {}
     for name in names:
         entry = before[name].entry
         is_new = entry is None and not (name in call.config.components or before[name].heard)
         gone = is_new or (entry is None and call.config.enrolled(name) is None)
-        kept[name] = [None if gone else entry.keys if entry else {}, after[name].keys, bases[name]]
+        kept[name] = [None if gone else entry.keys if entry else {}, after[name].keys, ways_back[name]]
     found.id = trail.next_import(call.db)
     intake.write_note(call.db, call.config.mqtt.prefix, f"import {found.id}", kept)
     call.note(call.line(None, "import_parts", reason, None, {"components": len(names)}, found.id))
@@ -152,17 +164,15 @@ def undo(call: Call, number: int, reason: str = "") -> dict[str, Any]:
     back = {name: dict.fromkeys(entries[name].keys) | keys for name, (keys, _, _) in kept.items() if keys is not None}
     parts.save(call, back, reason or f"import {number} was undone")
     register.remove(call.db, added)
+    left = []
     trail.write(call.db, [call.line(name, "remove", reason, entries[name].keys, None) for name in added])
-    call.leave(
-        Task(
-            area,
-            name,
-            tasks.REGISTER,
-            {"actor": call.actor, "keys": [], "removes": keys is None, "basis": basis or undoing.NO_PAST},
+    for name, (keys, _, way_back) in kept.items():
+        if type(way_back) is bool:  # format 0002 noted only whether the load had been dated
+            way_back = {} if way_back else {"basis": undoing.NO_PAST}
+        left.append(
+            Task(area, name, tasks.REGISTER, {"actor": call.actor, "keys": [], "removes": keys is None, **way_back})
         )
-        for name, (keys, _, basis) in kept.items()
-        if basis is not True  # format 0002 noted only whether the load had been dated
-    )
+    call.leave(left)
     intake.write_note(call.db, area, note, None)
     return call.note(call.line(None, "undo_import_parts", reason, {"components": len(kept)}, None, number))
 
@@ -184,5 +194,8 @@ def exported(db: Connection | None, config: Settings, form: str) -> tuple[int, b
     """How many parts, and the file as "xlsx" or "csv". Retired parts are left out."""
     entries = register.entries(db) if db else {}
     rows = (row for row in parts.listed(db, config) if row["state"] in ("watched", "not yet heard", "not tracked"))
-    table = register_sheet.as_table({(n := row["component"]): own_keys(config, n, entries.get(n)) for row in rows})
+    keys = {(n := row["component"]): own_keys(config, n, entries.get(n)) for row in rows}
+    for own in keys.values():
+        own.pop("load.since", None)  # it dated the last change, and must not date the next
+    table = register_sheet.as_table(keys)
     return len(table[1]), export.xlsx_bytes({"Register": table}) if form == "xlsx" else export.csv_bytes(table)

@@ -3,6 +3,8 @@
 import re
 from datetime import date, time, timedelta
 from functools import lru_cache
+from itertools import accumulate
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any, NamedTuple
 
 _TOKEN = re.compile(
@@ -10,6 +12,8 @@ _TOKEN = re.compile(
 )
 
 
+_CONDITION = re.compile(r"\[(<=|>=|<>|<|>|=) ?(-?\d*\.?\d+)\]")
+_COMPARE = {"<": lt, "<=": le, ">": gt, ">=": ge, "=": eq, "<>": ne}
 _TIMES_100 = "\0"
 """Stands for a format's own per cent sign. One in quotation marks does not scale the number."""
 NO_VALUE = "#UNCALCULATED! Open the workbook, and save it again"
@@ -30,46 +34,63 @@ def unmerged(cells: list[str]) -> list[str]:
     return ["" if isinstance(cell, Merged) else cell for cell in cells]
 
 
-class _Look(NamedTuple):
-    before: str = ""
-    after: str = ""
-    digits: str = "General"
-    """Empty where the format shows its words alone."""
+class _Section(NamedTuple):
+    pieces: list[str]
+    """Words and digits in turn."""
+    condition: re.Match[str] | None
 
 
 @lru_cache(256)
-def _looks(number_format: str) -> list[_Look]:
-    """For a positive number, a negative one and zero (ECMA-376, part 1, 18.8.31)."""
-    sections: list[list[str]] = [[""]]
+def _sections(number_format: str) -> list[_Section]:
+    """Without conditions: for a positive number, a negative one, zero and text (ECMA-376, part 1, 18.8.31)."""
+    sections = [_Section([""], None)]
     for quoted, escaped, layout, digits, other in _TOKEN.findall(number_format):
-        if re.match(r"\[[<>=]", layout):  # its sections have conditions of their own
-            return [_Look()]
-        if other == ";":
-            sections.append([""])
-        elif digits:
-            sections[-1] += [digits, ""]
+        pieces = sections[-1].pieces
+        if condition := _CONDITION.fullmatch(layout):
+            sections[-1] = _Section(pieces, condition)
+        elif other == ";":
+            sections.append(_Section([""], None))
+        elif digits or other == "@":
+            pieces += [digits or other, ""]
         else:
-            sections[-1][-1] += quoted + escaped + other.replace("@", "").replace("%", _TIMES_100)
-    return [_look(pieces) for pieces in sections[:3]]
+            unit = re.match(r"\[\$([^-\]]*)", layout)
+            pieces[-1] += quoted + escaped + other.replace("%", _TIMES_100) + (unit[1] if unit else "")
+    return sections
 
 
-def _look(pieces: list[str]) -> _Look:
-    """The pieces are words and digits in turn."""
-    if len(pieces) == 1:
-        return _Look(pieces[0], "", "") if any(map(str.isalpha, pieces[0])) else _Look()
-    if pieces[1].endswith(","):  # in thousands, which its words then name
-        return _Look()
-    return _Look(pieces[0], pieces[-1], pieces[1] if len(pieces) == 3 else "General")
+def _pieces(value: float, sections: list[_Section]) -> list[str]:
+    if any(condition for _, condition in sections):
+        return next((p for p, c in sections if not c or _COMPARE[c[1]](value, float(c[2]))), [""])
+    has_a_word_for_zero = len(sections) > 2 and len(sections[2].pieces) == 1
+    return sections[2 if value == 0 and has_a_word_for_zero else 0].pieces
 
 
 def _number(value: float, digits: str = "") -> str:
     """A fraction gets an exponent, so that none of its digits can pass for thousands."""
     whole, _, decimals = digits.partition(".")
+    zeros = 0 if "," in whole else whole.count("0")
     if float(value).is_integer():
-        return str(int(value)).zfill(0 if "," in whole else whole.count("0"))
+        return str(int(value)).zfill(zeros)
     if "e" in (text := repr(value)):
         return text
-    return text.ljust(text.index(".") + 1 + decimals.count("0"), "0") + "e0"
+    before, after = text.split(".")
+    return f"{before.zfill(zeros)}.{after.ljust(decimals.count('0'), '0')}e0"
+
+
+def _formatted(value: float, pieces: list[str]) -> str:
+    words, digits = pieces[::2], pieces[1::2]
+    if not digits:
+        return words[0] if any(map(str.isalpha, words[0])) or "<" in words[0] else _number(value)
+    if digits[0].endswith(","):  # in thousands, which its words then name
+        return _number(value)
+    if _TIMES_100 in words[-1]:
+        value = float(f"{100 * value:.15g}")
+    text = _number(value, "".join(digits))
+    if text.isdigit() and not "".join(digits).strip("0"):  # a code such as 00-000
+        for word, group in zip(words[-2:0:-1], accumulate(reversed(digits), lambda a, b: a + b), strict=False):
+            at = [i for i, character in enumerate(text) if character.isdigit()][-len(group)]
+            text = text[:at] + word + text[at:]
+    return f"{words[0]}{text}{words[-1]}".replace(_TIMES_100, "%").strip()
 
 
 def shown(value: Any, number_format: str | None) -> str:
@@ -77,15 +98,11 @@ def shown(value: Any, number_format: str | None) -> str:
         return value.isoformat()
     if isinstance(value, timedelta):
         return f"{_number(value.total_seconds() / 3600)} h"
-    if type(value) not in (int, float):
-        return "" if value is None else str(value)
-    looks = _looks(number_format or "General")
-    look = looks[2] if value == 0 and len(looks) > 2 and not looks[2].digits else looks[0]
-    if _TIMES_100 in look.after:
-        value = float(f"{100 * value:.15g}")
-    return f"{look.before}{_number(value, look.digits) * bool(look.digits)}{look.after}".replace(
-        _TIMES_100, "%"
-    ).strip()
+    sections = _sections(number_format or "General")
+    if type(value) in (int, float):
+        return _formatted(value, _pieces(value, sections))
+    words = sections[-1].pieces
+    return f"{words[0]}{value}{words[2]}" if words[1:2] == ["@"] and not is_error(str(value)) else str(value)
 
 
 def as_text(cell: str) -> str:

@@ -25,7 +25,7 @@ def _separator(sample: list[str]) -> str:
     """The first of the usual ones that splits most rows, a header among them, into the same number of cells."""
     if sample and (declared := re.fullmatch(r'"?sep=(.)"?', sample[0].rstrip("\n"), re.IGNORECASE)):
         return declared[1]
-    rows = [line for line in sample if line.strip() and not line.lstrip().startswith("#")]
+    rows = [line[: csv.field_size_limit()] for line in sample if line.strip() and not line.lstrip().startswith("#")]
     data = [line for line in rows if re.search(r"\d", line)][-100:] or rows
     for separator in "\t;|,":
         split = Counter(len(next(csv.reader([line.rstrip("\n")], delimiter=separator), [])) > 1 for line in data)

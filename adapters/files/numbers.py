@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 
+from crackwatch.adapters.files.cell_formats import as_text
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted
 
@@ -12,6 +13,7 @@ _DECORATION = str.maketrans(
 )
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)(\D*)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_INCHES = re.compile(r"""^[^"']*\d ?("|''|″|”)$""")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -68,8 +70,8 @@ def parser(mark: str, quantity: str | None, factor: float) -> Callable[[str], fl
         cell = cell.strip()
         if cell.lower() in MISSING:
             return None
-        in_inches = quantity == "length" and cell.endswith('"') and cell.count('"') == 1
-        match = _NUMBER.fullmatch(cell.translate(_DECORATION) + "in" * in_inches)
+        in_inches = quantity == "length" and _INCHES.search(cell) is not None
+        match = _NUMBER.fullmatch(cell.rstrip("″”" * in_inches).translate(_DECORATION) + "in" * in_inches)
         if match and (quantity or not match[2]):
             digits = match[1].replace(_OTHER[mark], "") if grouped.fullmatch(match[1]) else match[1]
             try:
@@ -78,7 +80,7 @@ def parser(mark: str, quantity: str | None, factor: float) -> Callable[[str], fl
                 )
             except ValueError:
                 pass
-        raise InputError(f"{quoted(cell)} is not a number")
+        raise InputError(f"{quoted(as_text(cell))} is not a number")
 
     def parse(cell: str) -> float | None:
         try:

@@ -6,7 +6,7 @@ from itertools import chain, islice
 
 from crackwatch.adapters.files import cells, flags, grid, notation, tags, text, unused
 from crackwatch.adapters.files.archives import Source
-from crackwatch.adapters.files.cell_formats import is_error
+from crackwatch.adapters.files.cell_formats import Merged, is_error
 from crackwatch.adapters.files.cells import Record
 from crackwatch.adapters.files.json_records import json_items, json_records, line_items
 from crackwatch.adapters.files.layouts import layouts_of
@@ -93,6 +93,8 @@ def _rows(
             record = fixed.copy()
             try:
                 for field, i, parse in parsers:
+                    if field == "count" and type(row[i]) is Merged:
+                        raise InputError("the cell is merged over several rows, so its cycles would count in each")
                     if (value := parse(row[i])) is not None:
                         record[field] = value
                     elif field in _SIZES and not curves and row[i].strip():

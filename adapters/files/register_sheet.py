@@ -7,8 +7,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from openpyxl.utils import get_column_letter
-
 from crackwatch.adapters.files import dates, grid, numbers, register_keys
 from crackwatch.adapters.files.cell_formats import as_text, is_error, unmerged
 from crackwatch.adapters.files.export import from_text
@@ -185,6 +183,8 @@ class RegisterSheet:
             for i, key, parse in parsers:
                 try:
                     if is_error(cell := from_text(cells[i].strip()).strip()):
+                        from openpyxl.utils import get_column_letter
+
                         raise InputError(f"the cell {get_column_letter(i + 1)}{line} holds the error {quoted(cell)}")
                     keys[key] = parse(cell) if cell else None
                     if cell and keys[key] is None and key not in told:

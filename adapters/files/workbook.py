@@ -16,7 +16,6 @@ from openpyxl.utils import coordinate_to_tuple, get_column_letter, range_boundar
 
 from crackwatch.adapters.files.archives import MAX_UNPACKED, Source, open_binary
 from crackwatch.adapters.files.cell_formats import NO_VALUE, Merged, shown
-from crackwatch.adapters.files.numbers import looks_numeric
 from crackwatch.monitor.errors import InputError, quoted
 
 _SNIFFED, _LISTED = 300, 10
@@ -27,12 +26,14 @@ _MAX_PACKED, _KEPT_PACKED = 256 << 20, 16 << 20
 class _Layout:
     """What openpyxl leaves out when it streams a sheet. Rows and columns count from 1."""
 
-    merged: dict[int, list[tuple[int, int, int]]] = field(default_factory=dict)
-    """By first row: the last row, the first column and the last."""
+    merged: dict[int, list[tuple[int, int]]] = field(default_factory=dict)
+    """By first row: the last row, and the first column."""
     without_value: dict[int, list[int]] = field(default_factory=dict)
     """By row, the formulas that no spreadsheet has worked out."""
     hidden: list[int] = field(default_factory=list)
     struck: list[int] = field(default_factory=list)
+    wide: list[str] = field(default_factory=list)
+    """Numbers that are merged over several columns."""
     hidden_columns: list[str] = field(default_factory=list)
 
 
@@ -43,8 +44,12 @@ def _has_no_value(cell: Element) -> bool:
     return len(cell) == 1 or not (cell[1].text or cell.get("t") == "str")
 
 
+def _column(cell: Element, place: int) -> int:
+    return int(coordinate_to_tuple(name)[1]) if (name := cell.get("r")) else place
+
+
 def _read_layout(xml: IO[bytes], sheet: Any) -> _Layout:
-    layout, row = _Layout(), 0
+    layout, row, numbers = _Layout(), 0, set()
     is_struck = cache(lambda style: ReadOnlyCell(sheet, 1, 1, None, style_id=int(style)).font.strike)
     for _, element in iterparse(xml):
         if element.tag.endswith("}row"):
@@ -54,12 +59,14 @@ def _read_layout(xml: IO[bytes], sheet: Any) -> _Layout:
             layout.struck += [row] * any(is_struck(cell.get("s", 0)) for _, cell in filled)
             for i, cell in filled:
                 if _has_no_value(cell):
-                    column = coordinate_to_tuple(name)[1] if (name := cell.get("r")) else i
-                    layout.without_value.setdefault(row, []).append(column)
+                    layout.without_value.setdefault(row, []).append(_column(cell, i))
+                elif cell.get("t", "n") == "n" and (i == len(element) or not len(element[i])):
+                    numbers.add((row, _column(cell, i)))  # only one before an empty cell can be merged to the right
             element.clear()
         elif element.tag.endswith("}mergeCell"):
             left, top, right, bottom = range_boundaries(element.attrib["ref"])
-            layout.merged.setdefault(top, []).append((bottom, left, right))
+            layout.merged.setdefault(top, []).append((bottom, left))
+            layout.wide += [element.attrib["ref"]] * (right > left and (top, left) in numbers)
         elif element.tag.endswith("}col") and element.get("hidden") in ("1", "true"):
             ends = (get_column_letter(int(element.attrib[end])) for end in ("min", "max"))
             layout.hidden_columns.append(" to ".join(dict.fromkeys(ends)))
@@ -123,21 +130,20 @@ def _put(cells: list[str], column: int, text: str) -> None:
 
 
 def rows(path: Source, name: str | None) -> Iterator[tuple[int, list[str]]]:
-    """A merged cell counts in each row that has anything else. Only a number counts in each column too."""
+    """A merged cell counts in each row that has anything else, in its first column."""
     _, sheet, layout = _opened(path, name)
-    merged: list[tuple[int, range, Merged]] = []
+    merged: list[tuple[int, int, Merged]] = []
     for number, row in enumerate(sheet.iter_rows(), 1):
         cells = ["" if cell.value is None else shown(cell.value, cell.number_format) for cell in row]
         for column in layout.without_value.get(number, ()):
             _put(cells, column, NO_VALUE)
         merged = [entry for entry in merged if entry[0] >= number]
-        for bottom, left, right in layout.merged.get(number, ()):
+        for bottom, left in layout.merged.get(number, ()):
             if text := "".join(cells[left - 1 : left]):
-                merged.append((bottom, range(left, (right if looks_numeric(text) else left) + 1), Merged(text)))
-        for _, columns, text in merged if any(cells) else ():
-            for column in columns:
-                if "".join(cells[column - 1 : column]) != text:
-                    _put(cells, column, text)
+                merged.append((bottom, left, Merged(text)))
+        for _, column, text in merged if any(cells) else ():
+            if "".join(cells[column - 1 : column]) != text:
+                _put(cells, column, text)
         yield number, cells
 
 
@@ -146,13 +152,14 @@ def _listed(items: list[Any]) -> str:
 
 
 def remarks(path: Source, name: str | None) -> list[str]:
-    """What a person may take for deleted."""
+    """What a person may read otherwise."""
     book, _, layout = _opened(path, name)
     unread = [quoted(other.title) for other in book.sheets if other.sheet_state != "visible" and not name]
     said: dict[str, list[Any]] = {
         "hidden sheets are not read: {}. To read one, give --sheet.": unread,
         "hidden rows are read like the others: {}. Delete those that must not count.": layout.hidden,
         "struck-out rows are read like the others: {}. Delete those that must not count.": layout.struck,
+        "a number that is merged over several columns counts in the first alone: {}.": layout.wide,
         "hidden columns are read like the others: {}.": layout.hidden_columns,
     }
     return [f"{path}: {text.format(_listed(items))}" for text, items in said.items() if items]

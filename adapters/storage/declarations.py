@@ -15,7 +15,7 @@ from crackwatch.adapters.storage.schema import components, declarations
 from crackwatch.adapters.storage.tasks import Task
 from crackwatch.adapters.storage.trail import Actor, Line
 from crackwatch.monitor.history import revisions
-from crackwatch.monitor.history.revisions import Flat, Period
+from crackwatch.monitor.history.revisions import Flat, Period, Step
 from crackwatch.monitor.settings import Part
 
 _logger = logging.getLogger("crackwatch")
@@ -57,6 +57,14 @@ def _stored(connection: Connection, digests: set[str | None]) -> dict[str, Flat]
     return {key: msgspec.json.decode(text) for query in chosen for key, text in connection.execute(query)}
 
 
+def steps_of(edits: Iterable[Task]) -> list[Step]:
+    """What a part's waiting commands have done to its load. An undo starts the list anew."""
+    steps: list[Step] = []
+    for task in edits:
+        steps = steps * ("basis" not in task.detail) + msgspec.convert(task.detail.get("steps", []), list[Step])
+    return steps
+
+
 def revise(
     connection: Connection, area: str, changed: Sequence[Seen], edits: Mapping[str, list[Task]], now: float
 ) -> dict[str, list[Period]]:
@@ -64,19 +72,21 @@ def revise(
     old = _stored(connection, {seen.digest for seen in changed})
     lines, timelines, dropped = [], {}, []
     for name, part, old_digest, loads in changed:
-        timelines[name] = periods(loads)
-        if old_digest is None:  # from format 0001, which kept no settings, or `undoing.NO_PAST`
-            continue
+        timeline, steps, how = periods(loads), steps_of(edits.get(name, ())), ""
         settings = msgspec.json.decode(_text(part))
-        before, after = revisions.difference(old[old_digest], settings)
+        # With no digest it is from format 0001, which kept no settings, or has no past.
+        earlier = old[old_digest] if old_digest else settings
+        before, after = revisions.difference(earlier, settings)
         if before.get(_RESIDUAL) == 0 and after[_RESIDUAL] is None:  # format 0002 wrote 0 where none was given
             del before[_RESIDUAL], after[_RESIDUAL]
-        said = " ".join(_UNDATED_NOTE.format(key) for key in sorted(_UNDATED & after.keys()))
-        if revisions.touches_load(after):
-            was = timelines[name] or [Period(revisions.load_of(old[old_digest]))]
-            timelines[name], how = revisions.revised(was, revisions.load_of(settings), settings.get("load.since"), now)
-            dropped += [period.record for period in was if period.record and period not in timelines[name]]
-            said = f"{how} {said}".strip()
+        held, load = steps[-1].after if steps else revisions.load_of(earlier), revisions.load_of(settings)
+        if held != load or (revisions.touches_load(after) and not steps):  # the config has changed it
+            steps.append(Step(held, load, settings.get("load.since"), now))
+        for step in steps:
+            timeline, how = step.taken(timeline)
+        timelines[name] = timeline
+        dropped += [period.record for period in periods(loads) if period.record and period not in timeline]
+        said = " ".join([how, *(_UNDATED_NOTE.format(key) for key in sorted(_UNDATED & after.keys()))]).strip()
         edited = {key for task in edits.get(name, ()) for key in task.detail["keys"]}
         if own := [key for key in after if key not in edited]:
             was_set, is_set = ({key: side[key] for key in own} for side in (before, after))

@@ -75,6 +75,8 @@ class Journal:
         self.backlog.load()
         self.fleet.sources.loads = intake.read_note(self._connection, self._area, "sources") or {}
         forgotten = undoing.take_back(self._connection, self._area, edits or {})
+        stepped = {name for name, own in (edits or {}).items() if declarations.steps_of(own)}
+        self._make_rows(stepped)
         gone, changed = [], {}
         rejudged: list[str] = []
         for row in self._rows(only):
@@ -84,7 +86,7 @@ class Journal:
             self.keys[row.name] = row.history
             if (part := self._settings.enrolled(row.name)) is None:
                 gone += [row.name] * bool(row.fingerprint)
-            elif row.declared != declarations.digest(part):
+            elif row.declared != declarations.digest(part) or row.name in stepped:
                 changed[row.name] = declarations.Seen(row.name, part, row.declared, row.loads)
             else:
                 rejudged += self._restore(row, revisions.as_tracked(part, declarations.periods(row.loads)))
@@ -107,6 +109,15 @@ class Journal:
         for name in forgotten:
             self._let_go(name, "was taken out of the register", outcome)
         return outcome
+
+    def _make_rows(self, names: set[str]) -> None:
+        """A dated load is a record, so a part that was never heard gets a history for it."""
+        blank = {"area": self._area, "size": 0, "thinned": 0, "estimate": b"", "state": b"", "fingerprint": ""}
+        if new := names - {row.name for row in self._rows(names)}:
+            self._connection.execute(insert(components), [{"name": name, **blank} for name in new])
+            self._connection.execute(
+                update(components).where(components.c.history.is_(None)).values(history=components.c.id)
+            )
 
     def _rows(self, names: Collection[str] | None) -> Iterable[Any]:
         c = components.c

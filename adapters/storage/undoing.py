@@ -4,39 +4,51 @@ The command only notes the wish in its task. The owner of the area carries it ou
 The caller holds the transaction.
 """
 
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any, TypedDict
 
-from sqlalchemy import Connection, bindparam, delete, select, update
+from msgspec import to_builtins
+from sqlalchemy import Connection, bindparam, delete, func, select, update
 
 from crackwatch.adapters.storage import bulk, declarations, histories, log, schema, tasks
 from crackwatch.adapters.storage.schema import changes, components, rebuilds
 from crackwatch.adapters.storage.tasks import Task
 from crackwatch.monitor.history import events as ev
 
-Basis = tuple[str | None, str | None]
-"""`components.declared` and `loads`: the settings from which the next change is dated."""
-NO_PAST: Basis = (None, None)
-"""With this basis, the next load has always held."""
 _c = components.c
 
 
-def _wished(waiting: list[Task]) -> dict[str, Any]:
+class Basis(TypedDict):
+    """`components.declared` and `loads`, from which a change of the load is dated. With None, it always held."""
+
+    declared: str | None
+    loads: str | None
+
+
+NO_PAST = Basis(declared=None, loads=None)
+
+
+def _wished(waiting: Iterable[Task]) -> dict[str, Basis]:
     return {task.component: task.detail["basis"] for task in waiting if "basis" in task.detail}
 
 
-def bases(connection: Connection, area: str, names: Collection[str]) -> dict[str, Basis]:
-    wished = _wished(tasks.waiting(connection, area, tasks.REGISTER))
+def ways_back(connection: Connection, area: str, names: Collection[str]) -> dict[str, dict[str, Any]]:
+    """For each part, the detail of a task that gives it the past which it has now, with the changes that wait."""
+    edits = defaultdict(list)
+    for task in (waiting := tasks.waiting(connection, area, tasks.REGISTER)):
+        edits[task.component].append(task)
     query = select(_c.name, _c.declared, _c.loads)
     rows = (row for chunk in bulk.chunks(names) for row in connection.execute(query.where(_c.name.in_(chunk))))
-    found = {row.name: (row.declared, row.loads) for row in rows} | wished
-    return {name: found.get(name, NO_PAST) for name in names}
+    found = {row.name: Basis(declared=row.declared, loads=row.loads) for row in rows} | _wished(waiting)
+    return {n: {"basis": found.get(n, NO_PAST), "steps": to_builtins(declarations.steps_of(edits[n]))} for n in names}
 
 
-def removed(connection: Connection, names: Collection[str]) -> set[str]:
-    """Those that an undo has once taken out of the register."""
-    query = select(changes.c.component).where(changes.c.action == "remove")
-    return {n for chunk in bulk.chunks(names) for n in connection.scalars(query.where(changes.c.component.in_(chunk)))}
+def just_removed(connection: Connection) -> set[str]:
+    """The parts that an undo has taken out of the register since records were last imported."""
+    c = changes.c
+    since = select(func.coalesce(func.max(c.number), 0)).where(c.action == "import").scalar_subquery()
+    return set(connection.scalars(select(c.component).where(c.action == "remove", c.number > since)))
 
 
 def take_back(connection: Connection, area: str, edits: Mapping[str, list[Task]]) -> list[str]:
@@ -50,12 +62,13 @@ def take_back(connection: Connection, area: str, edits: Mapping[str, list[Task]]
     rebuilt = {tick.component for tick in ticks}
     for row in rows:
         now, then = (
-            {p.record for p in declarations.periods(loads) if p.record} for loads in (row.loads, wished[row.name][1])
+            {p.record for p in declarations.periods(loads) if p.record}
+            for loads in (row.loads, wished[row.name]["loads"])
         )
         for ids, voided in ((now - then, log.BY_SETTINGS), (then - now, None)):
             log.set_standing(connection, log.records(connection, sorted(ids)), voided=voided)
         rebuilt |= {row.name} if now != then else set()
-    if values := [{"key": row.name, "declared": wished[row.name][0], "loads": wished[row.name][1]} for row in rows]:
+    if values := [{"key": row.name, **wished[row.name]} for row in rows]:
         connection.execute(update(components).where(_c.name == bindparam("key")), values)
     tasks.post(connection, (Task(area, name, tasks.REBUILD, "an import of parts was undone") for name in rebuilt))
     unused = taken_out - log.with_records(connection, taken_out, ev.KINDS.values())

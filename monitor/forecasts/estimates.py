@@ -97,7 +97,8 @@ def estimate(
     q.growth_chance = s.damage.growth_chance if s.damage.growth_chance > 0.0 else 1.0
     q.measured, q.straight_within = s.sensor.trust != UNREAD, 0.03 if asked.far_tails else 0.3
     ending, met = out.ending, s.damage.peak * asked.load_factor
-    q.peak_is_routine = not setup.peak > met and asked.load_factor <= 1.0
+    borne = s.damage.peak if s.sensor.readings else s.damage.borne_peak
+    q.peak_is_routine = not setup.peak > met and met <= borne
     ending.peak, ending.bending = (setup.peak, setup.peak_bending) if setup.peak > met else (met, s.damage.peak_bending)
     ending.limit_mm = min(setup.body.longest_mm, asked.to_mm)
     forecast.believe(out, bank, drive, priors, q, _suspicion(s, bank))

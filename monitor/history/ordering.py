@@ -142,7 +142,7 @@ class Merge(Struct, gc=False):
             raise InputError(f"cycles is {value:g}, but cannot be negative; for a signed counter set counter_bits")
 
     def _wraps(self, value: float) -> bool:
-        return counters.wrapped(self.cursor.machine, value, self.counter_bits, False) > 0
+        return counters.wrapped(self.cursor.machine, value, self.counter_bits, -math.inf) > 0
 
     def _locate(self, e: Event) -> int | None:
         self._offered += 1
@@ -240,10 +240,10 @@ class Merge(Struct, gc=False):
         last = numbering.value
         if counters.is_straggler(numbering, e.seq, e.time, 0):
             return self._in_last_round(e, key, last)
-        if not 0 <= last - e.seq <= counters.MAX_GAP or counters.wrapped(numbering, e.seq, 0, False):
+        if not 0 <= last - e.seq <= counters.MAX_GAP or counters.wrapped(numbering, e.seq, 0, -math.inf):
             return len(events)
         # After lost messages it may be of the next round. It is, unless this round has a place for it or its twin.
-        may_be_ahead = counters.wrapped(numbering, e.seq, 0, True) > 0
+        may_be_ahead = counters.wrapped(numbering, e.seq, 0, e.time) > 0
         index, above = len(events), last + 1
         for i in self._back_from(self._near(e.seq, e.kind)):
             if (seq := key(stored := events[i])) is None:

@@ -21,7 +21,6 @@ from crackwatch.monitor.settings.spelling import material_table, part_table
 from crackwatch.monitor.times import iso, parse_time
 
 ALWAYS = "always"
-ALWAYS_HELD = "The load is taken to have always held."
 _ZONES_AHEAD_S = 14 * 3600
 """Today's date in the plant may be tomorrow's in UTC."""
 LOAD_KEYS = (
@@ -51,6 +50,18 @@ class Period(Struct, frozen=True):
     def event(self, component: str, now: float) -> Event:
         fields: dict[str, Any] = self.load
         return Event(component, now, ev.LOAD, self.start or now, self.stated, **fields)
+
+
+class Step(Struct, frozen=True):
+    """A change of the load, as a command has made it."""
+
+    before: Load
+    after: Load
+    since: str | None
+    time: float
+
+    def taken(self, periods: list[Period]) -> tuple[list[Period], str]:
+        return revised(periods or [Period(self.before)], self.after, self.since, self.time)
 
 
 def flattened(table: Mapping[str, Any], prefix: str = "") -> Flat:
@@ -101,7 +112,7 @@ def revised(periods: list[Period], load: Load, since: object, now: float) -> tup
     last = periods[-1].load
     # With no range in common, the old load was missing or was for another geometry. It cannot have held.
     if since == ALWAYS or not (load.keys() & last.keys()) - {"ratio"}:
-        return [Period(load)], ALWAYS_HELD
+        return [Period(load)], "The load is taken to have always held."
     load = dict.fromkeys(last, 0.0) | load
     if (start := start_of(since)) is not None:
         before = periods[:-1] if len(periods) > 1 and same_load(last, load) else periods

@@ -83,19 +83,25 @@ def round_size(c: Counter, value: float, bits: int) -> float:
 
 
 @kernel
-def wrapped(c: Counter, new: float, bits: int, after_losses: bool) -> float:
+def _steps_since(c: Counter, time: float) -> float:
+    """How many usual steps there was the time for."""
+    return (time - c.time) / max(c.wait_s, _SHORTEST_WAIT_S)
+
+
+@kernel
+def wrapped(c: Counter, new: float, bits: int, time: float) -> float:
     """The steps across the top of a signed or unsigned counter, if that is how it came to this value. Else 0.
 
-    Without `bits`, a short step passes for a wrap and other drops for resets. But a reset shows one of its first
-    values. Any other means that messages were lost either way, so `after_losses` takes the worse case, a wrap.
+    Without `bits`, a short step passes for a wrap and other drops for resets. A longer one needs the `time` for its
+    lost messages, and a numbering or a counter that has wrapped before. A first value needs just about that time.
     """
     size = round_size(c, 2 * c.value if new < 0 else c.value, bits)
+    step, expected = size - c.value + new, c.stride * _steps_since(c, time)
     reach = max(1.25 * c.stride, min(_LOST_AT_A_WRAP * c.stride, size / 16), size / 64)
-    if after_losses and new > 1.25 * c.stride:
-        reach = max(reach, size / 2 if c.has_wrapped else size / 4)
-    step = size - c.value + new
-    fits = c.value < (size / 2 if new < 0 else size)
-    return step if fits and 0 < step <= (size / 2 if bits else min(reach, size / 2)) else 0.0
+    in_time = step <= 2.0 * expected and (new > 1.25 * c.stride or expected <= 2.0 * step)
+    if bits or (in_time and (c.has_wrapped or c.stride == 1.0)):
+        reach = size
+    return step if c.value < (size / 2 if new < 0 else size) and 0 < step <= min(reach, size / 2) else 0.0
 
 
 @kernel
@@ -121,7 +127,7 @@ def read(c: Counter, value: float, kind: int, time: float, timed: bool, bits: in
     elif cycles >= 0.0 and c.before_reset != c.before_reset:
         c.value = value
     else:
-        cycles = _irregular(c, value, by_load, timed, bits)
+        cycles = _irregular(c, value, by_load, time, timed, bits)
     if by_load:
         c.by_load = value
     else:
@@ -159,7 +165,7 @@ def _start_again(c: Counter, top: float, by_load: bool, by_wrap: bool) -> None:
 
 
 @kernel
-def _irregular(c: Counter, value: float, by_load: bool, timed: bool, bits: int) -> float:
+def _irregular(c: Counter, value: float, by_load: bool, time: float, timed: bool, bits: int) -> float:
     last, before_reset = c.value, c.before_reset
     if value >= last:
         c.value, c.before_reset = value, before_reset if value == last else math.nan
@@ -170,7 +176,7 @@ def _irregular(c: Counter, value: float, by_load: bool, timed: bool, bits: int) 
     own = c.by_load if by_load else c.by_reading
     if value >= own:  # a stream that merely lags the other never goes down
         return 0.0
-    step = wrapped(c, value, bits, True)
+    step = wrapped(c, value, bits, time)
     if step > 0.0:
         _start_again(c, last + step - value, by_load, True)
         c.value, c.before_reset = value, math.nan
@@ -225,8 +231,8 @@ def missing(c: Counter, seq: float, time: float) -> float:
     """
     if seq == UNNUMBERED or c.value == UNNUMBERED:
         c.value = c.before_reset = c.ended_at = math.nan
-    skips_zero = seq == 1 and not c.has_shown_zero and c.value == round_size(c, c.value, 0) - 1
-    had_time_for = 2.0 * (time - c.time) / max(c.wait_s, _SHORTEST_WAIT_S)
+    waited = _steps_since(c, time)
+    skips_zero = seq == 1 and c.value == round_size(c, c.value, 0) - 1 and not c.has_shown_zero and waited < 1.5
     lost = max(read(c, seq, STRESS, time, True, 0) - 1.0 - skips_zero, 0.0)
     c.stride, c.longest_step, c.has_shown_zero = 1.0, 1.0, c.has_shown_zero or seq == 0
-    return lost if lost <= max(MAX_GAP, had_time_for) else math.nan
+    return lost if lost <= max(MAX_GAP, 2.0 * waited) else math.nan

@@ -43,7 +43,7 @@ def renew(s: State) -> None:
     span = d.stress + d.pressure_stress + d.bending
     if s.spectrum.steady:
         d.peak, d.peak_bending = span / (1.0 - d.ratio), s.spectrum.bending
-    d.zone_end_mm, d.growth_chance, d.warnings = 0.0, 0.0, 0
+    d.borne_peak, d.zone_end_mm, d.growth_chance, d.warnings = d.peak, 0.0, 0.0, 0
 
 
 @kernel
@@ -53,6 +53,8 @@ def _change_level(s: State, setup: Setup, announced: bool) -> None:
     peak = span / (1.0 - d.ratio)  # a ratio above 1 is a cycle wholly in compression
     load, ratio = effective(setup.body, span, peak)
     spectrum.change_level(s.spectrum, load, ratio, d.bending / span if span > 0.0 else s.spectrum.bending, announced)
+    if announced and not s.odometer.metered and load > s.spectrum.highest:
+        s.spectrum.steady = True  # where only time gives the cycles, nothing else would show that it lasts
     if announced and s.spectrum.steady:
         d.peak, s.evidence = 0.0, RUNNING * (load > 0.0)
     if peak > d.peak:

@@ -39,6 +39,8 @@ class Damage(Row):
     peak: float
     peak_bending: float
     """The highest load that the part meets, and its share of bending."""
+    borne_peak: float
+    """The same when the crack was last measured."""
     zone_end_mm: float
     growth_chance: float
     """Under the highest load so far; 0 until a load has given the crack any chance to grow."""

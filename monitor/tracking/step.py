@@ -127,6 +127,7 @@ def step(
     count = spectrum.lay_future(recent, spare.levels, loading, 1.0, setup.priors.power, mixed, not setup.is_power_law)
     drive = Drive(setup.body, spare.tables, spare.levels[:count], loading)
     damage.assume_growth(bank[banks.likeliest(bank)], setup, drive)
+    s.damage.borne_peak = s.damage.peak
     look.with_other = e.crack_mm == e.crack_mm and e.length_mm == e.length_mm
     if e.kind == REPAIR:
         _repair(s, setup, bank, drive, lesson, e)

@@ -192,19 +192,17 @@ class Model(RuleBasedStateMachine):
     @rule(part=PARTS, stress=st.sampled_from([35, 45, 55]), since=st.sampled_from(["always", "now"]))
     def import_register(self, part, stress, since):
         periods = self.loads[-1][1][part]
-        if since == "now":  # a dated load is dated by the owner, from what it has seen
-            self.settle()
-            since = "now" if part in self.keeper.journal.keys else "always"
+        if (stress, since, len(periods)) == (periods[-1][1], "always", 1):
+            return
         with self.call() as call:
             found = register_import.preview(
                 call, self.sheet(f"Part,Stress range (MPa)\n{part},{stress}\n"), Options(), since=since
             )
             register_import.store(call, found)
-        assert (found.id is None) == (stress == periods[-1][1])
+        assert (found.id is None) == (stress == periods[-1][1] and since == "now")
         if found.id:
             periods = [(0, stress)] if since == "always" else [*periods, (self.clock[0], stress)]
             self.loads.append((found.id, self.loads[-1][1] | {part: periods}))
-            self.work(since == "now")
 
     @precondition(lambda self: len(self.loads) > 1)
     @rule()

@@ -60,6 +60,19 @@ def test_the_starters_weld_is_as_welded_and_one_with_no_residual_stress_says_so(
     assert assumed(site.ask("plan", "W-2")) == []
 
 
+def test_a_load_that_rises_to_the_peak_is_not_taken_as_borne(site, added):
+    added("W-1", "template=weld", "load.stress_range_mpa=60", "peak.stress_mpa=90", "load.cycles_per_hour=4")
+    (sheet := site.config.with_name("sheet.csv")).write_text(
+        "Part,Date,Depth (mm)\nW-1,2019-05-02,2.6\nW-1,2025-05-02,3.5\n"
+    )
+    site.ask("import", sheet, "--kind", "inspection")
+    chances = []
+    for stress in (70, 80, 82, 90):
+        site.ask("parts", "edit", "W-1", f"load.stress_range_mpa={stress}")
+        chances.append(site.ask("shutdown", "1y", "2y")[0]["failure_probability"])
+    assert chances == sorted(chances) and chances[0] > 0
+
+
 def test_a_registers_preview_counts_the_parts_with_no_peak(site, added):
     (sheet := site.config.with_name("sheet.csv")).write_text(
         "Part,Template,Peak stress (MPa),Pressure range (bar),Peak pressure (bar)\n"

@@ -159,3 +159,22 @@ def test_the_preview_says_from_when_a_risen_load_holds_and_the_user_chooses(site
     assert [row["time"] for row in site.ask("history", "W-0", "--loads") if row["kind"] == "load"] == dates
     site.ask("parts", "import", "--undo", answer["id"])
     assert desk.plan() == alone(CONFIG, register(35), inspections())
+
+
+@on_sqlite
+@either_way
+def test_the_same_sheet_with_load_since_mends_the_date_of_its_load(site, alone, waits):
+    desk = Desk(site, CONFIG, waits)
+    for text in (register(35), inspections(), register(55)):
+        desk.store(text)
+    assert desk.store(register(55), since="always").counts()["change"] == 3
+    assert b"since" not in desk.run(lambda call: register_import.exported(call.db, call.config, "csv"))[1]
+    assert desk.plan() == alone(CONFIG, register(55), inspections())
+
+
+@on_sqlite
+def test_a_later_edit_of_a_part_that_was_once_undone_leaves_its_past_alone(site, alone):
+    desk = Desk(site, MATCHED)
+    desk.undo(desk.store(register(35)))
+    desk.store(inspections())
+    assert "from now" in desk.store(register(55)).notes[0]

@@ -78,6 +78,8 @@ def stresses(site, path):
         (1.5e-8, "0.00E+00", "1.5e-08"),
         (0.75, "# ?/?", "0.75e0"),
         (3, "@", "3"),
+        (102, '"W-"00"-"00', "W-01-02"),
+        (7.1, "00.00", "07.10e0"),
         (timedelta(hours=1200, minutes=30), "[h]:mm", "1200.5e0 h"),
     ],
 )
@@ -93,6 +95,12 @@ def test_a_cell_keeps_its_digits_and_gains_the_words_of_its_format(value, number
         (0.12, '0.000 "in"', {"crack_mm": 3.048}),
         (0.12, '0.000\\"', {"crack_mm": 3.048}),
         (0.31, "0.0\\ \\c\\m", {"crack_mm": 3.1}),
+        (0.2, "[Red][>=0.4]0%;0%", {"crack_mm": 2}),
+        (0.12, '[<1]0.000" in";0.00" mm"', {"crack_mm": 3.048}),
+        (0.12, "0.00 [$in]", {"crack_mm": 3.048}),
+        (0.12, "0.00\"''\"", {"crack_mm": 3.048}),
+        ("0.12", '@" in"', {"crack_mm": 3.048}),
+        (0.5, '[<1]"<1";0.0', {"detectable_mm": 1, "found": False}),
         (1.5, '"<"0.0', {"detectable_mm": 1.5, "found": False}),
         ("2 ± 10 %", "@", {"crack_mm": 2, "sd_mm": 0.2}),
         ("20% ± 10%", "@", {"crack_mm": 2, "sd_mm": 1}),
@@ -114,6 +122,21 @@ def test_a_merged_cell_counts_in_each_of_its_rows(site, book):
     assert stresses(site, book(REGISTER, lambda sheet: sheet.merge_cells("B2:B4"))) == [120] * 3
     rows = [FINDINGS, ["P-1", date(2025, 3, 1), 2], ["P-2", None, 3]]
     assert len(readings(site, book(rows, lambda sheet: sheet.merge_cells("B2:B3")))) == 2
+
+
+def test_a_merged_cell_invents_no_cycles_and_no_second_quantity(site, book):
+    rows = [["Part", "Date", "Count"], ["P-1", date(2025, 3, 1), 1000], ["P-1", date(2025, 3, 2), None]]
+    assert "is merged" in site.run("import", book(rows, lambda sheet: sheet.merge_cells("C2:C3")), status=2)
+    path = book(
+        [["Part", "Stress range (MPa)", "Peak stress (MPa)"], ["P-1", 120]], lambda sheet: sheet.merge_cells("B2:C2")
+    )
+    assert "first alone: B2:C2" in site.ask("parts", "import", path)["notes"][0]
+    assert site.ask("parts", "list")[0]["keys"] == {"load.stress_range_mpa": 120}
+
+
+def test_a_cell_over_the_limit_is_refused_by_its_line(site, book):
+    (path := site.config.with_name("long.csv")).write_text(f"Part,Date,Depth,Note\nP-1,2025-03-01,2,{'x' * 140_000}\n")
+    assert "line 2: field larger" in site.run("import", path, status=2)
 
 
 def test_titles_may_be_merged_beside_a_row_of_units(site, book):

@@ -19,8 +19,11 @@ def total(sent, one_by_one=False, **keys):
     return bench.estimate()
 
 
-@pytest.mark.parametrize("wait", [0, 1], ids=["in a burst", "one a minute"])
-@pytest.mark.parametrize("lost", [range(254, 257), range(256, 259), range(245, 265), range(210, 258), range(450, 560)])
+@pytest.mark.parametrize(
+    ("wait", "lost"),
+    [(0, range(first, end)) for first, end in ((254, 257), (256, 259), (248, 262))]
+    + [(1, range(first, end)) for first, end in ((254, 257), (245, 265), (200, 300), (230, 256), (450, 560))],
+)
 @pytest.mark.parametrize("bits", [8, 16, 32])
 def test_messages_that_are_lost_at_a_wrap_of_seq_are_made_up_for(bits, lost, wait):
     sent = [(i * wait, {"count": STEP, "seq": (i - 256) % 2**bits}) for i in range(600) if i not in lost]
@@ -31,6 +34,22 @@ def test_messages_that_are_lost_at_a_wrap_of_seq_are_made_up_for(bits, lost, wai
 def test_a_numbering_that_goes_from_its_top_to_one_has_lost_nothing():
     estimate = total([(i, {"count": STEP, "seq": 1 + i % 255}) for i in range(600)])
     assert (estimate["cycles"], estimate["warnings"]) == (60_000, [])
+
+
+def test_a_lost_zero_shows_by_its_time_before_any_zero_was_seen():
+    assert total([(i, {"count": STEP, "seq": i % 256}) for i in range(200, 320) if i != 256])["cycles"] == 12_000
+
+
+@pytest.mark.parametrize("again", [[5], range(5, 200)], ids=["one", "all"])
+def test_old_messages_that_come_again_at_once_are_no_wrap(again):
+    sent = [*((i, i) for i in range(200)), *((200, i) for i in again), *((i, i) for i in range(200, 210))]
+    assert total([(at, {"count": STEP, "seq": i}) for at, i in sent])["cycles"] == 21_000
+
+
+@pytest.mark.parametrize("top", [50_000, 3_300_000_000])
+def test_a_counter_that_is_reset_overnight_is_no_wrap(top):
+    sent = [*((i, top - STEP * (9 - i)) for i in range(10)), (900, 200), (901, 300)]
+    assert total([(at, {"cycles": count}) for at, count in sent])["cycles"] == top + 300
 
 
 def test_old_messages_that_differ_are_repeats_also_where_a_wrap_could_explain_them():

@@ -17,6 +17,7 @@ revision = "0003"
 down_revision = "0002"
 
 _RETRY_S = 60.0
+_OTHER_KIND = {3: 4, 4: 3}
 _MARKS = text(
     "SELECT l.id, l.component, l.kind, l.time, l.received, l.data, s.voided, s.batch, c.area "
     "FROM log l JOIN components c ON c.name = l.component "
@@ -42,18 +43,25 @@ def upgrade() -> None:
 
 
 def _no_repeats(rows: Sequence[Any]) -> dict[tuple[str, str], list[int]]:
-    """A repeat has the content of an earlier record, and its time. With no time, it came within a minute of it."""
+    """A repeat has the content of an earlier record, and its time. With no time, it came within a minute of it,
+    and with none of the other kind between.
+    """
     arrivals: dict[tuple[Any, ...], float] = {}
+    turns: dict[tuple[str, int], int] = defaultdict(int)
     found = defaultdict(list)
     for r in rows:
         timed = msgspec.msgpack.decode(r.data)[0]
-        key, arrival = (r.component, r.kind, r.data, r.time if timed else None), r.received or r.time
+        key, arrival = (
+            (r.component, r.kind, r.data, r.time if timed else turns[r.component, _OTHER_KIND[r.kind]]),
+            r.received or r.time,
+        )
         if r.voided == "repeat":
             if key in arrivals and (timed or arrival - arrivals[key] <= _RETRY_S):
                 continue
             found[r.component, r.area].append(r.id)
         if r.voided != "import":
             arrivals[key] = arrival
+            turns[r.component, r.kind] += 1
     return found
 
 
