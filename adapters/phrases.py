@@ -7,6 +7,8 @@ from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 from crackwatch.monitor.history import events as ev
+from crackwatch.monitor.history.fields import TEXTS
+from crackwatch.monitor.history.messages import body_of
 from crackwatch.monitor.times import duration, iso, parse_time
 
 ACTIONS = {"act_before": "Act before", "repair": "Repair", "inspect": "Inspect", "leave": "Leave"}
@@ -118,18 +120,41 @@ def finding(values: dict[str, Any], kind: str) -> str:
     """What a message says of the crack, or else of the load."""
     if values.get("detectable_mm"):
         return f"nothing found, by a method that finds {figure(values['detectable_mm'], 4)} mm"
-    depth, length = values.get("crack_mm"), values.get("length_mm")
+    depth, length, method = values.get("crack_mm"), values.get("length_mm"), values.get("method")
+    if method and depth is None and length is None:
+        return f"nothing found, by {method}"
+    if kind == "failure":
+        return "the part has failed"
     sizes = [f"{figure(depth, 4)} mm{' deep' * bool(length)}"] * (depth is not None)
     sizes += [f"{figure(length, 4)} mm long"] * (length is not None)
     if sizes or kind == "repair":
-        return ", ".join(sizes) or "as new"
-    return ", ".join(f"{key} {_value(value)}" for key, value in values.items() if value is not None) or "a signal"
+        how = (
+            [values["how"] + (f" by {figure(removed, 4)} mm" if (removed := values.get("removed_mm")) else "")]
+            if values.get("how")
+            else []
+        )
+        return (", ".join(how + sizes) or "as at the start") + f", by {method}" * bool(method)
+    said = (f"{key} {_value(value)}" for key, value in values.items() if value is not None and key not in TEXTS)
+    return ", ".join(said) or "a signal"
 
 
 def record_in_words(e: ev.Event) -> str:
-    keys = ("crack_mm", "length_mm", "detectable_mm", "cycles", "count", "stress_range_mpa", "ratio")
-    kind = ev.KIND_NAMES[e.kind]
-    return f"{'reading' if e.kind == ev.CRACK else kind}, {finding({key: getattr(e, key) for key in keys}, kind)}"
+    keys = (
+        "crack_mm",
+        "length_mm",
+        "detectable_mm",
+        "cycles",
+        "count",
+        "stress_range_mpa",
+        "ratio",
+        "method",
+        "how",
+        "removed_mm",
+    )
+    kind, values = ev.KIND_NAMES[e.kind], {key: getattr(e, key) for key in keys}
+    if e.kind == ev.PROOF:
+        values = {key: value for key, value in body_of(e).items() if key != "time"}
+    return f"{'reading' if e.kind == ev.CRACK else kind}, {finding(values, kind)}"
 
 
 def import_counts(counts: dict[str, int]) -> str:

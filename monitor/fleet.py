@@ -21,6 +21,8 @@ from crackwatch.monitor.tracking.runner import Job, open_checkpoint
 from crackwatch.monitor.tracking.state import BLANK
 from crackwatch.monitor.waking import Wakes
 
+_BORN_AT_ONCE = 500
+"""A first forecast may take milliseconds, and messages must not wait for a whole register's."""
 _OUR_FAULTS = (ArithmeticError, AssertionError, LookupError, TypeError, ValueError)
 
 
@@ -120,7 +122,7 @@ class Fleet:
                 c = self.components.get(name)
                 part = (None if c.cursor.size else c.part) if c else self.settings.enrolled(name)
                 source = part.spec.load_source if part else None
-                if source in self.sources.loads and e.kind < ev.TICK and (c or self._can_enrol(name)):
+                if source in self.sources.loads and e.kind not in ev.OWN and (c or self._can_enrol(name)):
                     yield from self.sources.opening(source or "", e)
             yield e
 
@@ -234,6 +236,9 @@ class Fleet:
         for name, part in self.settings.components.items():
             if name in self.components:
                 continue
+            if len(births) >= _BORN_AT_ONCE:
+                self._unheard_at = now
+                break
             limit = part.silent_after_s if _expects_sensor(part) else 0.0
             if part.cycles_per_hour or (limit and listening_since + limit <= now):
                 try:

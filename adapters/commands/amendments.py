@@ -33,7 +33,7 @@ def _record(call: Call, record_id: object) -> Record:
     record = log.record(call.db, record_id)
     if record.source == log.SETTINGS:
         raise InputError(f"record {record.id} is a change of the part's load. Change load or load.since instead.")
-    if record.kind in (ev.TICK, ev.CONFIRM):
+    if record.kind in ev.OWN:
         raise InputError(
             f"record {record.id} is crackwatch's own {ev.KIND_NAMES[record.kind]}, and follows from the others"
         )
@@ -99,7 +99,7 @@ def correct(
     new = sent if undo else corrections.corrected(old, values)
     if not undo:
         if "time" in values:
-            corrections.check_time(new.time, call.now, zone=call.config.http.time_zone)
+            corrections.check_time(new.time, call.now, zone=call.config.http.time_zone, kind=new.kind)
         if part := register.part_of(
             call.config, record.component, call.look_up([record.component])[record.component].entry
         ):

@@ -58,7 +58,7 @@ def mended(
         if len(lacking) == len(records) > len(pairs):
             continue
         undo = f"take the earlier import back first, with `crackwatch import --undo {batch}`"
-        if len(pairs) == len(records) and all(new[i].detectable_mm for i in pairs):
+        if len(pairs) == len(records) and all(new[i].found_nothing for i in pairs):
             notes.append(f"import {batch} also found nothing, on other dates. If this sheet mends its dates, {undo}.")
             continue
         for i, record in pairs.items():

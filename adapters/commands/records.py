@@ -41,7 +41,7 @@ def watched_part(call: Call, name: str, known: Known) -> Part | None:
 
 def _check(call: Call, part: Part | None, e: Event, zone: str | None = "UTC") -> None:
     if e.timed:
-        corrections.check_time(e.time, call.now, zone=zone)
+        corrections.check_time(e.time, call.now, zone=zone, kind=e.kind)
     if part:
         corrections.check_values(part, e)
 
@@ -133,8 +133,9 @@ def import_records(call: Call, events: Sequence[Event], reason: str = "", dry_ru
 
 
 def _key(e: Event) -> _Key:
-    """A sheet's row is the same as a record that was entered with an id."""
-    return e.component, *ev.identity(replace(e, id=None) if e.id else e)
+    """A sheet's row is the same as a record with an id, or as one from before methods were kept beside a size."""
+    method = e.method if e.found_nothing and not e.detectable_mm else None
+    return e.component, *ev.identity(replace(e, id=None, method=method) if e.id or e.method else e)
 
 
 def _stored(call: Call, events: Sequence[Event]) -> dict[_Key, log.Record | None]:

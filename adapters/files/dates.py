@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, date, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 from dateutil import parser as dateutil_parser
@@ -80,6 +80,12 @@ def calendar_parser(day_first: bool, zone: tzinfo) -> Callable[[str], float | No
         return in_zone(moment, zone)
 
     return parse
+
+
+def day_of(cell: str, day_first: bool) -> date:
+    """Also from before 1970. A year of two digits is never in the future."""
+    day = _spelled(cell, day_first).date()
+    return day.replace(year=day.year - 100) if day > date.today() and str(day.year) not in cell else day
 
 
 def _spelled(cell: str, day_first: bool) -> datetime:

@@ -25,7 +25,11 @@ _ALIASES: dict[str, tuple[str | None, str]] = {
     "length_mm": ("length", "surface length|surface crack length|crack surface length|2c"),
     "sd_mm": ("length", "sd"),
     "detectable_mm": ("length", "detectable|detection limit"),
+    "length_sd_mm": ("length", "length sd"),
     "found": (None, "found"),
+    "method": (None, "method|inspection method|ndt method|technique"),
+    "how": (None, "how"),
+    "removed_mm": ("length", "removed|ground off|grinding depth"),
     "note": (None, "note"),
     "stress_range_mpa": ("stress", "stress range|δσ|delta sigma|delta stress"),
     "force_range_kn": ("force", "force range|load range|δp|delta p"),
@@ -44,7 +48,7 @@ _ALIASES: dict[str, tuple[str | None, str]] = {
 }  # fmt: skip
 FIELDS = {field: quantity for field, (quantity, _) in _ALIASES.items()}
 FIELDS["quality"] = None
-TEXT_FIELDS = ("component", "specimen", "kind", "found", "note", "by", "quality")
+TEXT_FIELDS = ("component", "specimen", "kind", "found", "method", "how", "note", "by", "quality")
 SIGNAL_FIELDS = ("samples", "pressure_mpa", "bending_mpa", "moment_knm")
 _BY_NAME = {name.replace(" ", ""): field for field, (_, names) in _ALIASES.items() for name in names.split("|")}
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")

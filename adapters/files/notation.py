@@ -28,7 +28,7 @@ _FORMS = {
 _PATTERNS = {name: re.compile(form) for name, form in _FORMS.items()}
 NO_LIMIT = (
     "nothing was found, but the file does not say how small a crack the method finds. "
-    "Write it as <2, add a column detectable_mm, or give --detectable-mm"
+    "Write it as <2, add a column method or detectable_mm, or give --detectable-mm"
 )
 
 

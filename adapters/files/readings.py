@@ -144,7 +144,7 @@ def _events(
             ):
                 yield messages.build(name, ev.CRACK, record, None, f"{file}, line {line}")
                 continue
-            if record.get("found") is False and "detectable_mm" not in record:
+            if record.get("found") is False and "detectable_mm" not in record and "method" not in record:
                 complain(of_part(name, f"{path}, line {line}: {notation.NO_LIMIT}"))
                 if not (record := {key: record[key] for key in ("time", "cycles") if key in record}).get("cycles"):
                     continue
@@ -159,6 +159,7 @@ def _events(
                         told.add(doubt)
                         complain(Remark(f"{path}, line {line}: {doubt}"))
             kinds = messages.kinds_of(record)
+            record = messages.as_ranges(record) if kinds == [ev.PROOF] else record
             if kinds[-1] not in (ev.CRACK, ev.INSPECTION):  # a logger writes it in every row; it belongs to readings
                 record.pop("temperature_c", None)
             if (cause := cause or messages.unused(kinds, record)) and cause not in told:

@@ -39,6 +39,8 @@ _TITLES = {
     "peak.pressure_mpa": "highest pressure|max pressure|maximum pressure|maop|mawp",
     "peak.bending_mpa": "peak bending stress|highest bending",
     "alarms.risk": "accepted risk|acceptable risk",
+    "detail_category": "fat|fat class|detail class",
+    "in_service": "in service since|commissioned|installed|built|year built",
     "location": "area|site|place",
     "tags": "labels",
 }

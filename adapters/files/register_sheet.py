@@ -155,14 +155,27 @@ class RegisterSheet:
 
         return since
 
+    def _day(self, index: int) -> Callable[[str], str]:
+        """A year alone is its first day, which gives the most cycles."""
+        order = self._options.date_order
+        day_first = order == "dmy" if order else dates.day_comes_first((n, c[index]) for n, c in self._rows)
+        return lambda cell: (
+            f"{cell}-01-01" if re.fullmatch(r"\d{4}", cell) else dates.day_of(cell, day_first).isoformat()
+        )
+
     def _parser(self, index: int, column: Column, file_mark: str | None) -> Callable[[str], Any]:
         kind = NUMBER if column.key == CRACK_LENGTH else key_types().get(column.key)
         if kind == NUMBER:
             return self._number(index, column, file_mark)
         if column.key == "load.since":
             return self._since(index)
+        if column.key == "in_service":
+            return self._day(index)
         if column.key == "geometry.kind":
             return lambda cell: re.sub(r"[ -]+", "_", cell.lower()).replace("center", "centre")
+        if column.key in ("load.ranges_mpa", "load.counts"):
+            number = numbers.parser(".", register_keys.quantity_of(column.key), column.factor)
+            return lambda cell: [number(str(item)) for item in _list(cell)]
         if kind == FLAG:
             return lambda cell: _FLAGS.get(cell.lower(), cell)
         return _list if kind == LIST else str.lower if column.key in _LOWER_CASE else as_text

@@ -17,7 +17,9 @@ from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.settings.plant import PROBE
 
-SENSOR_TOPICS = {name: ev.KINDS[name] for name in ("crack", "load", "stress", "inspection", "repair")}
+SENSOR_TOPICS = {
+    name: ev.KINDS[name] for name in ("crack", "load", "stress", "inspection", "repair", "proof", "failure")
+}
 COMMAND_TOPICS = ("ack", "shelve")
 
 

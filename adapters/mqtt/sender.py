@@ -43,7 +43,7 @@ def send(dialer: Dialer, events: Iterable[Event], rate: float | None = None) -> 
     sent, start = 0, time.monotonic()
     try:
         for event in events:
-            if event.kind > ev.REPAIR:
+            if event.kind in ev.OWN:
                 continue
             if rate:
                 time.sleep(max(start + sent / rate - time.monotonic(), 0))

@@ -21,7 +21,15 @@ from crackwatch.monitor.settings import Part
 _logger = logging.getLogger("crackwatch")
 _SHOWN = 20
 _RESIDUAL = "residual_stress_mpa"
-_UNDATED = {"load_factor", "load.cycles_per_hour", "load.rpm"}
+_UNDATED = {
+    "load_factor",
+    "load.cycles_per_hour",
+    "load.rpm",
+    "load.weibull_shape",
+    "load.weibull_scale_mpa",
+    "load.ranges_mpa",
+    "load.counts",
+}
 _UNDATED_NOTE = "A change of {} always corrects the past too. If the duty changed on a date, send it as load messages."
 
 

@@ -71,7 +71,7 @@ def write(
                 continue
             said = origin if type(origin) is Event else e
             record, data = ids[id(said)], ev.pack(said)
-            source = log.MQTT if e.kind < ev.TICK else log.ENGINE
+            source = log.ENGINE if e.kind in ev.OWN else log.MQTT
             logged.append((record, name, said.received or now, e.kind, said.time, data, source, e.by, estimate))
             own = None if said is e or ev.pack(e) == data else ev.pack(e)
             placed.append((history, position, e.time, e.kind, record, own, None))

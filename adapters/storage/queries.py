@@ -207,7 +207,7 @@ def history(connection: Connection, stored: Stored, kinds: Sequence[int]) -> Ite
 
 
 def marks(connection: Connection, stored: Stored) -> list[Entry]:
-    """Inspections and repairs."""
+    """Inspections, repairs, proof tests and failures."""
     # Left to itself, SQLite walks the component's whole history by its primary key.
     index = "INDEXED BY marks" if connection.dialect.name == "sqlite" else ""
     query = f"SELECT position FROM events {index} WHERE component = :id AND {MARKS} ORDER BY position DESC LIMIT 200"
@@ -241,4 +241,4 @@ def newest(connection: Connection, stored: Stored, kinds: Sequence[int], before:
 
 
 def kinds(loads: bool) -> list[int]:
-    return list(ev.KINDS.values()) if loads else [ev.CRACK, ev.INSPECTION, ev.REPAIR]
+    return list(ev.KINDS.values()) if loads else [ev.CRACK, *ev.MARKS]

@@ -20,8 +20,8 @@ from sqlalchemy import (
 REVISION = "0003"
 KNOWN_REVISIONS = ("0001", "0002", "0003")
 _Serial = BigInteger().with_variant(Integer, "sqlite")
-MARKS = text("kind IN (3, 4)")
-"""Inspections and repairs."""
+MARKS = text("kind IN (3, 4, 7, 8)")
+"""`events.MARKS`."""
 metadata = MetaData()
 
 components = Table(

@@ -21,6 +21,7 @@ from crackwatch.monitor.errors import NotFound, quoted
 from crackwatch.monitor.forecasts import planning, records
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages
+from crackwatch.monitor.settings import methods
 from crackwatch.monitor.settings.spelling import library_entries
 from crackwatch.monitor.times import parse_time
 
@@ -36,17 +37,31 @@ class Shelving(Signed):
     until: str | None = Field(description="ISO 8601, within 30 days; null takes the alarm off the shelf")
 
 
-class Repair(BaseModel):
-    crack_mm: float | None = None
-    sd_mm: float | None = None
+class Mark(BaseModel):
     time: str | None = None
     note: str | None = Field(None, max_length=messages.MAX_NOTE)
     by: str | None = Field(None, max_length=100, description="Who did the work")
-    length_mm: float | None = None
     id: str | int | None = Field(None, description="The sender's own. A retry with the same id counts once")
 
 
-class Inspection(Repair):
+class Sized(Mark):
+    crack_mm: float | None = None
+    sd_mm: float | None = None
+    length_mm: float | None = None
+
+
+class Repair(Sized):
+    how: str | None = Field(None, description="welded, replaced, ground or drilled")
+    removed_mm: float | None = None
+
+
+class Proof(Mark, extra="allow"):
+    """The load has the keys of a part's `peak`, such as pressure_bar or stress_mpa."""
+
+
+class Inspection(Sized):
+    method: str | None = Field(None, max_length=100)
+    length_sd_mm: float | None = None
     found: bool = True
     detectable_mm: float | None = None
 
@@ -127,7 +142,17 @@ def material(name: str) -> Response:
     return as_json(library_entries(name)[0])
 
 
-def _enter(ctx: Context, who: Visitor, name: str, kind: int, body: Repair) -> Response:
+@router.get("/api/methods", response_model=list[dict[str, Any]])
+def list_methods(ctx: Ctx) -> Response:
+    return as_json(methods.entries(ctx.settings().methods))
+
+
+@router.get("/api/methods/{name}", response_model=dict[str, Any])
+def method(ctx: Ctx, name: str) -> Response:
+    return as_json(methods.entries(ctx.settings().methods, name)[0])
+
+
+def _enter(ctx: Context, who: Visitor, name: str, kind: int, body: Mark) -> Response:
     with ctx.acting(who, body.by) as call:
         record, repeat = record_commands.enter(call, name, kind, body.model_dump())
     return as_json({"stored": True, "id": record, "repeat": repeat}, 202)
@@ -145,6 +170,16 @@ def inspection(ctx: Ctx, who: Operator, name: str, body: Inspection, dry_run: bo
 @router.post("/api/components/{name}/repair", status_code=202)
 def repair(ctx: Ctx, who: Operator, name: str, body: Repair) -> Response:
     return _enter(ctx, who, name, ev.REPAIR, body)
+
+
+@router.post("/api/components/{name}/proof", status_code=202)
+def proof(ctx: Ctx, who: Operator, name: str, body: Proof) -> Response:
+    return _enter(ctx, who, name, ev.PROOF, body)
+
+
+@router.post("/api/components/{name}/failure", status_code=202)
+def failure(ctx: Ctx, who: Operator, name: str, body: Mark) -> Response:
+    return _enter(ctx, who, name, ev.FAILURE, body)
 
 
 @router.get("/api/alarms", response_model=list[dict[str, Any]])

@@ -109,7 +109,7 @@ def import_history(
     who: Engineer,
     path: Upload,
     asked: Asked,
-    kind: Literal["inspection", "repair", "crack", "load"] | None = None,
+    kind: Literal["inspection", "repair", "proof", "failure", "crack", "load"] | None = None,
     component: Short = None,
 ) -> Response:
     """Inspections, repairs or readings, as xlsx or CSV."""

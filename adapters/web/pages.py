@@ -16,6 +16,7 @@ from crackwatch.adapters.web.rendering import render
 from crackwatch.adapters.web.trends import Framing, window_of
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.forecasts import planning
+from crackwatch.monitor.settings.methods import BUILT_IN
 
 router = APIRouter(default_response_class=HTMLResponse)
 PAGE_SIZE = 50
@@ -89,7 +90,8 @@ def component(
     with ctx.looking() as call:
         view = views.component(call, name, ctx.zone, framing, what_if.arguments(ctx, call.now))
         assessment = None if x_refresh else views.assessment(call, name, assess == "current")
-    return page_of(ctx, who, "component.html", c=view, assessment=assessment, framing=framing, typed=what_if.typed)
+    forms = {"typed": what_if.typed, "methods": [*call.config.methods, *BUILT_IN]}
+    return page_of(ctx, who, "component.html", c=view, assessment=assessment, framing=framing, **forms)
 
 
 @router.get("/components/{name}/plan")

@@ -61,7 +61,7 @@ class Trends:
         zone: tzinfo = UTC,
     ) -> None:
         self._db, self._stored, self._live, self._framing, self._zone = db, stored, live, framing, zone
-        repairs = [mark.position or 0 for mark in marks if mark.event.kind == ev.REPAIR]
+        repairs = [mark.position or 0 for mark in marks if mark.event.kind == ev.REPAIR and mark.event.how != "drilled"]
         self.has_earlier_lives = any(repairs)
         self._first = 0 if framing.all_lives else max(repairs, default=0)
         self._marks = [mark for mark in marks if (mark.position or 0) >= self._first and mark.estimate]
@@ -101,7 +101,7 @@ class Trends:
         scale = self._live[0].reading_scale if self._live else 1.0
         measured = scale * np.array([e.event.crack_mm if e.event.kind != ev.REPAIR else None for e in entries], float)
         by_hand = np.array([e.event.kind == ev.INSPECTION for e in entries], dtype=bool)
-        said = [f"; {phrases.record_in_words(e.event)}" * (ev.CRACK <= e.event.kind <= ev.REPAIR) for e in entries]
+        said = [f"; {phrases.record_in_words(e.event)}" * (e.event.kind in (ev.CRACK, *ev.MARKS)) for e in entries]
         all_x = x
         if self._now and (present := self._present()) > (x[-1] if len(x) else -1):
             all_x, estimates, said = np.append(x, present), [*estimates, self._now], [*said, ""]
@@ -118,7 +118,7 @@ class Trends:
             chart.value(at, size, f"{self._at(at)}: estimate {size:.2f} ± {spread:.2f} mm{more}")
         self._forecast(chart)
         for at, mark in zip(self._x(self._marks), self._marks, strict=True):
-            symbol = "R" if mark.event.kind == ev.REPAIR else "N" if mark.event.detectable_mm else "I"
+            symbol = "N" if mark.event.found_nothing else ev.KIND_NAMES[mark.event.kind][0].upper()
             chart.mark(at, symbol, phrases.record_in_words(mark.event))
         times = [e.event.time for e in entries]
         for alarm in alarms if entries else ():

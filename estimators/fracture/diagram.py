@@ -13,7 +13,7 @@ _STEEPEST = -200.0
 """The line's power beyond Lr = 1, for a material that does not harden."""
 
 
-@dataclass
+@dataclass(unsafe_hash=True)
 class Strength(Row):
     """With an infinite yield stress Lr is 0, and a crack fails where K is the toughness."""
 

@@ -48,6 +48,12 @@ class Body(Row):
     """The depth that ends the life, if nothing ends it sooner."""
     widest_mm: float
     """The c at which the crack spans the part, which ends the life too."""
+    gain: float = 1.0
+    """Multiplies every applied stress."""
+    classes: int = 0
+    classes_at: int = 0
+    top_class: float = 1.0
+    """With classes, a cycle stands for a spectrum. `tables` has their factors on the range, and then their shares."""
 
     def record(self) -> "Body":
         rows = Body.table(1)
@@ -68,21 +74,27 @@ def _half_length(body: Body, depth_mm: float, half_length_mm: float) -> float:
 def intensity(body: Body, tables: Array, depth_mm: float, half_length_mm: float, bending: float) -> tuple[float, float]:
     """K for a unit load at the deepest point, and at the surface point if that grows on its own."""
     deep, ends = unit_k(body.shape, tables, depth_mm, _half_length(body, depth_mm, half_length_mm), bending, True)
-    return deep, ends if body.two_points else 0.0
+    return body.gain * deep, body.gain * ends if body.two_points else 0.0
 
 
 @kernel
 def rate(body: Body, tables: Array, delta_k: float, ratio: float, depth_mm: float, threshold_scale: float) -> float:
     """mm/cycle under an effective ΔK."""
-    if delta_k <= body.threshold * threshold_scale:
-        return SLOWEST
-    return min(law_rate(body.law, body.opening, tables, delta_k, ratio, depth_mm, threshold_scale), FASTEST) + SLOWEST
+    total = SLOWEST
+    for i in range(max(body.classes, 1)):
+        at = body.classes_at + i
+        own, share = (delta_k * tables[at], tables[at + body.classes]) if body.classes else (delta_k, 1.0)
+        if own > body.threshold * threshold_scale:
+            total += share * min(
+                law_rate(body.law, body.opening, tables, own, ratio, depth_mm, threshold_scale), FASTEST
+            )
+    return total
 
 
 @kernel
 def threshold(body: Body, ratio: float) -> float:
     """The ΔK at and below which nothing grows. No law's depends on the ratio."""
-    return max(body.threshold, body.law.threshold)
+    return max(body.threshold, body.law.threshold) / body.top_class
 
 
 @kernel
@@ -118,7 +130,7 @@ def assessment_point(
     toughness_scale: float,
 ) -> tuple[float, float]:
     """Kr, at the worse of the deepest point and the surface point, and Lr."""
-    c, load = _half_length(body, depth_mm, half_length_mm), max(peak, 0.0)
+    c, load = _half_length(body, depth_mm, half_length_mm), body.gain * max(peak, 0.0)
     toughness, lr = body.strength.toughness * toughness_scale, 0.0
     on_diagram = body.strength.yield_mpa < math.inf
     if on_diagram:
@@ -154,7 +166,7 @@ def utilisation(
 def through_point(body: Body, depth_mm: float, half_length_mm: float, peak: float) -> tuple[float, float]:
     """Kr and Lr of the through crack that a pipe's flaw becomes."""
     c = max(_half_length(body, depth_mm, half_length_mm), body.shape.edge_mm)
-    stress, root = max(peak, 0.0) * folias(body.shape, c), math.sqrt(PI_PER_MM * c)
+    stress, root = body.gain * max(peak, 0.0) * folias(body.shape, c), math.sqrt(PI_PER_MM * c)
     lr = SHELL_MARGIN * stress / body.strength.yield_mpa
     return fracture_ratio(stress * root, body.residual_mpa * root, lr, body.strength.toughness), lr
 

@@ -75,6 +75,10 @@ class Growth:
     peak: float = 0.0
     bending: float = 0.0
     """These three are the nominal load."""
+    gain: float = 1.0
+    factors: tuple[float, ...] = ()
+    shares: tuple[float, ...] = ()
+    """These three are as in `Body`."""
 
     @property
     def last_mm(self) -> float:
@@ -110,6 +114,10 @@ class Growth:
             last_mm=last,
             longest_mm=longest,
             widest_mm=shape.half_width_mm,
+            gain=self.gain,
+            classes=len(self.factors),
+            classes_at=intern(self.factors + self.shares) if self.factors else 0,
+            top_class=max(self.factors, default=1.0),
         )
 
     @cached_property
@@ -150,7 +158,7 @@ class Growth:
         body, tables = self.body, pool()
         if law:  # a fit tries thousands, which must not fill the shared pool
             own = Pool()
-            body = replace(self.plain, law=law.row(own.intern), threshold=0.0).record()
+            body = replace(self.plain, law=law.row(own.intern), threshold=0.0, classes=0).record()
             tables = own.values
         shape, (dk, r, a) = _flat(delta_k, ratio, crack_mm)
         _rates(body, tables, dk, r, a)

@@ -18,6 +18,10 @@ FAILED = -300.0
 """The `mu` of a term that has no life left."""
 
 
+_SURELY_FAILED = 0.9999
+"""A part that stands against such odds has wrong settings, of which its terms say nothing. It is shown as failed."""
+
+
 class Life(Row):
     grows: float
     """The chance that the crack grows at all. The terms hold if it does, and their weights add up to 1."""
@@ -34,6 +38,10 @@ class Life(Row):
     skew: float
     lean: float
     """Thins the short lives and spreads the long ones. See `forecast._lean`."""
+    stands: bool
+    """The part is known not to have failed, so its life counts from now."""
+    ruled_out: float
+    """The share of the terms that this excludes. Set by `widen`."""
 
 
 @kernel
@@ -49,6 +57,9 @@ def widen(life: Life, variance: float) -> None:
     for i in range(life.terms):
         ahead = max(1.0 - life.shift[i] * math.exp(-life.mu[i]), 0.0) if variance > 0.0 else 0.0
         life.sigma[i] = math.sqrt(life.variance[i] + variance * ahead * ahead + 1e-18)
+    life.ruled_out = _if_growing(life, 0.0) if life.stands else 0.0
+    if life.ruled_out > _SURELY_FAILED:
+        life.ruled_out = 0.0
 
 
 @kernel
@@ -88,8 +99,7 @@ def _below(life: Life, cycles: float, least: float) -> tuple[float, float]:
 
 
 @kernel
-def probability(life: Life, cycles: float) -> float:
-    """Of failing within so many cycles."""
+def _if_growing(life: Life, cycles: float) -> float:
     below = min(_below(life, cycles, 0.0)[0], 1.0)
     if (life.degrees_of_freedom < 1e6 or life.skew != 0.0 or life.lean != 0.0) and below < 1.0 - 1e-12:
         if life.terms == 1:  # its score is known also where the normal tail is too small for a float
@@ -104,7 +114,13 @@ def probability(life: Life, cycles: float) -> float:
             if abs(step) < 1e-4 or score < -12.0:
                 break
         below = normal.cdf(score) if score > -12.0 else 0.0
-    return life.grows * below
+    return below
+
+
+@kernel
+def probability(life: Life, cycles: float) -> float:
+    """Of failing within so many cycles."""
+    return life.grows * max(_if_growing(life, cycles) - life.ruled_out, 0.0) / (1.0 - life.grows * life.ruled_out)
 
 
 @kernel
@@ -144,9 +160,14 @@ def if_it_grows(life: Life, score: float) -> float:
 
 @kernel
 def quantile(life: Life, score: float) -> float:
-    if life.grows < 1.0 - 1e-9:
-        share = normal.cdf(score) / max(life.grows, 1e-300)
+    wanted = normal.cdf(score)
+    if life.grows < 1.0 - 1e-9 or life.ruled_out > 0.0:
+        share = life.ruled_out + wanted * (1.0 - life.grows * life.ruled_out) / max(life.grows, 1e-300)
         if share >= 1.0:
             return NEVER
         score = normal.score_of(share)
-    return if_it_grows(life, score)
+    cycles = if_it_grows(life, score)
+    # A small probability on top of a large one is lost in the search's tolerance. There it goes as the cycles.
+    for _ in range(3 if life.ruled_out > 10.0 * wanted and cycles > 0.0 else 0):
+        cycles *= clip(wanted / (probability(life, cycles) + 1e-300), 0.1, 10.0)
+    return cycles

@@ -33,6 +33,10 @@ class Priors(Row):
     power: float
     """The rate goes as the stress to this power."""
     stress: float
+    stress_sds: Annotated[Array, ANSWERS]
+    """Of the log of K, from the stress and the geometry's formula, for each answer."""
+    slip: float
+    """The chance that an inspection which found nothing did not look at the crack."""
     toughness: float
     threshold: float
 

@@ -37,6 +37,7 @@ _FAST_CLEARS = 2.0
 _FAST_MIN_TAU = 0.01
 _UNWATCHED_S = 30 * DAY_S
 """A part relies on inspections if no sound sensor has read it for so long."""
+_YEAR_HOURS = 8766.0
 _ALL = 0xFFFF
 
 
@@ -54,11 +55,22 @@ class Verdict(Row):
 
 
 @kernel
+def _this_year(o: Outlook, r: Record, per_hour: float, unseen_hours: float) -> None:
+    """The chance that the part has failed unnoticed, and that it fails within a year if it has not."""
+    lives = o.forecast.life
+    already = 0.0 if o.noticed else life.probability(lives, unseen_hours * per_hour)
+    r.already = already if already > 1e-30 else 0.0
+    if o.per_hour > 0.0:
+        more = life.probability(lives, (unseen_hours + _YEAR_HOURS) * per_hour) - already
+        r.annual = 1.0 if already > 1.0 - 1e-9 else more / (1.0 - already) * (more > 1e-30)
+
+
+@kernel
 def _life_alarms(s: State, setup: Setup, o: Outlook, e: Report, r: Record) -> tuple[int, int]:
     """The alarms that the life raises, and those that it keeps from clearing. Completes the record on the way."""
     rules, lives, raises, stays = setup.rules, o.forecast.life, 0, 0
     sensor, unseen = s.sensor, r.unseen_hours
-    r.probability = r.hours_p05 = r.hours_p50 = r.hours_p95 = math.nan
+    r.probability = r.annual = r.already = r.hours_p05 = r.hours_p50 = r.hours_p95 = math.nan
     for in_hours in range((1 + (o.per_hour > 0.0)) * o.loaded):
         per_unit, busiest, gone = 1.0, 1.0, 0.0
         if in_hours:
@@ -66,6 +78,8 @@ def _life_alarms(s: State, setup: Setup, o: Outlook, e: Report, r: Record) -> tu
             per_unit, busiest, gone = o.per_hour, max(o.per_hour, s.usage.busiest), unseen
             life.widen(lives, o.hours_variance)
             r.hours_p05, r.hours_p50, r.hours_p95 = estimates.quantiles(lives, per_unit, gone)
+        if in_hours or not o.per_hour > 0.0:
+            _this_year(o, r, per_unit, gone)
         warning, critical = rules.warning_cycles, rules.critical_cycles
         if in_hours:
             warning, critical = rules.warning_hours, rules.critical_hours

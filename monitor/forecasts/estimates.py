@@ -6,15 +6,16 @@ from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import intensity, is_valid
 from crackwatch.estimators.tracking import bank as banks
-from crackwatch.estimators.tracking import forecast, life, updater
+from crackwatch.estimators.tracking import forecast, life
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.forecast import Forecast, Question
 from crackwatch.estimators.tracking.kalman import DEPTH, RATE
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.path import CELLS
 from crackwatch.estimators.tracking.scenarios import Evidence
-from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.forecasts import records, unmeasured
 from crackwatch.monitor.forecasts.records import Record
+from crackwatch.monitor.forecasts.unmeasured import Room
 from crackwatch.monitor.tracking import reports, spectrum, usage
 from crackwatch.monitor.tracking.counters import DAY_S
 from crackwatch.monitor.tracking.reports import Report
@@ -45,6 +46,8 @@ class Outlook(Row):
     question: Question
     loaded: bool
     """Whether any load is known."""
+    noticed: bool
+    """Had the part failed, somebody would know."""
     per_hour: float
     cycles_variance: float
     hours_variance: float
@@ -61,10 +64,10 @@ def _suspicion(s: State, bank: Array) -> float:
 
 
 @kernel
-def _warnings(s: State, setup: Setup, bank: Array, drive: Drive, out: Forecast, e: Report) -> int:
+def _warnings(s: State, setup: Setup, drive: Drive, out: Forecast, e: Report) -> int:
     body, critical = setup.body, out.ending.critical_mm
     depth, trace = min(out.belief.depth_mm, critical), out.path.law
-    now = updater.half_length(bank[banks.likeliest(bank)], drive)
+    now = out.belief.length_mm / body.length_factor if body.aspect > 0.0 else 0.0
     then = math.exp(trace.log_length[CELLS]) if body.two_points else now * critical / depth
     flags = setup.assumed | s.damage.warnings | records.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
     flags |= records.OUTSIDE_GEOMETRY * (not (is_valid(body, depth, now) and is_valid(body, critical, then)))
@@ -81,7 +84,16 @@ def _warnings(s: State, setup: Setup, bank: Array, drive: Drive, out: Forecast, 
 
 @kernel
 def estimate(
-    s: State, setup: Setup, bank: Array, spare: Drive, groups: Array, asked: Asked, e: Report, o: Outlook, r: Record
+    s: State,
+    setup: Setup,
+    bank: Array,
+    spare: Drive,
+    groups: Array,
+    room: Room,
+    asked: Asked,
+    e: Report,
+    o: Outlook,
+    r: Record,
 ) -> None:
     """Fills the outlook, and all of the record but its hours, its probability and its alarm."""
     recent, priors, loading, out, q = s.spectrum, setup.priors, spare.loading, o.forecast, o.question
@@ -101,10 +113,25 @@ def estimate(
     q.peak_is_routine = not setup.peak > met and met <= borne
     ending.peak, ending.bending = (setup.peak, setup.peak_bending) if setup.peak > met else (met, s.damage.peak_bending)
     ending.limit_mm = min(setup.body.longest_mm, asked.to_mm)
-    forecast.believe(out, bank, drive, priors, q, _suspicion(s, bank))
-    forecast.foresee(out, groups, bank, drive, priors, q)
-
     b, moments, lives = out.belief, s.damage.ldcl, out.life
+    exact = unmeasured.applies(s, setup, e) and unmeasured.foresee(
+        s, setup, bank[banks.SPARE], drive, room, q.family, out
+    )
+    if not exact:
+        forecast.believe(out, bank, drive, priors, q, _suspicion(s, bank))
+        forecast.foresee(out, groups, bank, drive, priors, q)
+    o.noticed = unmeasured.is_noticed(setup, ending.mode) and not s.unseen.failed
+    # A filter's crack may also be critical under a load that is yet to come. That is no failure that it could rule out.
+    lives.stands = (
+        o.noticed
+        and not exact
+        and s.sensor.readings == 0
+        and ending.peak <= max(setup.peak if setup.peak > 0.0 else 0.0, s.unseen.peak)
+        and asked.to_mm == math.inf
+    )
+    if s.unseen.failed:
+        lives.terms, lives.grows, b.depth_mm = 0, 1.0, max(b.depth_mm, ending.critical_mm)
+        life.add(lives, 1.0, life.FAILED, 0.0, 0.0)
     o.loaded = loading.load > 0.0 or recent.recent.cycles > 0.0 or b.depth_mm >= ending.critical_mm
     o.cycles_variance = spectrum.future_variance(recent) * mixed
     o.per_hour = usage.per_hour(s.usage, recent.recent.drive / recent.recent.cycles if mixed else 0.0, e.per_hour)
@@ -131,7 +158,9 @@ def estimate(
     r.critical_mm, r.mode, r.unseen_hours = ending.critical_mm, ending.mode, e.unseen_hours * (o.per_hour > 0.0)
     r.ldcl_mm, r.tau, r.sigma_z = moments.mean_mm, math.log(moments.mean_mm / moments.start_mm), math.sqrt(moments.zz)
     r.rate_factor = math.exp(min(b.log_rate + b.tilt * out.path.law.k[0], 30.0))
-    r.warnings = _warnings(s, setup, bank, drive, out, e)
+    r.warnings = _warnings(s, setup, drive, out, e)
+    for i in range(0 if exact else s.unseen.findings):
+        r.warnings |= records.PROOF_UNUSED * (room.findings[i].borne.peak > 0.0)
 
 
 @kernel

@@ -11,13 +11,14 @@ from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.tracking.detection import miss_probability
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.forecasts.prospect import Prospect, Remaining
-from crackwatch.monitor.settings import Part
+from crackwatch.monitor.settings import Part, methods
 from crackwatch.monitor.times import iso
 from crackwatch.monitor.tracking.component import Snapshot
 from crackwatch.monitor.tracking.component import unheard as _unheard
 from crackwatch.monitor.tracking.runner import Runner
 
 MAX_LOAD_FACTOR = 10.0
+CHANCES = ("annual_failure_probability", "already_failed_probability")
 _MAX_INSPECTIONS = 50
 _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
@@ -54,13 +55,14 @@ def schedule(prospect: Prospect, risk: float, detectable_mm: float) -> list[dict
     lives = np.interp((scores[1:] + scores[:-1]) / 2, coarse, prospect.cycles.at(coarse))
     unfound = np.diff(edges)
     planned: list[dict[str, Any]] = []
+    method = methods.of_detectable(detectable_mm)
     while unfound.sum() > risk and len(planned) < _MAX_INSPECTIONS:
         reached = float(np.interp(risk, np.append(0, unfound.cumsum()), edges))
         if reached >= prospect.forecast.life.grows:
             break
         unfound = unfound * np.clip((edges[1:] - reached) / np.diff(edges), 0, 1)
         sizes = np.interp(prospect.cycles.ppf(reached) / np.maximum(lives, 1e-9), shares, depths)
-        before, unfound = unfound.sum(), unfound * miss_probability(sizes, detectable_mm)
+        before, unfound = unfound.sum(), unfound * miss_probability(sizes, method.found_half_mm, method.slope)
         found = round(float(1 - unfound.sum() / before), 6)
         planned.append(moment(prospect, reached) | {"detection_probability": found})
     return planned
@@ -79,6 +81,13 @@ def _tail_warning(part: Part, probability: float) -> list[str]:
         f"a probability of {probability:.1g} lies beyond what the calibration can support: {basis}, "
         "so this tail is the model's extrapolation. Keep your usual margin."
     ]
+
+
+def unnoticed(estimate: dict[str, Any], risk: float) -> list[str]:
+    already = estimate["already_failed_probability"] or 0.0
+    return [f"the chance is {100 * already:.3g} % that its life has ended already, so inspect it now"] * (
+        already > risk
+    )
 
 
 def check_risk(risk: float) -> None:
@@ -108,7 +117,7 @@ def plan(
     estimate = prospect.estimate()
     result: dict[str, Any] = {
         **{key: estimate[key] for key in ("time", "as_of", "critical_crack_mm", "failure_mode", "growth", "doubt")},
-        **{key: estimate[key] for key in ("length_mm", "sensor")},
+        **{key: estimate[key] for key in ("length_mm", "sensor", *CHANCES)},
         "cycles": float(estimate["cycles"]),
         "crack_mm": estimate["crack_mm"]["mean"],
         "risk": risk,
@@ -119,7 +128,7 @@ def plan(
         "detectable_mm": detectable_mm,
         "schedule": schedule(prospect, risk, detectable_mm) if detectable_mm else None,
         **dict.fromkeys(["until", "survival_probability", "failure_probability", "highest_load_factor"]),
-        "warnings": estimate["warnings"] + _tail_warning(part, risk),
+        "warnings": estimate["warnings"] + unnoticed(estimate, risk) + _tail_warning(part, risk),
     }
     if until is not None:
         failure = failure_by(prospect, until)

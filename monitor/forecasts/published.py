@@ -49,6 +49,8 @@ class Estimate(Struct, gc=False):
     life_cycles: Quantiles | None
     life_hours: Quantiles | None
     failure_probability: float | None
+    annual_failure_probability: float | None
+    already_failed_probability: float | None
     growth: Growth | None
     doubt: Doubt | None
     ldcl: Ldcl

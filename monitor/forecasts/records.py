@@ -61,6 +61,8 @@ class Record(Row):
     growing_p50: Single
     growing_p95: Single
     per_hour: Single = math.nan
+    annual: Single = math.nan
+    already: Single = math.nan
 
 
 DTYPE = Record.dtype()
@@ -78,9 +80,13 @@ _FORMAT_0001 = np.dtype(
     ]
 )
 
+_FORMAT_0002 = np.dtype([(name, DTYPE[name]) for name in _NAMES[: _NAMES.index("annual")]])
+_OLDER = {older.itemsize: older for older in (_FORMAT_0001, _FORMAT_0002)}
+
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
 OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4, 8, 16
 DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE, RENUMBERED = 32, 64, 128, 256, 512
+UNKNOWN_METHOD, PROOF_UNUSED = 8192, 16384
 WARNINGS = {
     OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
     OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
@@ -92,6 +98,8 @@ WARNINGS = {
     COUNT_DOUBTED: "the cycle counter has leapt; the forecast follows it until the next count shows whether it is true",
     LOAD_OVERDUE: "no cycles have been reported for long, so the crack is followed by its readings alone",
     RENUMBERED: "seq has leapt further than the time allows; it is taken as a new numbering, with no messages lost",
+    UNKNOWN_METHOD: "an inspection names a method that is not under [methods], so only its sizes count",
+    PROOF_UNUSED: "a proof test earns no credit once a filter follows the crack, as after exact measurements",
     **assumptions.SENTENCES,
 }
 SURE_TO_GROW = 0.999
@@ -106,16 +114,15 @@ def sentences(warnings: int) -> list[str]:
 
 
 def _upgraded(packed: bytes) -> bytes:
-    old, new = np.frombuffer(packed, _FORMAT_0001), Record.table(1)
-    for name in _FORMAT_0001.names or ():
+    old, new = np.frombuffer(packed, _OLDER[len(packed)]), Record.table(1)
+    for name in old.dtype.names or ():
         new[name] = old[name]
     return new.tobytes()
 
 
 def from_bytes(packed: Iterable[bytes]) -> Array:
-    """Each item is any number of records end to end, or one record of format 0001."""
-    old = _FORMAT_0001.itemsize
-    return np.frombuffer(b"".join([_upgraded(item) if len(item) == old else item for item in packed]), DTYPE)
+    """Each item is any number of records end to end, or one record of an older format."""
+    return np.frombuffer(b"".join([_upgraded(item) if len(item) in _OLDER else item for item in packed]), DTYPE)
 
 
 @kernel
@@ -169,6 +176,7 @@ def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> It
         time, cycles, readings, alarm, flags, sensor, mode, stress, material, size, use = head
         mean, sd, c05, c50, c95, h05, h50, h95, probability, ldcl_mean, tau, sigma_z, factor = row[:13]
         length, length_sd, critical, unseen, grows = row[13:18]
+        annual, already = row[22:]
         ldcl_sd = float("%.6g" % (ldcl_mean * math.sqrt(math.expm1(sigma_z * sigma_z if sigma_z < 7 else 50))))
         when = moment_of(time)
         yield Estimate(
@@ -184,6 +192,8 @@ def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> It
             Quantiles(c05, c50, c95) if c50 == c50 else None,
             Quantiles(h05, h50, h95) if h50 == h50 else None,
             probability if probability == probability else None,
+            annual if annual == annual else None,
+            already if already == already else None,
             _growth(grows, row[18:21], row[21], unseen) if grows < SURE_TO_GROW else None,
             Doubt(stress / 100, material / 100, size / 100, use / 100) if stress or material or size or use else None,
             Ldcl(ldcl_mean, ldcl_sd, tau, sigma_z),

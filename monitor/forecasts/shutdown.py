@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from crackwatch.monitor.forecasts.planning import CHANCES, unnoticed
 from crackwatch.monitor.forecasts.prospect import Prospect, Remaining
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
@@ -29,7 +30,7 @@ def _short(value: float) -> float:
 def undecided(risk: float | None, cause: str) -> dict[str, Any]:
     """For a part with no forecast. Only a look at it can tell."""
     blank = ["failure_probability", "next_failure_probability", "failure_probability_with_plan", "due", "load_factor"]
-    sizes = ["life_hours", "crack_mm", "critical_crack_mm", "failure_mode"]
+    sizes = ["life_hours", "crack_mm", "critical_crack_mm", "failure_mode", *CHANCES]
     return {"action": INSPECT, **dict.fromkeys(blank), "risk": risk, **dict.fromkeys(sizes), "warnings": [cause]}
 
 
@@ -43,9 +44,10 @@ class Planner:
     def decide(self, part: Part, then: Snapshot, risk: float) -> dict[str, Any]:
         prospect = Prospect(part, then, runner=self._runner)
         estimate = prospect.estimate()
-        facts = {key: estimate[key] for key in ("life_hours", "critical_crack_mm", "failure_mode")}
+        facts = {key: estimate[key] for key in ("life_hours", "critical_crack_mm", "failure_mode", *CHANCES)}
         facts["crack_mm"] = estimate["crack_mm"]["mean"]
         warnings = estimate["warnings"] + ["a reading is in doubt"] * (estimate["sensor"] == "suspect")
+        warnings += unnoticed(estimate, risk)
         if (hours := prospect.hours) is None or not prospect.loaded:
             row = undecided(risk, NO_RATE if prospect.loaded else "no load is known for it") | facts
             row["warnings"] += warnings
@@ -55,7 +57,7 @@ class Planner:
         left, factor = float(hours.ppf(risk)), None
         if first > risk:
             action, with_plan = ACT_BEFORE, max(already, risk)
-            factor = self._load_factor(part, then, risk, left, self._first) if already <= risk else None
+            factor = self._load_factor(part, then, risk, left, self._first)
         elif second <= risk:
             action, with_plan = LEAVE, second
         elif self._would_clear(part, then, prospect, hours, risk):

@@ -8,22 +8,24 @@ from msgspec.structs import replace
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages
+from crackwatch.monitor.history.cursor import earliest
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso
-from crackwatch.monitor.tracking.counters import EARLIEST
 
 CLOCK_SKEW_S = 300.0
 """How far ahead a person's clock may be."""
 
 
-def check_time(time: float, now: float, key: str = "time", zone: str | None = "UTC") -> None:
+def check_time(time: float, now: float, key: str = "time", zone: str | None = "UTC", kind: int = ev.CRACK) -> None:
     """`zone` is the one in which a time with none was read, if that is known."""
     if time > now + CLOCK_SKEW_S:
         hint = f" A time that names no zone is in {zone}." if zone else ""
         raise InputError(f"{key} is {iso(time)}, which is in the future.{hint}")
-    if time < EARLIEST:
-        raise InputError(f"{key} is {iso(time) or 0}, but must be in the year 2000 or later")
+    if time < (first := earliest(kind)):
+        raise InputError(
+            f"{key} is {iso(time) or 'before 1970'}, but must be in the year {(iso(first) or '')[:4]} or later"
+        )
 
 
 def check_values(part: Part, e: Event) -> None:

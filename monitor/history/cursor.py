@@ -110,6 +110,11 @@ class Cursor(Struct, array_like=True, gc=False):
             counters.missing(numbering, float(e.seq), e.time)
 
 
+def earliest(kind: int) -> float:
+    """People keep older records than any sensor has."""
+    return UNSET_S if kind in MARKS else EARLIEST
+
+
 def with_sound_time(e: Event, cursor: Cursor) -> Event:
     """An event with no time, or an impossible one, stands after what has arrived before it."""
     if e.timed:
@@ -118,7 +123,7 @@ def with_sound_time(e: Event, cursor: Cursor) -> Event:
             sound = cursor.time < EARLIEST or abs(e.time - cursor.time) < _WILD_S
             sound = sound or (has_only_its_time and e.time >= UNSET_S)
         else:
-            sound = EARLIEST <= e.time <= max(e.received, cursor.time) + _AHEAD_S
+            sound = earliest(e.kind) <= e.time <= max(e.received, cursor.time) + _AHEAD_S
         if sound:
             return e
         now = e.received or cursor.time

@@ -16,13 +16,20 @@ TICK: Final = 5
 CONFIRM: Final = 6
 """A doubtful reading was followed by silence, and must now be believed."""
 
-MARKS: Final = (INSPECTION, REPAIR)
-"""What people do to a part."""
+PROOF: Final = 7
+"""A load that the part bore once. It is stored in the fields of the ranges."""
+FAILURE: Final = 8
+
+MARKS: Final = (INSPECTION, REPAIR, PROOF, FAILURE)
+"""What people do to a part, or see of it."""
+OWN: Final = (TICK, CONFIRM)
+"""What no sender sends."""
 
 UNNUMBERED: Final = 1 << 40
 """The `seq` of an event that stands for several numbered ones. It is so far from any other that no gap is seen."""
 
-KIND_NAMES = ("load", "stress", "crack", "inspection", "repair", "tick", "confirm")
+HOWS = ("welded", "replaced", "ground", "drilled")
+KIND_NAMES = ("load", "stress", "crack", "inspection", "repair", "tick", "confirm", "proof", "failure")
 KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
 
 
@@ -77,6 +84,11 @@ class Event(Struct, frozen=True, gc=False):
     """What `ranges`, `means` and `samples` are: "stress", "bending", "pressure" or "moment". None: the part's usual."""
     id: str | None = None
     """The sender's own, for an inspection or a repair."""
+    method: str | None = None
+    length_sd_mm: float | None = None
+    how: str | None = None
+    """Of a repair: one of `HOWS`."""
+    removed_mm: float | None = None
     origin: "str | Logged | Event | None" = None
     """No part of the event: a file and line, its place in the log, or the event as it was sent (see `adjusted`)."""
 
@@ -86,7 +98,12 @@ class Event(Struct, frozen=True, gc=False):
             self.seq is self.ratio is self.detectable_mm is self.ranges is self.samples is None
             and self.length_mm is self.temperature_c is self.rpm is self.run_hours is self.quantity is None
             and self.bending_range_mpa is self.pressure_range_mpa is self.moment_range_knm is None
+            and self.method is self.length_sd_mm is self.how is self.removed_mm is None
         )
+
+    @property
+    def found_nothing(self) -> bool:
+        return self.kind == INSPECTION and self.crack_mm is None and self.length_mm is None
 
 
 ARRAY_FIELDS = {"ranges": "ranges_mpa", "counts": "counts", "means": "means_mpa", "samples": "samples"}

@@ -11,6 +11,8 @@ RANGES = {
     "crack_mm": (0.0, 1e5),
     "length_mm": (0.0, 1e5),
     "sd_mm": (0.0, 1e4),
+    "length_sd_mm": (0.0, 1e4),
+    "removed_mm": (0.0, 1e5),
     "detectable_mm": (1e-4, 1e5),
     "temperature_c": (-273.15, 2000.0),
     "cycles": (-(2.0**31), MAX_COUNT),
@@ -23,7 +25,7 @@ RANGES = {
     "ratio": (-1e3, 1e3),
 }
 QUANTITIES = {
-    **dict.fromkeys(["crack_mm", "length_mm", "sd_mm", "detectable_mm"], "length"),
+    **dict.fromkeys(["crack_mm", "length_mm", "sd_mm", "length_sd_mm", "detectable_mm", "removed_mm"], "length"),
     **dict.fromkeys(["stress_range_mpa", "bending_range_mpa", "bending_mpa"], "stress"),
     **dict.fromkeys(["ranges_mpa", "means_mpa", "samples"], "stress"),
     **dict.fromkeys(["pressure_range_mpa", "pressure_mpa"], "pressure"),
@@ -38,8 +40,10 @@ NUMBERS = {
     ev.CRACK: {*_SIZE, "temperature_c", *_LOADING},
     ev.LOAD: {"count", "seq", *_LOADING},
     ev.STRESS: {"seq"},
-    ev.INSPECTION: {*_SIZE, "detectable_mm", "temperature_c"},
-    ev.REPAIR: _SIZE,
+    ev.INSPECTION: {*_SIZE, "length_sd_mm", "detectable_mm", "temperature_c"},
+    ev.REPAIR: {*_SIZE, "removed_mm"},
+    ev.PROOF: {"cycles", "run_hours", *LOAD_RANGES},
+    ev.FAILURE: {"cycles", "run_hours"},
     ev.TICK: set(),
     ev.CONFIRM: set(),
 }

@@ -34,6 +34,8 @@ _QUANTITIES = set().union(*_USED.values()) - {"seq", "cycles"}
 """A count or a `seq` that stands on every message of a gateway measures nothing that could be lost."""
 _DOUBTFUL = {kind: frozenset(_QUANTITIES - used) | {"temperature_c", "counts"} for kind, used in _USED.items()}
 _LIMITS = {kind: {name: RANGES[name] for name in names} for kind, names in NUMBERS.items()}
+_PEAK_KEY = re.compile(r"^(stress|bending|pressure|moment|force)_(?!range)")
+_SENT_KINDS = ", ".join(name for name, kind in ev.KINDS.items() if kind not in ev.OWN)
 _BARE = {ev.CRACK: "crack_mm", ev.LOAD: "cycles"}
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _NOT_FINITE = re.compile(
@@ -136,6 +138,7 @@ def _item(
 ) -> tuple[Event, str | None]:
     if type(body) is not dict:
         return build(component, kind, body, received), None
+    body = as_ranges(body) if kind == ev.PROOF else body
     if not spelling.is_plain(body):
         body, found = spelling.understood(body, kind)
         try:
@@ -147,6 +150,13 @@ def _item(
     else:
         event = build(component, kind, body, received)
     return event, None if _DOUBTFUL[kind].isdisjoint(body) else unused([kind], body)
+
+
+def as_ranges(proof: dict[str, Any]) -> dict[str, Any]:
+    """A proof has the keys of a part's `peak`. They get the names of the fields in which they are stored."""
+    return {
+        _PEAK_KEY.sub(r"\1_range_", "stress_mpa" if key == "samples" else key): value for key, value in proof.items()
+    }
 
 
 def unused(kinds: list[int], body: Mapping[str, Any]) -> str | None:
@@ -173,7 +183,7 @@ def kinds_of(record: Mapping[str, Any]) -> list[int]:
     """The events that a row or a bare message stands for, in order."""
     if "kind" in record:
         if (name := str(record["kind"]).lower().rpartition("/")[2]) not in ev.KINDS:
-            raise InputError(f"kind is {quoted(record['kind'])}, but must be crack, load, stress, inspection or repair")
+            raise InputError(f"kind is {quoted(record['kind'])}, but must be one of {_SENT_KINDS}")
         return [ev.KINDS[name]]
     if "found" in record:
         return [ev.INSPECTION]
@@ -204,6 +214,8 @@ def build(component: str, kind: int, body: Any, received: float | None, origin: 
         if kind not in _BARE:
             raise InputError(f"the payload is {quoted(body)}, but must be a JSON object")
         body = {_BARE[kind]: body}
+    elif kind == ev.PROOF:
+        body = as_ranges(body)
     wanted, time = _LIMITS[kind], body.get("time")
     fields: dict[str, Any] = {}
     for key, value in body.items():
@@ -263,6 +275,19 @@ def _complete(kind: int, body: dict[str, Any], fields: dict[str, Any]) -> None:
                 fields[key] = whole_text(str(text))
         if kind == ev.INSPECTION:
             _finding(body, fields)
+        elif kind == ev.REPAIR:
+            _repair(body, fields)
+        elif kind == ev.PROOF and not any(fields.get(key) for key in LOAD_RANGES):
+            raise InputError("a proof needs a stress_mpa, bending_mpa, pressure_mpa, moment_knm or force_kn above 0")
+
+
+def _repair(body: dict[str, Any], fields: dict[str, Any]) -> None:
+    if how := str(body.get("how") or "").strip().lower():
+        if how not in ev.HOWS:
+            raise InputError(f"how is {quoted(body['how'])}, but must be one of {', '.join(ev.HOWS)}")
+        fields["how"] = how
+    if (how == "ground") != ("removed_mm" in fields):
+        raise InputError('"how": "ground" and removed_mm go together: the depth that was ground off the wall')
 
 
 def _finding(body: dict[str, Any], fields: dict[str, Any]) -> None:
@@ -274,8 +299,12 @@ def _finding(body: dict[str, Any], fields: dict[str, Any]) -> None:
         raise InputError('length_mm is above 0, but "found" is false')
     fields.pop("detectable_mm" if found else "crack_mm", None)
     sizes = [fields[key] for key in ("crack_mm", "length_mm", "detectable_mm") if key in fields]
-    if not sizes or not all(sizes):
-        raise InputError('an inspection needs crack_mm above 0, length_mm, or "found": false with detectable_mm')
+    if type(method := body.get("method")) is str and method.strip():
+        fields["method"] = clean_text(method.strip())
+    if not (sizes or ("method" in fields and not found)) or not all(sizes):
+        raise InputError(
+            'an inspection needs crack_mm above 0, length_mm, or "found": false with detectable_mm or method'
+        )
 
 
 def body_of(event: Event) -> dict[str, Any]:
@@ -290,7 +319,8 @@ def body_of(event: Event) -> dict[str, Any]:
                 value, "<f8"
             ).tolist()
         else:
-            body[name] = whole(value) if name in ("cycles", "count") else value
-    if event.detectable_mm and event.kind == ev.INSPECTION:
+            key = name.replace("_range", "") if event.kind == ev.PROOF else name
+            body[key] = whole(value) if name in ("cycles", "count") else value
+    if event.found_nothing:
         body["found"] = False
     return body

@@ -18,7 +18,18 @@ from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.history import repeats
 from crackwatch.monitor.history.bisection import Key, RisingEnd
 from crackwatch.monitor.history.cursor import Cursor, declares_load, follows, with_sound_time
-from crackwatch.monitor.history.events import CRACK, LOAD, MARKS, REPAIR, UNNUMBERED, Event, Logged, adjusted, content
+from crackwatch.monitor.history.events import (
+    CRACK,
+    FAILURE,
+    LOAD,
+    MARKS,
+    REPAIR,
+    UNNUMBERED,
+    Event,
+    Logged,
+    adjusted,
+    content,
+)
 from crackwatch.monitor.tracking import counters
 from crackwatch.monitor.tracking.counters import Counter
 
@@ -54,7 +65,7 @@ def _goes_after(stored: Event, e: Event) -> bool:
         if stored.seq is None or e.seq is None:
             return False
         return 0 < (stored.seq - e.seq) % counters.round_size(Counter(), max(stored.seq, e.seq), 0) < 128
-    return e.kind < stored.kind < REPAIR
+    return e.kind < stored.kind < REPAIR or (e.kind, stored.kind) == (FAILURE, REPAIR)
 
 
 def _is_by_person(e: Event) -> bool:

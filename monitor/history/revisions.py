@@ -73,7 +73,7 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Flat:
 
 def declared(part: Part) -> Flat:
     """All of a part's settings, with its material's, as JSON holds them."""
-    table = part_table(part, "") | {"material": material_table(part.material)}
+    table = part_table(part, "") | {"material": material_table(part.material), "methods": part.methods}
     return flattened(msgspec.json.decode(msgspec.json.encode(table))) | {"load.ratio": part.load_ratio}
 
 

@@ -18,12 +18,13 @@ from crackwatch.monitor.times import parse_time
 
 ORDINARY = frozenset(
     {*RANGES, *OTHER_UNITS, *TEXTS, *series.HISTOGRAM_KEYS, *series.SIGNALS}
-    | {"time", "found", "quantity", "kind", "component", "specimen", "received"}
+    | {"time", "found", "method", "how", "quantity", "kind", "component", "specimen", "received"}
 )
 _STEMS = {
     "crack_mm": "crack|crack size|crack depth|depth|a",
     "length_mm": "length|surface length",
     "sd_mm": "sd|std dev|stddev",
+    "length_sd_mm": "length sd",
     "detectable_mm": "detectable|detection limit",
     "stress_range_mpa": "stress range|delta sigma|delta stress",
     "bending_range_mpa": "bending range|bending stress range",
@@ -113,7 +114,7 @@ def _meaning(key: str) -> tuple[str | None, str | None, bool]:
     if _HARMLESS.search(squeezed):
         return None, None, False
     near = get_close_matches(squeezed, list(_SAME), 1, 0.8 if len(squeezed) > 4 else 0.88)
-    if near and _SAME[near[0]] in ("id", "kind", "component", "specimen", "received", "quantity"):
+    if near and _SAME[near[0]] in ("id", "kind", "component", "specimen", "received", "quantity", "method", "how"):
         return None, None, False
     return _SAME[near[0]] if near else "" if _MAY_MATTER.search(squeezed) else None, None, False
 

@@ -48,6 +48,10 @@ def _check_loads(part: Part, where: str) -> None:
                 raise InputError(f"{where}.{name}.{key} does not suit this geometry: {cause}{hint}.")
     if (quantity := spec.samples.quantity) and (cause := unsuited(quantity, part.geometry)):
         raise InputError(f"{where}.samples.quantity does not suit this geometry: {cause}.")
+    if spec.detail_category and kind_of(part.geometry) != "weld_toe":
+        raise InputError(f"{where}.detail_category serves only a weld_toe.")
+    if spec.in_service and not part.cycles_per_hour:
+        raise InputError(f"{where}.in_service needs load.cycles_per_hour or load.rpm, to give the cycles since then.")
     if spec.residual_stress_mpa and part.by_force:
         raise InputError(f"{where}.residual_stress_mpa does not suit a specimen that is loaded by a force.")
     if (tensile := part.material.properties.tensile_mpa) and (spec.residual_stress_mpa or 0.0) > tensile:

@@ -1,5 +1,6 @@
 """Loads as a config gives them, and the membrane and bending stress that they cause in a geometry."""
 
+import math
 from datetime import date, datetime
 from typing import Annotated, Any, Literal
 
@@ -10,6 +11,7 @@ from crackwatch.estimators.fracture.geometries import GEOMETRIES, Geometry
 from crackwatch.estimators.fracture.through import CompactTension
 from crackwatch.estimators.growth.laws import Positive
 from crackwatch.estimators.life.parameters import NonNegative
+from crackwatch.monitor.settings import spectra
 
 Load = Annotated[float, Meta(ge=0, le=1e5)]
 Quantity = Literal["stress", "bending", "pressure", "moment"]
@@ -43,6 +45,10 @@ class NominalLoad(Struct, frozen=True):
     rpm: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     since: Any = None
     """A date, a datetime, "always" or None."""
+    weibull_shape: Annotated[float, Meta(ge=0.3, le=10)] | None = None
+    weibull_scale_mpa: Annotated[float, Meta(gt=0, le=1e4)] | None = None
+    ranges_mpa: Annotated[tuple[Annotated[float, Meta(gt=0, le=1e5)], ...], Meta(max_length=200)] | None = None
+    counts: tuple[Annotated[float, Meta(ge=0, le=1e18)], ...] | None = None
 
     def __post_init__(self) -> None:
         if self.since is not None:
@@ -54,10 +60,31 @@ class NominalLoad(Struct, frozen=True):
                 "moment_knm is a steady moment on a turning shaft, so leave out moment_range_knm and ratio"
             )
 
+        if (self.weibull_shape is None) != (self.weibull_scale_mpa is None):
+            raise ValueError("give both weibull_shape and weibull_scale_mpa")
+        if len(self.ranges_mpa or ()) != len(self.counts or ()) or (self.counts is not None and not any(self.counts)):
+            raise ValueError("ranges_mpa and counts must be of one length, with a count above 0")
+        others = self.stress_range_mpa, self.force_range_kn, self.bending_range_mpa, self.pressure_range_mpa
+        given = self.weibull_shape, self.ranges_mpa, any((*others, self.moment_range_knm, self.moment_knm))
+        if sum(map(bool, given)) > 1:
+            raise ValueError("a spectrum is the whole load, so give no other range beside it")
+
+    def spectrum(self) -> spectra.Classes | None:
+        if self.weibull_shape and self.weibull_scale_mpa:
+            return spectra.of_weibull(self.weibull_shape, self.weibull_scale_mpa)
+        return spectra.of_histogram(self.ranges_mpa, self.counts) if self.ranges_mpa and self.counts else None
+
+    def top_mpa(self) -> float:
+        """Of a spectrum: its highest range, or the one that a Weibull spectrum passes once a year."""
+        if self.weibull_shape and self.weibull_scale_mpa:
+            in_a_year = max(8766 * (self.cycles_per_hour or 60 * (self.rpm or 2)), math.e)
+            return float(self.weibull_scale_mpa * math.log(in_a_year) ** (1 / self.weibull_shape))
+        return classes.equivalent_mpa * classes.factors[-1] if (classes := self.spectrum()) else 0.0
+
     def ranges(self) -> dict[str, float | None]:
         moment = self.moment_range_knm if self.moment_knm is None else 2 * self.moment_knm
         return {
-            "stress": self.stress_range_mpa,
+            "stress": classes.equivalent_mpa if (classes := self.spectrum()) else self.stress_range_mpa,
             "force": self.force_range_kn,
             "bending": self.bending_range_mpa,
             "pressure": self.pressure_range_mpa,

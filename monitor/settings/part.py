@@ -1,7 +1,10 @@
 """A part: everything that the config says about one component or template."""
 
+import dataclasses
 import hashlib
 import math
+from collections.abc import Mapping
+from datetime import date
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -21,12 +24,14 @@ from crackwatch.estimators.growth.tables import pool
 from crackwatch.estimators.life.parameters import NonNegative
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted, suggestion
-from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.history.events import PROOF, Event
+from crackwatch.monitor.settings import details
 from crackwatch.monitor.settings.alarm_rules import AlarmRules as AlarmRules
 from crackwatch.monitor.settings.checks import check_part
 from crackwatch.monitor.settings.library import LIBRARY
 from crackwatch.monitor.settings.loads import NominalLoad, Peak, Samples, combined, kind_of, unsuited
 from crackwatch.monitor.settings.material import Material, library_material
+from crackwatch.monitor.settings.methods import BUILT_IN, Method, named
 from crackwatch.monitor.settings.tables import MissingKey, Table, check_keys, convert, keys, normalised, variant
 from crackwatch.monitor.settings.uncertainty import Uncertainty
 
@@ -70,6 +75,15 @@ class Spec(Struct, frozen=True):
     description: Text = ""
     location: Text = ""
     tags: tuple[Text, ...] = ()
+    in_service: date | None = None
+    """The day on which it had its initial crack."""
+    failure_noticed: bool | None = None
+    detail_category: Annotated[float, Meta(ge=10, le=400)] | None = None
+
+
+def loads_of(e: Event) -> dict[str, float | None]:
+    """By quantity."""
+    return {quantity: getattr(e, key) for key, quantity in _EVENT_LOADS.items()}
 
 
 class Part:
@@ -84,6 +98,7 @@ class Part:
         "by_force",
         "counter_bits",
         "family",
+        "has_spectrum",
         "load_factor",
         "reading_scale",
         "setup",
@@ -91,8 +106,15 @@ class Part:
     )
 
     def __init__(
-        self, material: Material, geometry: Geometry, spec: Spec, alarms: AlarmRules, borrows_loads: bool = False
+        self,
+        material: Material,
+        geometry: Geometry,
+        spec: Spec,
+        alarms: AlarmRules,
+        borrows_loads: bool = False,
+        configured: Mapping[str, Method] | None = None,
     ) -> None:
+        self.methods = configured or {}
         self.borrows_loads = borrows_loads
         """Whether some of its loads come from a template for another geometry."""
         self.material, self.geometry, self.spec, self.alarms = material, geometry, spec, alarms
@@ -115,14 +137,15 @@ class Part:
         self.load_range = spec.load_factor * span
         turns = load.moment_knm is not None or bool(load.rpm and self.stress_per_moment)
         self.load_ratio = (-1.0 if turns else 0.0) if load.ratio is None else load.ratio
-        self.rpm = load.rpm
+        self.rpm, self.has_spectrum = load.rpm, load.spectrum() is not None
         self.cycles_per_hour = 60 * load.rpm if load.rpm else load.cycles_per_hour
 
     @property
     def given_peak(self) -> tuple[float, float] | None:
-        """The config's `peak`: its total, and the share that is bending."""
+        """The config's `peak`, or else its spectrum's: the total, and the share that is bending."""
         if self.spec.peak is None:
-            return None
+            top = self.spec.load.top_mpa()
+            return (self.spec.load_factor * top / (1 - self.load_ratio), 0.0) if top else None
         total, bending = combined(self.spec.peak.values(), self.geometry)
         return self.spec.load_factor * total, bending
 
@@ -140,6 +163,11 @@ class Part:
         if self.stress_per_pressure and given <= {"pressure"}:
             return "pressure"
         return "bending" if given and given <= {"bending", "moment"} else "stress"
+
+    @property
+    def in_service(self) -> float | None:
+        """As a Unix time, which may be negative."""
+        return (self.spec.in_service - date(1970, 1, 1)).total_seconds() if self.spec.in_service else None
 
     @property
     def wall_mm(self) -> float | None:
@@ -172,7 +200,7 @@ class Part:
     @cached_property
     def growth(self) -> Growth:
         spec, material = self.spec, self.material
-        return Growth(
+        plain = Growth(
             material.law,
             self.geometry,
             material.closure,
@@ -186,6 +214,11 @@ class Part:
             peak=self.load_range / (1 - self.load_ratio),
             bending=self.bending,
         )
+        if spec.detail_category:
+            gain = details.stress_factor(plain, spec.detail_category, self.load_range, self.load_ratio)
+            plain = dataclasses.replace(plain, gain=gain)
+        classes = spec.load.spectrum()
+        return dataclasses.replace(plain, factors=classes.factors, shares=classes.shares) if classes else plain
 
     @property
     def body(self) -> Body:
@@ -300,6 +333,8 @@ class Part:
 
     def check_event(self, e: Event) -> None:
         """Refuses a quantity that this part cannot use."""
+        if self.has_spectrum and e.kind != PROOF and (e.ranges or e.samples or any(loads_of(e).values())):
+            raise InputError("the config gives this part a spectrum, so a message may bring its cycles, but no load")
         if (e.stress_range_mpa if self.by_force else e.force_range_kn) is None and not e.says_more():
             return
         for key, quantity in _EVENT_LOADS.items():
@@ -310,10 +345,18 @@ class Part:
                 raise InputError(f"{key} does not suit this part: {cause}")
         if e.quantity not in (None, "stress") and (cause := unsuited(str(e.quantity), self.geometry)):
             raise InputError(f"a signal or histogram of {e.quantity} does not suit this part: {cause}")
+        if e.removed_mm is not None and not e.removed_mm < (self.wall_mm or 0.0):
+            wall = f"the wall has {self.wall_mm:g} mm" if self.wall_mm else "this geometry has no wall to grind"
+            raise InputError(f"removed_mm is {e.removed_mm:g}, but {wall}")
         if e.length_mm is not None and not self.geometry.length_factor:
             raise InputError(
                 f"length_mm does not suit this part: one number describes a {kind_of(self.geometry)} crack. "
                 f"Send {self.geometry.crack_is} as crack_mm"
+            )
+        if e.method and e.found_nothing and not e.detectable_mm and not named(e.method, self.methods):
+            raise InputError(
+                f"nothing was found, but the method {quoted(e.method)} has no curve. Give detectable_mm, or add it "
+                f"under [methods]. {suggestion(e.method, [*self.methods, *BUILT_IN])}"
             )
         if e.run_hours is not None and e.cycles is None and not (e.rpm or self.cycles_per_hour):
             raise InputError("run_hours needs a speed: send rpm with it, or give load.rpm in the config")
@@ -321,6 +364,8 @@ class Part:
     def impossible(self, e: Event) -> str | None:
         """Why a measured depth or length cannot be."""
         shape = self.geometry.shape
+        if e.timed and self.in_service is not None and e.time < self.in_service - 86400:  # a date may be in any zone
+            return f"time is before the part's in_service, {self.spec.in_service}"
         if e.crack_mm is not None and e.crack_mm * self.reading_scale > shape.edge_mm:
             return (
                 f"crack_mm is {e.crack_mm:g}, but the part is cut through at {shape.edge_mm / self.reading_scale:g} mm"
@@ -331,13 +376,20 @@ class Part:
 
     def changed(self, material: Material | None = None, **spec: Any) -> "Part":
         return Part(
-            material or self.material, self.geometry, replace(self.spec, **spec), self.alarms, self.borrows_loads
+            material or self.material,
+            self.geometry,
+            replace(self.spec, **spec),
+            self.alarms,
+            self.borrows_loads,
+            self.methods,
         )
 
     def fingerprint(self) -> str:
         """Of all that a state depends on. When it changes, the state is rebuilt from the history."""
         spec = replace(self.spec, load=replace(self.spec.load, since=None), description="", location="", tags=())
-        return hashlib.sha256(repr((self.material, self.geometry, spec, self.borrows_loads)).encode()).hexdigest()[:12]
+        return hashlib.sha256(
+            repr((self.material, self.geometry, spec, self.borrows_loads, self.methods)).encode()
+        ).hexdigest()[:12]
 
 
 _SPEC_KEYS = frozenset(keys(Spec))
@@ -345,7 +397,12 @@ _PART_KEYS = ["template", "material", "geometry", *keys(Spec), "alarms", *keys(A
 
 
 def read_part(
-    table: Table, materials: dict[str, Material], rules: Table, where: str, borrows_loads: bool = False
+    table: Table,
+    materials: dict[str, Material],
+    rules: Table,
+    where: str,
+    borrows_loads: bool = False,
+    configured: Mapping[str, Method] | None = None,
 ) -> Part:
     """`table` is normalised, and already holds what its template gave it."""
     check_keys(table, _PART_KEYS, where)
@@ -356,12 +413,16 @@ def read_part(
         geometry = InfinitePlate()
     else:
         raise MissingKey(f'{where}.geometry is missing. Add one, such as {{ kind = "infinite_plate" }}.')
+    if isinstance(geometry, WeldToe) and "initial_crack_mm" not in table:
+        table = {"initial_crack_mm": details.SOUND_MM, "initial_crack_sd_mm": details.SOUND_SD_MM} | table
+        if "aspect" not in normalised(table["geometry"], where):
+            geometry = replace(geometry, aspect=details.SOUND_ASPECT)
     own_rules = normalised(table.get("alarms", {}), f"{where}.alarms")
     alarms = convert(rules | own_rules, AlarmRules, f"{where}.alarms")
     spec = convert({k: v for k, v in table.items() if k in _SPEC_KEYS}, Spec, where)
     if spec.samples.unit:
         spec = replace(spec, samples=_scaled_by_unit(spec.samples, f"{where}.samples.unit"))
-    part = Part(material, geometry, spec, alarms, borrows_loads)
+    part = Part(material, geometry, spec, alarms, borrows_loads, configured)
     check_part(part, where)
     return part
 

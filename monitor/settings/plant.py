@@ -9,6 +9,7 @@ import msgspec
 
 from crackwatch.monitor.errors import InputError, quoted, suggestion
 from crackwatch.monitor.settings.material import Material, read_material
+from crackwatch.monitor.settings.methods import Method, spelled
 from crackwatch.monitor.settings.part import AlarmRules, Part, read_part
 from crackwatch.monitor.settings.service import Database, Http, Input, Limits, Mqtt, Notify, Value
 from crackwatch.monitor.settings.tables import MissingKey, Table, check_keys, convert, keys, normalised
@@ -17,7 +18,14 @@ MAX_NAME = 128
 PROBE = "_probe"
 """The name under which the service sends itself a message, to prove its subscriptions."""
 _SECTIONS = ["mqtt", "database", "http", "notify", "limits", "alarms"]
-_NAMED = ["materials", "templates", "components"]
+_NAMED = ["materials", "methods", "templates", "components"]
+_WAYS_TO_LOAD = [
+    {"stress_range_mpa"},
+    {"force_range_kn"},
+    {"weibull_shape", "weibull_scale_mpa"},
+    {"ranges_mpa", "counts"},
+]
+"""A part that gives one of these takes none of the others from its template."""
 _NOT_IN_NAMES = re.compile(r"[/+#\x00-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 
 
@@ -58,6 +66,7 @@ class Settings:
     written: Written = field(default_factory=Written)
     unwatched: dict[str, str] = field(default_factory=dict)
     """Parts that the register keeps out, with the cause."""
+    methods: dict[str, Method] = field(default_factory=dict)
 
     def enrolled(self, name: str) -> Part | None:
         """The part of a component that the service would accept under this name."""
@@ -75,7 +84,9 @@ class Settings:
         if (part := written.read.get(text := repr(own))) is None:
             if len(written.read) > self.limits.components:
                 written.read.clear()
-            part = written.read[text] = _read_component(own, written.templates, self.materials, written.alarms, where)
+            part = written.read[text] = _read_component(
+                own, written.templates, self.materials, self.methods, written.alarms, where
+            )
         return part
 
     def part(self, name: str) -> Part:
@@ -111,10 +122,9 @@ def _inherit(template: Table, own: Table, where: str) -> Table:
     for key in template.keys() & own.keys():
         if isinstance(template[key], dict) and isinstance(own[key], dict):
             base, over = normalised(template[key], where), normalised(own[key], where)
-            if "force_range_kn" in over:
-                base.pop("stress_range_mpa", None)
-            elif "stress_range_mpa" in over:
-                base.pop("force_range_kn", None)
+            if any(not over.keys().isdisjoint(way) for way in _WAYS_TO_LOAD):
+                others = [way for way in _WAYS_TO_LOAD if over.keys().isdisjoint(way)]
+                base = {name: value for name, value in base.items() if not any(name in way for way in others)}
             if over.get("kind", base.get("kind")) == base.get("kind"):
                 merged[key] = base | over
     return merged
@@ -140,6 +150,7 @@ def read_settings(document: Table) -> Settings:
     convert(rules, AlarmRules, "alarms")
     materials = {name: read_material(t, f"materials.{name}") for name, t in _named(table, "materials").items()}
 
+    methods = {spelled(name): convert(t, Method, f"methods.{name}") for name, t in _named(table, "methods").items()}
     bases = {name: _own_keys(t, f"templates.{name}") for name, t in _named(table, "templates").items()}
     templates, incomplete = {}, {}
     patterns: list[tuple[str, str]] = []
@@ -151,14 +162,14 @@ def read_settings(document: Table) -> Settings:
         if "template" in base:
             raise InputError(f"templates.{name}.template: a template cannot have a template. Repeat its keys.")
         try:
-            templates[name] = read_part(base, materials, rules, f"templates.{name}")
+            templates[name] = read_part(base, materials, rules, f"templates.{name}", False, methods)
         except MissingKey as error:
             if globs:
                 raise
             incomplete[name] = str(error)
         patterns += [(glob, name) for glob in globs]
 
-    components = _read_components(_named(table, "components"), bases, materials, rules)
+    components = _read_components(_named(table, "components"), bases, materials, methods, rules)
     if not components and not templates:
         raise InputError(next(iter(incomplete.values()), "components is missing. Add a component or a template."))
     inputs = table.get("inputs", [])
@@ -173,11 +184,12 @@ def read_settings(document: Table) -> Settings:
         tuple(_read_input(entry, f"inputs[{i}]") for i, entry in enumerate(inputs, 1)),
         *(materials, templates, components, tuple((glob, templates[name]) for glob, name in patterns), incomplete),
         Written(_named(table, "components"), bases, tuple(patterns), rules),
+        methods=methods,
     )
 
 
 def _read_components(
-    tables: Table, bases: dict[str, Table], materials: dict[str, Material], rules: Table
+    tables: Table, bases: dict[str, Table], materials: dict[str, Material], methods: dict[str, Method], rules: Table
 ) -> dict[str, Part]:
     components: dict[str, Part] = {}
     shared: dict[str, Part] = {}
@@ -185,22 +197,27 @@ def _read_components(
         check_name(name)
         if (text := repr(table)) not in shared:
             where = f"components.{name}"
-            shared[text] = _read_component(_own_keys(table, where), bases, materials, rules, where)
+            shared[text] = _read_component(_own_keys(table, where), bases, materials, methods, rules, where)
         components[name] = shared[text]
     return components
 
 
 def _read_component(
-    own: Table, bases: dict[str, Table], materials: dict[str, Material], rules: Table, where: str
+    own: Table,
+    bases: dict[str, Table],
+    materials: dict[str, Material],
+    methods: dict[str, Method],
+    rules: Table,
+    where: str,
 ) -> Part:
     if (base := own.pop("template", None)) is None:
-        return read_part(own, materials, rules, where)
+        return read_part(own, materials, rules, where, False, methods)
     if not isinstance(base, str) or base not in bases:
         hint = suggestion(str(base), bases)
         raise InputError(f"{where}.template is {quoted(base)}, which is not under [templates]. {hint}")
     merged, its_kind = _inherit(bases[base], own, where), _kind(bases[base], where)
     if its_kind in (None, kind := _kind(merged, where)):
-        return read_part(merged, materials, rules, where)
+        return read_part(merged, materials, rules, where, False, methods)
     for table, pressure in (("load", "pressure_range_mpa"), ("peak", "pressure_mpa")):
         # The stress on an axial flaw is the pressure's own, so another geometry's stress is not added to it.
         if kind == "pipe_axial" and pressure in (given := normalised(own.get(table, {}), f"{where}.{table}")):
@@ -208,7 +225,7 @@ def _read_component(
                 k: v for k, v in normalised(merged[table], where).items() if not k.endswith("_mpa")
             } | given
     borrows = _loads(merged, where) != _loads(own, where)
-    return read_part(merged, materials, rules, where, borrows)
+    return read_part(merged, materials, rules, where, borrows, methods)
 
 
 def _kind(table: Table, where: str) -> str | None:

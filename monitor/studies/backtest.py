@@ -55,7 +55,8 @@ def _forecasts(trial: _Trial, part: Part, noise_mm: float) -> Array:
     spec: dict[str, Any] = {"critical_crack_mm": trial.target_mm, "load_factor": 1.0, "readings_tip_to_tip": False}
     spec |= {"conditions": "laboratory", "uncertainty": Uncertainty(), "family": None, "peak": None}
     spec["sensor_sd_mm"] = sensor_sd = noise_mm or part.spec.sensor_sd_mm
-    spec["load"] = NominalLoad(**{part.load_key: float(r.load[0]), "ratio": float(r.ratio[0])})
+    load: dict[str, Any] = {part.load_key: float(r.load[0]), "ratio": float(r.ratio[0])}
+    spec["load"] = NominalLoad(**load)
     if abs(r.crack_mm[0] - part.spec.initial_crack_mm) > 3 * np.hypot(part.initial_sd_mm, sensor_sd):
         spec |= {
             "initial_crack_mm": min(float(r.crack_mm[0]), 0.99 * trial.target_mm),

@@ -13,7 +13,7 @@ from crackwatch.estimators.tracking.kalman import DEPTH, RATE, Filter
 from crackwatch.estimators.tracking.priors import life_share
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.history.events import STRESS
-from crackwatch.monitor.tracking import reports, spectrum, usage
+from crackwatch.monitor.tracking import reports, spectrum, unseen, usage
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
 from crackwatch.monitor.tracking.spectrum import Sums
@@ -194,6 +194,7 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
     power = 1.0 if setup.loadless else setup.priors.power
     s.damage.warnings |= records.OFF_SCALE * (e.bits & reports.OFF_SCALE != 0)
     s.damage.warnings |= records.RENUMBERED * (e.bits & reports.RENUMBERED != 0)
+    s.damage.warnings |= records.UNKNOWN_METHOD * (e.bits & reports.UNKNOWN_METHOD != 0)
     s.damage.warnings |= records.MESSAGES_MISSED * (e.skipped_cycles > 0.0)
     cycles = drive_sum = 0.0
     # First the cycles that ran under the old load: those of missing messages, or those that time gave.
@@ -220,8 +221,11 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
         else:
             sums.cycles = passes
         _run(s, setup, bank, drive, passes, sums, guessed)
+        unseen.add_cycles(s, sums, len(drive.levels) > 1 or (own == 1 and mixture))
         cycles, drive_sum = cycles + sums.cycles, drive_sum + sums.drive
         if own and mixture:
             spectrum.hold_mixture(recent, power)
+    if reported and e.kind <= STRESS:
+        unseen.count_report(s, e.time)
     if reported:
         usage.record(s.usage, e.time, e.bits & reports.TIMED != 0, cycles, drive_sum, not recent.steady)

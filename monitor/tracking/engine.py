@@ -8,9 +8,9 @@ from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.alarms import conditions
 from crackwatch.monitor.alarms.latch import Latch, latch
-from crackwatch.monitor.forecasts import estimates
+from crackwatch.monitor.forecasts import estimates, unmeasured
 from crackwatch.monitor.forecasts.estimates import STALE_S, Asked, Outlook
-from crackwatch.monitor.tracking import damage, odometer, reports, state, step
+from crackwatch.monitor.tracking import damage, odometer, repairs, reports, state, step
 from crackwatch.monitor.tracking.odometer import Odometer
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.spectrum import Sums
@@ -52,6 +52,7 @@ class Work(Row):
     asked: Asked
     present: Report
     latch: Latch
+    unmeasured: unmeasured.Work
     outlook: Outlook
     """That of the last report stays, for a plan to read."""
 
@@ -85,6 +86,11 @@ def run(
     bank: Array,
     groups: Array,
     spare_levels: Array,
+    findings: Array,
+    finding_numbers: Array,
+    paths: Array,
+    points: Array,
+    past_levels: Array,
     records: Array,
     verdicts: Array,
     results: Array,
@@ -93,23 +99,27 @@ def run(
 ) -> int:
     """Where `now` is well after a task's last report, or it has none, one more record shows the part at that time.
 
-    `numbers` is `one_state` as floats. `checkpoints` gets the first and the end byte of each in `kept`.
+    `numbers` and `finding_numbers` are `one_state` and `findings` as floats.
+    `checkpoints` gets the first and the end byte of each in `kept`.
     Returns SOUND, or stops at the first report that spoils a state. That one is marked `SKIP` for the next try.
     """
     work, s = works[0], one_state[0]
+    room = unmeasured.Room(work.unmeasured, paths, points, past_levels, findings)
     state_at = first = made = kept_end = checkpoint = 0
     for j in range(count):
         task, setup, result, present = tasks[j], setups[j], results[j], work.present
         spare = Drive(setup.body, tables, spare_levels, work.loading)
-        state.unpack(s, numbers, bank, states, state_at)
+        state.unpack(s, numbers, bank, finding_numbers, states, state_at)
+        repairs.thin_wall(setup, s.ground_mm)
         if s.damage.ldcl.start_mm == 0.0:
+            s.odometer.since = setup.in_service
             damage.begin(s, setup)
-            step.begin_life(s, setup, bank, spare, setup.crack_mm, setup.crack_sd_mm, math.nan)
+            step.begin_life(s, setup, bank, spare, setup.crack_mm, setup.crack_sd_mm, math.nan, False)
         work.asked.family.precision, work.asked.family.rate, first_made = task.family.precision, task.family.rate, made
         for i in range(task.reports + 1):
             if i == task.reports:
                 result.state_from = 8 * kept_end
-                kept_end = state.pack(s, numbers, bank, kept, kept_end) if i else kept_end
+                kept_end = state.pack(s, numbers, bank, finding_numbers, kept, kept_end) if i else kept_end
                 result.state_to, result.passes = 8 * kept_end, _lay_present(s.odometer, task, now, present)
                 if i and not result.passes:
                     break
@@ -119,17 +129,20 @@ def run(
             else:
                 odometer.read(s.odometer, setup, e)
             if e.bits & reports.SKIP == 0:
-                step.step(s, setup, bank, spare, work.sums, work.look, verdict.witness, levels, e)
+                step.step(s, setup, bank, spare, work.sums, work.look, verdict.witness, levels, findings, e)
                 if not step.is_sound(s, bank):
                     e.bits |= reports.SKIP
                     task.now_bits |= reports.SKIP * (i == task.reports)
                     return first + i if i < task.reports else SPOILT_BY_NOW
             if e.bits & reports.KEEP != 0:
-                checkpoints[checkpoint, 0], kept_end = 8 * kept_end, state.pack(s, numbers, bank, kept, kept_end)
+                checkpoints[checkpoint, 0], kept_end = (
+                    8 * kept_end,
+                    state.pack(s, numbers, bank, finding_numbers, kept, kept_end),
+                )
                 checkpoints[checkpoint, 1], checkpoint = 8 * kept_end, checkpoint + 1
             if setup.has_family and i + 1 == task.reports:
                 step.testify(s, setup, bank, verdict.witness)
-            estimates.estimate(s, setup, bank, spare, groups, work.asked, e, work.outlook, records[made])
+            estimates.estimate(s, setup, bank, spare, groups, room, work.asked, e, work.outlook, records[made])
             conditions.judge(s, setup, work.outlook, e, records[made], verdict)
             made += 1
         held = work.latch

@@ -11,6 +11,7 @@ from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import detection, kalman, updater
 from crackwatch.estimators.tracking.bank import ACCOUNTS, RIVAL, SPARE
+from crackwatch.estimators.tracking.detection import Curve
 from crackwatch.estimators.tracking.drive import Drive, speeds
 from crackwatch.estimators.tracking.kalman import DEPTH, LENGTH, OFFSET, ORIGIN
 from crackwatch.estimators.tracking.normal import clip
@@ -27,6 +28,8 @@ MATTERS = 0.2
 """Sizes that differ by less than this share are no dispute: the newer one is taken."""
 _GUESS_SD = 0.3
 """Of an initial crack that the config gives with no sd, as a share of it, when the crack is first measured."""
+_GUESS_REACH = 5.0
+"""Such a guess must not pull a first inspection down, so its sd is this many times the way up to it."""
 _UNLIKELY_MISS = 0.01
 _SLOWEST_LEAP, _FASTEST_LEAP = 0.2, 30.0
 _HIDDEN = 1.5
@@ -160,6 +163,9 @@ def measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> in
     settle(s, setup, bank, drive, look)
     if not look.of_length:
         prepare_first(s, setup, bank)
+        if s.sensor.trust == UNREAD and setup.crack_is_a_guess and setup.in_service != setup.in_service:
+            above = look.size_mm - bank[banks.likeliest(bank)].x[DEPTH]
+            loosen(bank, (_GUESS_REACH * above) ** 2 * (0.0 < above < setup.body.last_mm), False)
         if s.sensor.readings > 0 and not s.sensor.of_length:  # many readings average out noise, but not a bias
             loosen(bank, setup.sensor_sd_mm**2, True)
     impossible = not look.of_length and look.size_mm > 1.01 * setup.body.last_mm
@@ -170,14 +176,15 @@ def measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> in
 
 
 @kernel
-def find_nothing(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> int:
-    """`look.size_mm` is the depth that the method finds nine times in ten."""
-    chance, f = 0.0, bank[banks.likeliest(bank)]
+def find_nothing(s: State, setup: Setup, bank: Array, drive: Drive, look: Look, curve: Curve) -> int:
+    chance, f, slope = 0.0, bank[banks.likeliest(bank)], curve.slope
+    half_mm = curve.half_mm * f.x[DEPTH] / updater.size_of(f, drive, curve.of_length)
+    look.of_length, look.size_mm = False, half_mm * 9.0 ** (1.0 / slope)  # the depth that is found nine times in ten
     for i in range(ACCOUNTS):
         if bank[i].weight > 0.0:
-            chance += bank[i].weight * detection.if_missed(bank[i], look.size_mm)[0]
+            chance += bank[i].weight * detection.if_missed(bank[i], half_mm, slope)[0]
     measured_mm = min(f.x[ORIGIN], f.x[DEPTH]) * (s.sensor.trust != UNREAD)
-    if max(chance, detection.miss_probability(measured_mm, look.size_mm)) < _UNLIKELY_MISS:
+    if max(chance, detection.miss_probability(measured_mm, half_mm, slope)) < _UNLIKELY_MISS:
         if not s.findings.disputed:  # a crack that was measured does not go away
             _open(s, bank, look, measured_mm, True)
         return SET_ASIDE
@@ -187,6 +194,6 @@ def find_nothing(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) 
         return MOVED
     for i in range(ACCOUNTS):
         if bank[i].weight > 0.0:
-            detection.miss(bank[i], look.size_mm)
+            detection.miss(bank[i], half_mm, slope)
     banks.normalise(bank, setup.priors)
     return TAKEN

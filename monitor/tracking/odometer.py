@@ -22,6 +22,8 @@ class Odometer(Row):
     total: float
     time: float
     """Of the last event. A tick counts only where time gives the cycles."""
+    since: float = math.nan
+    """When the part went into service, until an event has brought the cycles since then."""
     metered: bool
     increments: bool
     credit: float
@@ -37,6 +39,8 @@ class Odometer(Row):
 
 @kernel
 def _by_time(o: Odometer, time: float, per_hour: float) -> float:
+    if o.since == o.since:
+        return max(time - o.since, 0.0) * per_hour / 3600 if time else 0.0
     elapsed = elapsed_s(o.time, time)
     return elapsed * per_hour / 3600 if o.time and elapsed > 0.0 else 0.0
 
@@ -87,6 +91,8 @@ def read(o: Odometer, setup: Setup, e: Report) -> None:
     before, wait = o.total, e.sent - o.reported_at
     e.cycles = _reported(o, e, setup.counter_bits)
     if e.cycles == e.cycles:
+        earlier = _by_time(o, e.sent, e.per_hour) if o.since == o.since else 0.0
+        o.total, e.cycles = o.total - earlier * (e.counter == e.counter), e.cycles + earlier
         if wait > o.longest_wait_s and o.reports:
             o.longest_wait_s = min(wait, 4 * o.longest_wait_s) if o.reports > 3 else wait
         o.total, o.time, o.reported_at, o.metered, o.reports = o.total + e.cycles, e.sent, e.sent, True, o.reports + 1
@@ -97,6 +103,8 @@ def read(o: Odometer, setup: Setup, e: Report) -> None:
     else:
         o.total, o.time = o.total + _by_time(o, e.sent, e.per_hour), e.sent
         e.cycles = o.total - before
+    if e.sent and e.sent >= o.since:
+        o.since = math.nan
     if e.rpm == e.rpm:
         o.rpm, e.per_hour = e.rpm, 60 * e.rpm
     e.time, e.total, e.stride = o.time, o.total, o.counter.stride
@@ -108,8 +116,9 @@ def look(o: Odometer, setup: Setup, e: Report) -> None:
     e.per_hour = 60 * o.rpm if o.rpm == o.rpm else setup.per_hour
     e.cycles, e.time, e.unseen_hours = counters.doubted_cycles(o.counter), o.time, 0.0
     e.bits |= reports.LEAPT * (e.cycles > 0) | reports.METERED * o.metered
-    if e.per_hour and e.sent > o.time:
-        e.cycles, e.time = e.cycles + _by_time(o, e.sent, e.per_hour), e.sent
+    if e.per_hour and (e.sent > o.time or o.since == o.since):
+        e.time = max(e.sent, o.time)
+        e.cycles += _by_time(o, e.time, e.per_hour)
     elif e.sent > o.time > 0 and o.rpm != 0:
         e.unseen_hours = (e.sent - o.time) / 3600
     e.total, e.stride = o.total + e.cycles, o.counter.stride

@@ -8,9 +8,12 @@ from msgspec import Struct
 
 from crackwatch.estimators import rainflow
 from crackwatch.estimators.compiled import Array, Row
+from crackwatch.estimators.tracking.detection import Curve
 from crackwatch.estimators.tracking.drive import Level
-from crackwatch.monitor.history.events import TICK, Event
-from crackwatch.monitor.settings import Part
+from crackwatch.monitor.history.events import HOWS, INSPECTION, PROOF, TICK, Event
+from crackwatch.monitor.settings import Part, methods
+from crackwatch.monitor.settings.loads import combined
+from crackwatch.monitor.settings.part import loads_of
 
 NAN = math.nan
 # A report's flags.
@@ -28,7 +31,11 @@ SKIP = 2048
 """It has failed once, through a fault of ours, so only its estimate is made."""
 EARLY = 4096
 """A look at the present while newer events may be on their way. What time alone brings is not raised yet."""
-RENUMBERED = 8192
+RENUMBERED, UNKNOWN_METHOD = 8192, 16384
+
+
+_HOWS = (None, *HOWS)
+UNSAID, GROUND, DRILLED = map(_HOWS.index, (None, "ground", "drilled"))
 
 
 class Report(Row):
@@ -48,7 +55,7 @@ class Report(Row):
     rpm: float = NAN
     run_hours: float = NAN
     length_mm: float = NAN
-    detectable_mm: float = NAN
+    length_sd_mm: float = NAN
     temperature_c: float = NAN
     pressure_stress: float = NAN
     bending: float = NAN
@@ -58,6 +65,12 @@ class Report(Row):
     """The cycles of a mixture."""
     first_level: int
     last_level: int
+    curve: Curve
+    proof: float
+    proof_bending: float
+    """A load that the part has borne once, and the share of it that is bending."""
+    how: int
+    removed_mm: float
     # The odometer fills in the rest.
     time: float
     total: float
@@ -70,7 +83,7 @@ class Report(Row):
     unseen_hours: float
 
 
-_OFTEN, _SELDOM = struct.Struct("<qq6d"), struct.Struct("<10dqq56x")
+_OFTEN, _SELDOM = struct.Struct("<qq6d"), struct.Struct("<10dqqdd?7xddqd56x")
 _NOTHING_ELSE = Report.table(1).tobytes()[_OFTEN.size :]
 
 
@@ -96,9 +109,12 @@ class Reporter:
 
     def add(self, part: Part, memory: Memory, e: Event, flags: int) -> None:
         rest, stress = _NOTHING_ELSE, e.force_range_kn if part.by_force else e.stress_range_mpa
-        if e.says_more():
-            rest, more = self._seldom(part, memory, e)
-            flags |= more
+        sd_mm = e.sd_mm
+        if e.kind == PROOF or e.says_more():
+            method = methods.named(e.method, part.methods) if e.method else None
+            rest, more = self._seldom(part, memory, e, method)
+            flags |= more | UNKNOWN_METHOD * bool(e.method and not method and not e.detectable_mm)
+            stress, sd_mm = None if e.kind == PROOF else stress, method.sd_mm if method and sd_mm is None else sd_mm
         often = _OFTEN.pack(
             flags | e.timed,
             e.kind,
@@ -106,12 +122,12 @@ class Reporter:
             NAN if e.cycles is None else e.cycles,
             NAN if e.count is None else e.count,
             NAN if e.crack_mm is None else e.crack_mm * part.reading_scale,
-            NAN if e.sd_mm is None else e.sd_mm * part.reading_scale,
+            NAN if sd_mm is None else sd_mm * part.reading_scale,
             NAN if stress is None else stress * part.load_factor,
         )
         self.reports.append(often + rest)
 
-    def _seldom(self, part: Part, memory: Memory, e: Event) -> tuple[bytes, int]:
+    def _seldom(self, part: Part, memory: Memory, e: Event, method: methods.Method | None) -> tuple[bytes, int]:
         factor, first, counted, flags = part.load_factor, self._level_count, 0.0, 0
         pressure = _given(e.pressure_range_mpa, factor * part.stress_per_pressure)
         bending = _given(e.bending_range_mpa, factor)
@@ -125,9 +141,25 @@ class Reporter:
             counted, flags = max(float(levels["count"].sum()), 0.0), MIXTURE | OFF_SCALE * off_scale
             bending = float(quantity in ("bending", "moment"))
         meters = _given(e.seq), _given(e.rpm), _given(e.run_hours)
-        measured = _given(e.length_mm), _given(e.detectable_mm, part.reading_scale), _given(e.temperature_c)
-        loads = pressure, bending, _given(e.ratio)
-        return _SELDOM.pack(*meters, *measured, *loads, counted, first, self._level_count), flags
+        length_sd = method.length_sd_mm if method and e.length_sd_mm is None else e.length_sd_mm
+        measured = _given(e.length_mm), _given(length_sd), _given(e.temperature_c)
+        loads, proof = (pressure, bending, _given(e.ratio)), (0.0, 0.0)
+        if e.kind == PROOF:
+            peak, share = combined(loads_of(e), part.geometry)
+            loads, proof = (NAN, NAN, NAN), (factor * peak, share)
+        levels_at, curve = (counted, first, self._level_count), _curve(part, e, method)
+        return _SELDOM.pack(
+            *meters, *measured, *loads, *levels_at, *curve, *proof, _HOWS.index(e.how), e.removed_mm or 0.0
+        ), flags
+
+
+def _curve(part: Part, e: Event, method: methods.Method | None) -> tuple[float, float, bool]:
+    """The fields of a `Curve`. The record's own size wins over its method."""
+    method = methods.of_detectable(e.detectable_mm) if e.detectable_mm else method
+    if method is None or e.kind != INSPECTION:
+        return 0.0, 0.0, False
+    of_length = method.finds == "length" and bool(part.geometry.length_factor)
+    return method.found_half_mm * part.reading_scale, method.slope, of_length
 
 
 def _given(value: float | None, factor: float = 1.0) -> float:

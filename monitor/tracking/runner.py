@@ -71,7 +71,7 @@ class Runner:
     @property
     def outlook(self) -> Outlook:
         """A copy of that of the last report."""
-        outlook: Outlook = np.frombuffer(bytearray(self._works.tobytes()), self._works.dtype)[0].outlook
+        outlook: Outlook = np.frombuffer(bytearray(self._works["outlook"].tobytes()), Outlook.dtype())[0]
         return outlook
 
     def verdict(self, record: int) -> Verdict:

@@ -1,5 +1,6 @@
 """A part's settings as one row of numbers for the kernels, with the defaults for what a plant does not know."""
 
+import hashlib
 import math
 from functools import lru_cache
 
@@ -41,6 +42,11 @@ _SURFACE_SD = 0.25
 """The formulas are less sure of K at the surface, where a weld's toe and plane stress act."""
 
 
+_SLIP_CHANCE = 1e-3
+"""Chosen, not measured. It keeps one clean inspection from lowering a risk more than a thousandfold."""
+UNNOTICED, NOTICED, NOTICED_IF_IT_BREAKS = range(3)
+
+
 class Rules(Row):
     risk_of_alarm: float
     """1 − confidence."""
@@ -56,10 +62,28 @@ class Rules(Row):
     """The log rate above which a part is outside its stated uncertainty."""
 
 
+class Whole(Row):
+    """What grinding changes in the body and the priors, as it was before."""
+
+    edge_mm: float
+    valid_to_mm: float
+    last_mm: float
+    longest_mm: float
+    cap_mm: float
+    stop_mm: float
+    gain: float
+
+
 class Setup(Row):
     body: Body
     priors: Priors
     rules: Rules
+    whole: Whole
+    ground_mm: float
+    digest: float
+    """The same for equal settings."""
+    in_service: float = math.nan
+    noticed: int
     in_plant: bool
     has_family: bool
     counter_bits: int
@@ -73,6 +97,7 @@ class Setup(Row):
     crack_is_a_guess: bool
     half_length_mm: float
     length_log_sd: float
+    keeps_aspect: bool
 
     stress: float
     pressure_stress: float
@@ -121,11 +146,13 @@ def _priors(part: Part, p: Priors) -> None:
     if plant and known.stress is None:
         p.stress = USUAL_STRESS
         p.rate_variances[:] = [lasting + (power * sd) ** 2 for sd, _ in STRESS_ANSWERS]
+        p.stress_sds[:] = [math.hypot(sd, solution) for sd, _ in STRESS_ANSWERS]
         p.rate_weights[:] = [chance for _, chance in STRESS_ANSWERS]
     else:
         p.stress, p.last_is_reserve = known.stress or 0.0, True
         stated = lasting + (power * p.stress) ** 2
         p.rate_variances[:] = stated, stated, max(stated, _RESERVE_SD**2)
+        p.stress_sds[:] = math.hypot(p.stress, solution)
         p.rate_weights[:] = 1.0, 0.0, _RESERVE_CHANCE * (stated < _RESERVE_SD**2)
     # A calibration's scatter is that between parts. Most of a handbook's is the error of the constants, and is shared.
     p.own_variance = min(material, 0.15**2 + 0.1 * material) + (power * min(p.stress, _OWN_STRESS)) ** 2
@@ -137,6 +164,7 @@ def _priors(part: Part, p: Priors) -> None:
     p.drifting_weight = (
         1.0 if known.drift_mm or known.seasonal_mm or known.daily_mm else _DRIFTING_CHANCE * bool(troubled)
     )
+    p.slip = _SLIP_CHANCE * plant
     p.sticks = _STICKS_IN_PLANT if plant else _STICKS_IN_LABORATORY
     p.surface = _SURFACE_SD * plant * part.body.two_points
     p.start_mm, p.end_mm, p.stop_mm = part.spec.initial_crack_mm, part.body.longest_mm, part.stop_mm
@@ -183,6 +211,22 @@ def _built(part: Part) -> bytes:
     if by_load := properties.ldcl_q_by_load:
         s.q_table, s.q_points = intern([value for pair in by_load for value in pair]), len(by_load)
     s.sensor_sd_mm, s.step_mm, s.max_mm = spec.sensor_sd_mm, spec.sensor_step_mm, spec.sensor_max_mm or math.inf
+    s.in_service, s.keeps_aspect = (
+        math.nan if part.in_service is None else part.in_service,
+        spec.initial_length_mm is None,
+    )
+    body, priors = part.growth.plain, s.priors
+    rows["whole"] = (
+        body.shape.edge_mm,
+        body.shape.valid_to_mm,
+        body.last_mm,
+        body.longest_mm,
+        priors.cap_mm,
+        priors.stop_mm,
+        body.gain,
+    )
+    s.noticed = NOTICED_IF_IT_BREAKS if spec.failure_noticed is None else NOTICED if spec.failure_noticed else UNNOTICED
+    s.digest = int.from_bytes(hashlib.blake2b(rows.tobytes(), digest_size=6).digest())
     return rows.tobytes()
 
 

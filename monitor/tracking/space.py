@@ -3,6 +3,8 @@
 import numpy as np
 
 from crackwatch.estimators.compiled import Array
+from crackwatch.estimators.inspection.paths import MOST_PATHS, Path
+from crackwatch.estimators.inspection.posterior import MOST_POINTS, Finding, Point
 from crackwatch.estimators.tracking import bank, forecast
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.estimators.tracking.kalman import Filter
@@ -11,7 +13,7 @@ from crackwatch.monitor.forecasts.records import Record
 from crackwatch.monitor.tracking.engine import Result, Task
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
-from crackwatch.monitor.tracking.state import MOST_PACKED, State
+from crackwatch.monitor.tracking.state import FINDINGS_KEPT, MOST_PACKED, State
 
 CHECKPOINT_EVERY = 64
 """Events. A late event replays at most this many more than it must."""
@@ -30,7 +32,22 @@ class Space:
         self.tasks, self.setups, self.states, self.reports = map(_bytes_of, (tasks, setups, states, reports))
         self.records, self.results, self.kept = map(_bytes_of, (records, results, kept))
         one = State.table(1)
-        scratch = works, one, one.view("<f8"), Filter.table(bank.SIZE), forecast.new_groups(), Level.table(3)
+        scratch: tuple[Array, ...] = (
+            works,
+            one,
+            one.view("<f8"),
+            Filter.table(bank.SIZE),
+            forecast.new_groups(),
+            Level.table(3),
+        )
+        findings = Finding.table(FINDINGS_KEPT)
+        scratch += (
+            findings,
+            findings.view("<f8"),
+            np.zeros(MOST_PATHS, Path.dtype()),
+            np.zeros(MOST_POINTS, Point.dtype()),
+            Level.table(3),
+        )
         self.arrays = tasks, setups, states, reports, *scratch, records, self.verdicts, results, kept, self.checkpoints
         """In the order of `engine.run`."""
 

@@ -67,14 +67,19 @@ def usual_load(sums: Sums) -> float:
 
 
 @kernel
-def remember(s: Spectrum, new: Sums, growth: float) -> None:
-    """`growth` is the step in ln(crack length) that the cycles made."""
-    x, old = growth / _MEMORY + 1e-30, s.recent
-    lost = -math.expm1(-x)
-    keep, fresh = 1.0 - lost, lost / x  # a long batch has partly faded by its own end
+def blend(old: Sums, new: Sums, keep: float, fresh: float) -> None:
     old.cycles, old.drive = keep * old.cycles + fresh * new.cycles, keep * old.drive + fresh * new.drive
     old.log, old.log2 = keep * old.log + fresh * new.log, keep * old.log2 + fresh * new.log2
     old.ratio, old.bending = keep * old.ratio + fresh * new.ratio, keep * old.bending + fresh * new.bending
+
+
+@kernel
+def remember(s: Spectrum, new: Sums, growth: float) -> None:
+    """`growth` is the step in ln(crack length) that the cycles made."""
+    x = growth / _MEMORY + 1e-30
+    lost = -math.expm1(-x)
+    keep, fresh = 1.0 - lost, lost / x  # a long batch has partly faded by its own end
+    blend(s.recent, new, keep, fresh)
     s.drive2 = keep * s.drive2 + fresh * new.drive * new.drive / max(new.cycles, 0.5)
     s.changes, s.run_cycles, s.run_events = keep * s.changes, s.run_cycles + new.cycles, s.run_events + 1
     if not s.steady and s.run_events >= _CONFIRMING_EVENTS and s.load > _RESTING * s.highest:

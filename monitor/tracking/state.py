@@ -10,6 +10,8 @@ import numpy as np
 
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.inspection.paths import Flaw
+from crackwatch.estimators.inspection.posterior import Finding
 from crackwatch.estimators.tracking import kalman
 from crackwatch.estimators.tracking.bank import KEPT
 from crackwatch.estimators.tracking.scenarios import Evidence
@@ -119,25 +121,50 @@ class Findings(Row):
     """The measurement that began the dispute, and what was believed until then."""
 
 
+class Unseen(Row):
+    """Owned by unseen.py."""
+
+    flaw: Flaw
+    loads: Spectrum
+    """Its sums are over the whole life. It is steady if one level has held."""
+    peak: float
+    peak_bending: float
+    """The highest load under which cycles have run."""
+    reports: int
+    first_report: float
+    """How many load messages have brought cycles, and since when."""
+    findings: int
+    """How many of them follow the filters."""
+    sizes: int
+    """How many inspections have measured a size."""
+    disputed: bool
+    """Whether any has been in dispute."""
+    failed: bool
+
+
 class State(Row):
     odometer: Odometer
     evidence: int
+    ground_mm: float
+    """What repairs have taken off the wall."""
     earlier_lives: Evidence
     damage: Damage
     spectrum: Spectrum
     sensor: Sensor
     findings: Findings
+    unseen: Unseen
     usage: Usage
 
 
 _ALL = State.dtype().itemsize // 8
 _FIXED = _ALL - 2 * DAYS_KEPT
-MOST_PACKED = _ALL + KEPT * kalman.MOST_PACKED
+FINDINGS_KEPT, _FINDING = 64, Finding.dtype().itemsize // 8
+MOST_PACKED = _ALL + KEPT * kalman.MOST_PACKED + FINDINGS_KEPT * _FINDING
 
 
 @kernel
-def pack(s: State, numbers: Array, bank: Array, out: Array, at: int) -> int:
-    """`numbers` is the state's own memory as floats. Returns where it stopped."""
+def pack(s: State, numbers: Array, bank: Array, findings: Array, out: Array, at: int) -> int:
+    """`numbers` and `findings` are the memory of the state and of its findings, as floats. Returns where it stopped."""
     for i in range(_FIXED + 2 * s.usage.day_count):
         out[at + i] = numbers[i]
     at += _FIXED + 2 * s.usage.day_count
@@ -147,11 +174,13 @@ def pack(s: State, numbers: Array, bank: Array, out: Array, at: int) -> int:
         else:
             out[at] = 0.0
             at += 1
-    return at
+    for i in range(_FINDING * s.unseen.findings):
+        out[at + i] = findings[i]
+    return at + _FINDING * s.unseen.findings
 
 
 @kernel
-def unpack(s: State, numbers: Array, bank: Array, packed: Array, at: int) -> None:
+def unpack(s: State, numbers: Array, bank: Array, findings: Array, packed: Array, at: int) -> None:
     for i in range(_FIXED):
         numbers[i] = packed[at + i]
     for i in range(_FIXED, _FIXED + 2 * s.usage.day_count):
@@ -163,6 +192,8 @@ def unpack(s: State, numbers: Array, bank: Array, packed: Array, at: int) -> Non
         else:
             bank[i].weight = 0.0
             at += 1
+    for i in range(_FINDING * s.unseen.findings):
+        findings[i] = packed[at + i]
 
 
 BLANK = State.table(1).view("<f8")[:_FIXED].tobytes() + bytes(8 * KEPT)

@@ -164,7 +164,7 @@ def test_bad_input_is_refused_with_its_cause_and_changes_nothing(site):
         (["correct", record, "crak_mm=12"], "takes no 'crak_mm'"),
         (["correct", record, "ratio=0.1"], "takes no 'ratio'"),
         (["correct", record, "time=2999-01-01"], "future"),
-        (["correct", record, "time=1999-01-01"], "2000"),
+        (["correct", record, "time=1970-06-01"], "1971"),
         (["correct", record, "--undo"], "not corrected"),
     ]:
         assert cause in site.run(*words, "--reason", "why", status=2)

@@ -157,7 +157,7 @@ def test_an_error_or_a_formula_with_no_value_is_refused_by_its_cell(site, book, 
 
 
 def test_a_word_for_no_value_is_noted(site, book):
-    (note,) = site.ask("parts", "import", book([*REGISTER, ["P-4", "n/a", None]]))["notes"]
+    note = site.ask("parts", "import", book([*REGISTER, ["P-4", "n/a", None]]))["notes"][0]
     assert "line 5: 'n/a' under 'Stress range (MPa)' counts as empty" in note
     rows = [[*FINDINGS, "sd (mm)"], ["P-1", date(2025, 3, 1), 2, "#N/A"]]
     assert "sd_mm is '#N/A'" in site.ask("import", book(rows), "--kind", "inspection")["notes"][0]

@@ -165,7 +165,7 @@ def test_a_part_that_was_never_heard_takes_its_first_inspection_with_care(served
         ("", "", "give either the size"),
         ("120", "", "“Crack found, mm (depth)” is 120"),
         ("3", "2999-01-01T09:00", "is 2999-01-01 09:00 Asia/Tokyo, which is in the future"),
-        ("3", "1999-06-01T09:00", "2000 or later"),
+        ("3", "1969-06-01T09:00", "1971 or later"),
     ):
         depth.fill(size)
         when.fill(date)

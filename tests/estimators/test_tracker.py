@@ -25,7 +25,9 @@ def random_filter(rng):
 
 def filter_of(bench):
     s, bank = state.State.table(1), Filter.table(banks.SIZE)
-    state.unpack(s[0], s.view(float), bank, np.frombuffer(bench.engine.fleet.components["panel-1"].state), 0)
+    state.unpack(
+        s[0], s.view(float), bank, np.empty(0), np.frombuffer(bench.engine.fleet.components["panel-1"].state), 0
+    )
     return bank[0].x[CORE], bank[0].P[np.ix_(CORE, CORE)]
 
 

@@ -60,6 +60,9 @@ def test_a_first_weld_needs_no_constants_and_a_missing_key_has_its_own_error(lac
     table = {"material": "steel-air", "geometry": TOE, "initial_crack_mm": 3, "critical_crack_mm": 12}
     assert read_part(table, {}, {}, "x").material.based_on == "steel-air"
     del table[lacks]
+    if lacks == "initial_crack_mm":  # only a weld toe has a default for it
+        assert read_part(table, {}, {}, "x").spec.initial_crack_mm == 0.15
+        table["geometry"] = PLATE
     with pytest.raises(MissingKey, match=lacks):
         read_part(table, {}, {}, "x")
 

@@ -29,9 +29,9 @@ def spoilt(monkeypatch):
     """Once it is called, the engine finds its work space spoilt at every run."""
 
     def run(*arguments):
-        *_, works, one_state, _, bank, groups, levels, records, verdicts, results, kept, _ = arguments
+        works, one_state, _, bank, groups, levels, findings, _, paths, points, past, *written, _ = arguments[8:]
         kept_as_set = works[["asked", "present"]].copy()
-        for array in (works, one_state, bank, groups, levels, records, verdicts, results, kept):
+        for array in (works, one_state, bank, groups, levels, findings, paths[:128], points[:2560], past, *written):
             spoil(array)
         works[["asked", "present"]] = kept_as_set
         return sound(*arguments)

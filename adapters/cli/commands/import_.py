@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @click.argument("files", nargs=-1, type=PATH, metavar="FILE...")
 @click.option(
     "--kind",
-    type=click.Choice(["inspection", "repair", "crack", "load"], case_sensitive=False),
+    type=click.Choice(["inspection", "repair", "proof", "failure", "crack", "load"], case_sensitive=False),
     help="What a row is that does not say. A crack size is otherwise a sensor's reading.",
 )
 @click.option("--component", help="The part, where the file names none.")

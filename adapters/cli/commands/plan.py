@@ -82,6 +82,8 @@ def _print_plan(component: str, plan: dict[str, Any], zone: tzinfo) -> None:
         [f"time left{at_load}", output.time_left(plan["life_hours"])],
         [f"next inspection, at a risk of {plan['risk']:g}", moment(plan["next_inspection"], zone)],
     ]
+    if plan["annual_failure_probability"] is not None:
+        rows.append(["chance of failing within a year", chance(plan["annual_failure_probability"])])
     if plan["failure_mode"]:
         rows.append(["fails by", f"{FAILURE_MODES[plan['failure_mode']]}, at {plan['critical_crack_mm']:.3g} mm"])
     for number, point in enumerate(plan["schedule"] or (), 1):

@@ -70,8 +70,8 @@ function bodyOf(form) {
 
 async function inspectionIsMeant(form, body) {
   const found = "crack_mm" in body || "length_mm" in body;
-  if (found === "detectable_mm" in body || body.crack_mm === 0 || body.length_mm === 0) {
-    throw new Error("Not saved: give either the size that was found, or, if nothing was found, the size that the method finds.");
+  if ((found ? "detectable_mm" in body : !("detectable_mm" in body || "method" in body)) || body.crack_mm === 0 || body.length_mm === 0) {
+    throw new Error("Not saved: give either the size that was found, or, if nothing was found, the method or the size that it finds.");
   }
   body.found = found;
   const { doubt } = await post(`${form.dataset.post}?dry_run=true`, body);

@@ -1,6 +1,7 @@
 """Notes which imports hold each record, and brings back the inspections and repairs that were no repeats.
 
-From this format on, a stored event may end with its sender's id.
+From this format on, an event may be a proof test or a failure, and may end with an id, a method and a length's sd.
+An estimate ends with two more probabilities.
 """
 
 import json
@@ -34,6 +35,9 @@ def upgrade() -> None:
         sqlite_with_rowid=False,
     )
     op.create_index("by_record", "holdings", ["record"])
+    marks = text("kind IN (3, 4, 7, 8)")
+    op.drop_index("marks", "events")
+    op.create_index("marks", "events", ["component", "position"], sqlite_where=marks, postgresql_where=marks)
     undone = "SELECT record FROM changes WHERE action = 'undo_import'"
     op.execute(f"UPDATE standings SET voided = 'import' WHERE voided IS NOT NULL AND batch IN ({undone})")
     op.execute(f"INSERT INTO holdings SELECT batch, record FROM standings WHERE batch > 0 AND batch NOT IN ({undone})")

@@ -1,0 +1,29 @@
+"""A sound weld's flaw, and the factor on its stress that gives it the life of a detail category."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+from crackwatch.estimators.growth.body import effective
+from crackwatch.estimators.growth.model import Growth
+from crackwatch.estimators.growth.path import Loading, Point, trace
+
+SOUND_MM, SOUND_SD_MM, SOUND_ASPECT, SOUND_ASPECT_LOG_SD = 0.15, 0.1, 0.62, 0.385
+"""JCSS Probabilistic Model Code, "Fatigue models for metallic structures"."""
+_MEDIAN_CYCLES = 2e6 * 10**0.4
+"""At the category's own range. Its line lies two standard deviations, of 0.2 in log10, below the median."""
+
+
+@lru_cache(1024)
+def stress_factor(growth: Growth, category_mpa: float, range_mpa: float, ratio: float) -> float:
+    """`growth` is that of a plain constant range. Below the category's own range, its line is of no use for this."""
+    range_mpa = max(range_mpa, category_mpa)
+    wanted, median = _MEDIAN_CYCLES * (category_mpa / range_mpa) ** 3, SOUND_MM / math.hypot(1, SOUND_SD_MM / SOUND_MM)
+    body = replace(growth, start=(start := Point(median, median / SOUND_ASPECT))).plain
+    low, high = math.log(0.05), math.log(20)
+    for _ in range(12):
+        factor = math.exp(middle := (low + high) / 2)
+        loading = Loading(*effective(body, factor * range_mpa, factor * range_mpa / (1 - ratio)), growth.bending)
+        life = trace(body, loading, start, lambda point: point.depth_mm >= body.longest_mm or point.cycles > wanted)[-1]
+        low, high = (middle, high) if life.cycles > wanted else (low, middle)
+    return math.exp((low + high) / 2)

@@ -1,0 +1,195 @@
+"""A part whose crack was never measured, against published sums and an independent Monte Carlo."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from crackwatch.monitor.forecasts import planning
+from crackwatch.monitor.history import events as ev
+from crackwatch.monitor.history import messages
+from crackwatch.monitor.replay import Replay
+from crackwatch.monitor.settings import read_settings
+from crackwatch.monitor.times import parse_time
+from crackwatch.monitor.tracking.component import snapshot_of, unheard
+from tests.support.simulated_cracks import Cracks
+
+YEAR_S = 8766 * 3600
+BORN = parse_time("1987-05-01")
+METHODS = {
+    "site-mt": {"found_half_mm": 0.45, "slope": 0.9},
+    "tips": {"found_half_mm": 12, "slope": 2, "finds": "length"},
+}
+PLAIN = {"c": 9.180e-11, "m": 3.5, "scatter": {"rate": 0.7, "exponent": 0, "local": 0.001, "white": 0}}
+
+
+def plate(mean, sd, stress, **keys):
+    load = {"stress_range_mpa": stress, "cycles_per_hour": 1e6 / 8766}
+    given = {"geometry": {"kind": "infinite_plate"}, "initial_crack_mm": mean, "initial_crack_sd_mm": sd, "load": load}
+    return given | {"critical_crack_mm": 20, "conditions": "laboratory", "failure_noticed": True} | keys
+
+
+def nothing(*ages, **how):
+    return [(age, ev.INSPECTION, {"found": False, **how}) for age in ages]
+
+
+def sized(age, depth, sd, **more):
+    return age, ev.INSPECTION, {"crack_mm": depth, "sd_mm": sd, **more}
+
+
+def planned(material, keys, age, records, years=1, **asked):
+    """The plan until so many years after this age."""
+    table = {
+        "materials": {"m": material},
+        "methods": METHODS,
+        "components": {"part": {"in_service": "1987-05-01"} | keys},
+    }
+    engine, now = Replay(settings := read_settings(table)), BORN + age * YEAR_S
+    events = [messages.build("part", kind, body | {"time": BORN + at * YEAR_S}, None) for at, kind, body in records]
+    assert engine.apply(events).rejected == []
+    then = snapshot_of(engine.fleet.packed("part"), now) if records else unheard(now)
+    return planning.plan(settings.part("part"), then, until=now + years * YEAR_S, **asked)
+
+
+TOUGH = PLAIN | {"toughness_mpa_sqrt_m": 40}
+CHECK_VALUES = [
+    (PLAIN, plate(1, 1, 70), 10, [], 1.35e-3, 8.55e-3),
+    (PLAIN, plate(1, 1, 70), 10, nothing(10, detectable_mm=8), 1.0e-5, 8.5e-4),
+    (PLAIN, plate(0.15, 0.15, 110), 20, nothing(5, 10, 15, 20, detectable_mm=2), 1.1e-6, 1.12e-3),
+    (PLAIN, plate(0.15, 0.15, 110), 20, nothing(4, 8, 12, 16, detectable_mm=2), 6.45e-4, 6.3e-3),
+    (PLAIN, plate(0.15, 0.1, 130), 38, nothing(12, 24, 36, method="site-mt"), 1.80e-3, 1.42e-2),
+    (PLAIN, plate(0.15, 0.15, 110), 20, [*nothing(10, method="site-mt"), sized(18, 1.5, 0.5)], 6.7e-3, 8.6e-2),
+    (PLAIN, plate(2, 0.6, 70), 12, [sized(0.5, 2.0, 0.3)], 3.46e-3, 2.37e-2),
+    (PLAIN, plate(3, 1.5, 70), 6, [sized(0.5, 3.5, 0.8), sized(4, 2.7, 0.8)], 4.4e-6, 2.0e-3),
+    (TOUGH, plate(3, 2, 70), 2, [], 2.16e-3, 2.32e-2),
+    (TOUGH, plate(3, 2, 70), 2, [(1, ev.PROOF, {"stress_mpa": 280})], 7.2e-5, 7.1e-3),
+    (
+        PLAIN | {"threshold_mpa_sqrt_m": 2},
+        plate(0.5, 0.5, 0, load={"weibull_shape": 0.9, "weibull_scale_mpa": 26, "cycles_per_hour": 5e6 / 8766}),
+        *(15, nothing(8, method="Magnetic particles poor"), 3.51e-3, 2.08e-2),
+    ),
+]
+
+
+@pytest.mark.parametrize(("material", "keys", "age", "records", "in_one", "in_five"), CHECK_VALUES)
+def test_the_check_values(material, keys, age, records, in_one, in_five):
+    one, five = (planned(material, keys, age, records, years) for years in (1, 5))
+    assert 0.8 < one["failure_probability"] / in_one < 1.3 and 0.8 < five["failure_probability"] / in_five < 1.3
+    assert one["annual_failure_probability"] == approx(one["failure_probability"], rel=1e-4)
+    assert one["already_failed_probability"] == 0
+
+
+SDS = {"stress": 0.15, "rate": 0.5, "threshold": 0.2, "toughness": 0.15, "surface": 0.0}
+STEEL = {"c": 1e-8, "m": 3, "threshold_mpa_sqrt_m": 2.5, "toughness_mpa_sqrt_m": 60}
+STEEL |= {"scatter": PLAIN["scatter"] | {"rate": SDS["rate"]}}
+KNOWN = {"conditions": "laboratory", "failure_noticed": True}
+KNOWN |= {"uncertainty": {key: SDS[key] for key in ("stress", "threshold", "toughness")}}
+TOE = {"geometry": {"kind": "weld_toe", "thickness_mm": 25, "attachment_mm": 50}, "peak": {"stress_mpa": 200}}
+PIPE = {"geometry": {"kind": "pipe_axial", "outer_diameter_mm": 610, "thickness_mm": 10}, "peak": {"pressure_mpa": 7}}
+PIPE |= {"initial_crack_mm": 1, "initial_crack_sd_mm": 0.5, "initial_length_mm": 30, "initial_length_sd_mm": 12}
+FREE_SHAPES = {
+    "weld": TOE | {"load": {"stress_range_mpa": 70, "cycles_per_hour": 6}},
+    "weld near its threshold": TOE | {"load": {"stress_range_mpa": 35, "cycles_per_hour": 80}},
+    "pipe": PIPE | {"load": {"pressure_range_mpa": 3, "cycles_per_hour": 1.5}},
+}
+
+
+def free_shape(name, count=100_000):
+    """For each history and span: the product's probability, and the Monte Carlo's."""
+    keys = KNOWN | FREE_SHAPES[name]
+    part = read_settings({"materials": {"m": STEEL}, "components": {"part": keys}}).part("part")
+    cracks = Cracks(part, lambda delta_k: 1e-8 * delta_k**3, 2.5, SDS, count)
+    histories = {
+        "none": ([], 1.0),
+        "twice by size": (
+            nothing(8, 14, detectable_mm=4),
+            cracks.missed(8, 4 / 9**0.25, 4) * cracks.missed(14, 4 / 9**0.25, 4),
+        ),
+        "by a method": (nothing(7, 15, method="site-mt"), cracks.missed(7, 0.45, 0.9) * cracks.missed(15, 0.45, 0.9)),
+        "by its length": (nothing(12, method="tips"), cracks.missed(12, 12, 2, of_length=True)),
+        "a small finding": (
+            [sized(13, 1.2, 0.4, method="site-mt")],
+            cracks.measured(13, 1.2, 0.4) * (1 - cracks.missed(13, 0.45, 0.9)),
+        ),
+        "a large finding": ([sized(14.5, 3, 0.3)], cracks.measured(14.5, 3, 0.3)),
+        "twice, with a length": (
+            [sized(9, 1.5, 0.5), sized(14, 2.5, 0.5, length_mm=35, length_sd_mm=7)],
+            cracks.measured(9, 1.5, 0.5) * cracks.measured(14, 2.5, 0.5) * cracks.measured(14, 35, 7, of_length=True),
+        ),
+        "proof": ([(14, ev.PROOF, {"stress_mpa": 300})], cracks.age_at_failure(300) > 14),
+    }
+    return {
+        (history, years): (
+            planned(STEEL, keys, 15, records, years)["failure_probability"],
+            cracks.chance(15, years, seen),
+        )
+        for history, (records, seen) in histories.items()
+        for years in (1, 3, 10)
+    }
+
+
+@pytest.mark.parametrize("name", FREE_SHAPES)
+def test_a_free_shape_with_a_threshold_and_a_toughness_agrees_with_a_monte_carlo(name):
+    ratios = {case: ours / true for case, (ours, true) in free_shape(name).items() if true >= 1e-4}
+    assert len(ratios) >= 14 and {case: ratio for case, ratio in ratios.items() if not 0.8 < ratio < 1.3} == {}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_clean_inspection_or_a_passed_proof_test_today_does_not_raise_the_coming_years_risk(seed):
+    rng = np.random.default_rng(seed)
+    keys = [*FREE_SHAPES.values()][seed % 3] | ({"failure_noticed": bool(seed % 2)} if seed % 4 else KNOWN)
+    age = float(rng.uniform(5, 40))
+    earlier = nothing(*np.sort(rng.uniform(0, age, rng.integers(4))).tolist(), detectable_mm=float(rng.uniform(1, 8)))
+    before = planned(STEEL, keys, age, earlier)
+    for today in (nothing(age, method="site-mt"), [(age, ev.PROOF, {"stress_mpa": float(rng.uniform(260, 350))})]):
+        after = planned(STEEL, keys, age, earlier + today)
+        assert all(after[key] <= before[key] for key in ("annual_failure_probability", "failure_probability"))
+
+
+def test_where_a_failure_would_go_unnoticed_its_share_is_given_apart():
+    rng = np.random.default_rng(0)
+    start = np.exp(np.sqrt(np.log(2)) * rng.standard_normal(2_000_000) - np.log(2) / 2)
+    speed = 1e6 * 9.180e-11 * (70 * np.sqrt(np.pi / 1000)) ** 3.5 * np.exp(0.7 * rng.standard_normal(len(start)))
+    lives = (start**-0.75 - 20**-0.75) / (0.75 * speed)
+    plan = planned(PLAIN, plate(1, 1, 70, failure_noticed=False), 20, [])
+    assert plan["already_failed_probability"] == approx(np.mean(lives < 20), rel=0.05)
+    assert plan["failure_probability"] == approx(np.mean(lives < 21), rel=0.05)
+    assert plan["annual_failure_probability"] == approx(np.mean(lives[lives > 20] < 21), rel=0.08)
+    assert "inspect it now" in plan["warnings"][0] and plan["next_inspection"]["hours"] == 0
+
+
+def test_a_lower_load_from_now_on_leaves_the_past_as_it_was():
+    records, keys = nothing(4, 8, 12, 16, detectable_mm=2), plate(0.15, 0.15, 110)
+    slower = planned(PLAIN, keys, 20, records, 5 * 2**3.5, load_factor=0.5)
+    changed = planned(PLAIN, keys, 20, [*records, (20, ev.LOAD, {"stress_range_mpa": 55})], 5 * 2**3.5)
+    assert [slower["failure_probability"], changed["failure_probability"]] == approx([6.3e-3] * 2, rel=0.05)
+
+
+def test_a_proof_test_is_no_future_peak_and_says_so_where_it_earns_no_credit():
+    keys, proof = KNOWN | FREE_SHAPES["pipe"], (14, ev.PROOF, {"pressure_bar": 100})
+    assert planned(STEEL, keys, 15, [proof])["critical_crack_mm"] == planned(STEEL, keys, 15, [])["critical_crack_mm"]
+    measured = [sized(age, 1.5, 0.3) for age in range(7, 11)]
+    tested, untested = planned(STEEL, keys, 15, [*measured, proof]), planned(STEEL, keys, 15, measured)
+    assert tested["life_cycles"] == approx(untested["life_cycles"], rel=0.01)
+    assert any("earns no credit" in warning for warning in tested["warnings"])
+
+
+def test_a_measured_part_that_stands_counts_from_today():
+    records = [(0.5, ev.INSPECTION, {"crack_mm": 2.0, "sd_mm": 0.3})]
+    old = planned(PLAIN, plate(2, 0.1, 70), 80, records)
+    assert old["next_inspection"]["hours"] > 0 and old["already_failed_probability"] == 0
+    hours = old["next_inspection"]["hours"]
+    assert planned(PLAIN, plate(2, 0.1, 70), 80, records, hours / 8766)["failure_probability"] == approx(1e-3, rel=0.03)
+
+
+def test_nothing_found_leaves_a_crack_that_can_be():
+    plan = planned(
+        {"based_on": "steel-air"}, FREE_SHAPES["weld"] | {"critical_crack_mm": 20}, 35, nothing(35, detectable_mm=1)
+    )
+    assert plan["crack_mm"] < 1 and plan["length_mm"]["mean"] < 20 and plan["length_mm"]["sd"] < 50
+
+
+def test_a_failure_ends_the_life_until_a_repair_of_the_same_day_or_later():
+    keys, failure, repair = plate(1, 1, 70), (5, ev.FAILURE, {}), (5, ev.REPAIR, {"how": "replaced"})
+    failed = planned(PLAIN, keys, 6, [failure])
+    assert (failed["life_cycles"]["p95"], failed["already_failed_probability"], failed["crack_mm"]) == (0, 1, 20)
+    assert planned(PLAIN, keys, 6, [failure, repair]) == planned(PLAIN, keys, 6, [repair, failure]) != failed
