@@ -19,6 +19,7 @@ PARTS = {
     "soak": "growth",
     "corrections": "record",
     "imports": "record",
+    "welds": "welds",
 }
 
 tune()

@@ -17,7 +17,8 @@ from crackwatch.monitor.replay import replay
 from crackwatch.monitor.studies import design_life
 from crackwatch.monitor.studies.calibration import curve_of
 from tests.estimators.test_life_models import ichikawa, wu
-from tests.support import trial
+from tests.monitor import test_unmeasured as unmeasured
+from tests.support import inspected_fleet, trial
 from tests.support.curves import COMPACT, STRESS, WU, panel, readings, scores, simulate, specimens
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -90,6 +91,22 @@ def plant_trial(virkler: list[Specimen]) -> dict[str, Any]:
     }
 
 
+def inspected() -> dict[str, Any]:
+    ratios = [
+        unmeasured.planned(*row[:4], years)["failure_probability"] / exact
+        for row in unmeasured.CHECK_VALUES
+        for years, exact in zip((1, 5), row[4:], strict=True)
+    ]
+    shapes = {}
+    for name, keys in unmeasured.FREE_SHAPES.items():
+        cases = unmeasured.free_shape(name, 400_000).values()
+        shapes[name] = (
+            sorted(ours / true for ours, true, _ in cases if true >= 1e-4),
+            inspected_fleet.foretold_and_failed(unmeasured.STEEL, unmeasured.KNOWN | keys, unmeasured.SDS, 6000),
+        )
+    return {"check_ratios": ratios, "inspected": shapes}
+
+
 def extrapolation(virkler: list[Specimen], lives: Any) -> list[list[float]]:
     """Proppe and Schuëller's study: errors of the mean and sd in percent, with ln C tied to m, and free."""
     part, rows = panel(initial_crack_sd_mm=0), []
@@ -149,6 +166,7 @@ def main(path: str) -> None:
         "seed_stages": [stage["coverage"] for result in seeds for stage in result["stages"]],
         **replays(virkler),
         **plant_trial(virkler),
+        **inspected(),
         "fit": fit,
         "q": q,
         "models": {name: predict(fit.part, name) for name in design_life.MODELS},

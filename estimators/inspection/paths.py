@@ -80,9 +80,10 @@ class Path(Row):
 class Sample(Row):
     count: int
     grown_to_mm: float
-    """A measured depth that shows much growth, or 0. It fixes the pace, so the life goes as what is left from there."""
+    """A measured depth, or 0. As far as it fixes the pace, the life goes as what is left from there."""
     scores: Annotated[Array, SCORES]
-    direction: Annotated[Array, SCORES]
+    directions: Annotated[Array, (2, SCORES)]
+    """In which the whole life shortens fastest, and in which the life from the measured depth does."""
     slopes: Annotated[Array, SCORES]
     """Of the log life, with each score."""
 
@@ -235,17 +236,17 @@ def follow(
 
 @kernel
 def _find_direction(
-    sample: Sample, path: Path, flaw: Flaw, past: Drive, future: Drive, priors: Priors, borne: Demand, demand: Demand
+    sample: Sample, which: int, path: Path, flaw: Flaw, past: Drive, future: Drive, priors: Priors, demand: Demand
 ) -> None:
     """The life is tried with no threshold. Where the crack may be below its threshold, that pulls the direction too."""
-    scores, slopes, direction, usual = sample.scores, sample.slopes, sample.direction, 0.0
+    scores, slopes, direction, usual = sample.scores, sample.slopes, sample.directions[which], 0.0
     for probe in range(-1, SCORES):
         for j in range(SCORES):
             scores[j] = (-_PROBE if j == TOUGHNESS else _PROBE) * (j == probe)
         scores[THRESHOLD] = -1e3
-        follow(path, scores, flaw, past, future, priors, borne, demand)
+        follow(path, scores, flaw, past, future, priors, demand, demand)
         life = at(path.future, path, path.future_end) + 1e-3 * path.future[1]
-        if sample.grown_to_mm > 0.0:
+        if which > 0:
             done = at(path.future, path, place_of(path.log_depth, path, math.log(sample.grown_to_mm))) + 0.01 * life
             life = max(life / done - 1.0, 0.01)
         life = math.log(life)
@@ -257,7 +258,7 @@ def _find_direction(
     for j in range(SCORES):
         direction[j] = -slopes[j] / length if length > 1e-9 else 1.0 * (j == DEPTH)
     limit = threshold(future.body, 0.0)
-    if limit > 0.0 and sample.grown_to_mm == 0.0:
+    if limit > 0.0 and which == 0:
         deep, ends = intensity(future.body, future.tables, flaw.depth_mm, flaw.half_length_mm, future.loading.bending)
         highest = 1e-30
         for i in range(len(future.levels)):
@@ -286,9 +287,12 @@ def _dot(one: Array, other: Array) -> float:
 def lay_out(
     sample: Sample, paths: Array, flaw: Flaw, past: Drive, future: Drive, priors: Priors, borne: Demand, demand: Demand
 ) -> None:
-    _find_direction(sample, paths[0], flaw, past, future, priors, borne, demand)
-    scores, direction = sample.scores, sample.direction
+    """With two directions the pairs of paths take turns, and a weight is against the mixture of both."""
+    scores, ways = sample.scores, 1 + (sample.grown_to_mm > 0.0)
+    for which in range(ways):
+        _find_direction(sample, which, paths[0], flaw, past, future, priors, demand)
     for i in range(sample.count):
+        direction, drawn = sample.directions[(i >> 1) % ways], 0.0
         along = _SLOWEST_SCORE + (i + 0.5) * (_FASTEST_SCORE - _SLOWEST_SCORE) / sample.count
         for j in range(SCORES):
             scores[j] = _ACROSS[i >> 1, j] * (1 - 2 * (i & 1))
@@ -296,4 +300,7 @@ def lay_out(
         for j in range(SCORES):
             scores[j] += moved * direction[j]
         follow(paths[i], scores, flaw, past, future, priors, borne, demand)
-        paths[i].log_weight = -0.5 * along * along
+        for which in range(ways):
+            along = _dot(scores, sample.directions[which])
+            drawn += math.exp(0.5 * along * along) * (_SLOWEST_SCORE < along < _FASTEST_SCORE)
+        paths[i].log_weight = -math.log(drawn)

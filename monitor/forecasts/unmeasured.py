@@ -104,7 +104,7 @@ def foresee(s: State, setup: Setup, spare: Filter, future: Drive, room: Room, fa
         f = room.findings[i]
         if f.borne.peak > 0.0 or q.has_sizes:
             sample.count = paths.MOST_PATHS
-        if f.damage > 0.0 and f.depth_mm - 3.0 * f.depth_sd_mm > 2.0 * u.flaw.depth_mm:
+        if f.damage > 0.0 and f.depth_mm > 0.0:
             sample.grown_to_mm = f.depth_mm
     if not _is_laid(s, setup, work, past, future):
         paths.lay_out(work.sample, room.paths, u.flaw, past, future, priors, borne, demand)

@@ -11,6 +11,7 @@ from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
 from crackwatch.monitor.times import parse_time
 from crackwatch.monitor.tracking.component import snapshot_of, unheard
+from tests.support.inspected_fleet import foretold_and_failed
 from tests.support.simulated_cracks import Cracks
 
 YEAR_S = 8766 * 3600
@@ -94,7 +95,7 @@ FREE_SHAPES = {
 
 
 def free_shape(name, count=100_000):
-    """For each history and span: the product's probability, and the Monte Carlo's."""
+    """For each history and span: the product's probability, and the Monte Carlo's with its standard error."""
     keys = KNOWN | FREE_SHAPES[name]
     part = read_settings({"materials": {"m": STEEL}, "components": {"part": keys}}).part("part")
     cracks = Cracks(part, lambda delta_k: 1e-8 * delta_k**3, 2.5, SDS, count)
@@ -120,7 +121,7 @@ def free_shape(name, count=100_000):
     return {
         (history, years): (
             planned(STEEL, keys, 15, records, years)["failure_probability"],
-            cracks.chance(15, years, seen),
+            *cracks.chance(15, years, seen),
         )
         for history, (records, seen) in histories.items()
         for years in (1, 3, 10)
@@ -129,8 +130,16 @@ def free_shape(name, count=100_000):
 
 @pytest.mark.parametrize("name", FREE_SHAPES)
 def test_a_free_shape_with_a_threshold_and_a_toughness_agrees_with_a_monte_carlo(name):
-    ratios = {case: ours / true for case, (ours, true) in free_shape(name).items() if true >= 1e-4}
-    assert len(ratios) >= 14 and {case: ratio for case, ratio in ratios.items() if not 0.8 < ratio < 1.3} == {}
+    cases = {case: found for case, found in free_shape(name).items() if found[1] >= 1e-4}
+    wrong = [
+        case for case, (ours, true, sd) in cases.items() if not 0.8 * (true - 2 * sd) < ours < 1.3 * (true + 2 * sd)
+    ]
+    assert sum(sd < 0.05 * true for _, true, sd in cases.values()) >= 14 and wrong == []
+
+
+def test_as_many_of_a_simulated_fleet_fail_as_are_foretold_whatever_was_found():
+    groups = foretold_and_failed(STEEL, KNOWN | FREE_SHAPES["weld"], SDS, 2000)
+    assert all(failed > 15 and 0.7 < foretold / failed < 1.5 for foretold, failed in groups.values()), groups
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -80,6 +80,7 @@ class Cracks:
         return np.exp(-0.5 * ((self.size(age, of_length) - size_mm) / sd_mm) ** 2)
 
     def chance(self, age, years, likelihood=1.0):
-        """Of failing within so many years, if it stands at this age."""
+        """Of failing within so many years, if it stands at this age. With its own standard error."""
         weight = self.weight * likelihood * (self.life > age)
-        return weight[self.life <= age + years].sum() / weight.sum()
+        failing = weight[self.life <= age + years] / weight.sum()
+        return failing.sum(), np.linalg.norm(failing)
