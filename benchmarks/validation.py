@@ -74,6 +74,8 @@ def plant_trial(virkler: list[Specimen]) -> dict[str, Any]:
     declared = calibrate(even, panel(), "auto").part
     part, repeats = declared.changed(conditions="plant"), 12
     cases = {name: trial.run(part, odd, trouble, repeats)[0] for name, trouble in trial.CASES.items()}
+    unsure = trial.CASES["inspections"]._replace(stress_sd=0.2)
+    cases["inspections, stress 20 %"] = trial.run(part, odd, unsure, repeats)[0]
     cases["laboratory, declared so"] = trial.run(declared, odd, trial.CASES["laboratory"], repeats)[0]
     cases["plant, declared a laboratory"] = trial.run(declared, odd, trial.CASES["plant"], repeats)[0]
     rng = np.random.default_rng(0)

@@ -8,6 +8,8 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 GROUP = 8
 """Filters in one packet. AWS IoT takes no more."""
+_OPTIONAL = ("/+/proof", "/+/failure")
+"""An ACL that was written for an earlier release does not have them, and must go on working."""
 
 
 def groups(filters: Sequence[str]) -> list[list[str]]:
@@ -35,7 +37,9 @@ class Subscription:
         ]
 
     def refusal(self) -> str | None:
-        if refused := [topic for topic, reason in self._grants() if reason.is_failure]:
+        if refused := [
+            topic for topic, reason in self._grants() if reason.is_failure and not topic.endswith(_OPTIONAL)
+        ]:
             return f"the broker refused the subscription to {', '.join(refused[:3])}. Allow it in the broker's ACL."
         return None
 
@@ -45,4 +49,6 @@ class Subscription:
             f"the broker grants only QoS 0 for {', '.join(lowered[:3])}{' and others' * (len(lowered) > 3)}: "
             "what is sent while crackwatch is away is lost. Send running counters."
         )
-        return [said] if lowered else []
+        unheard = [topic for topic, reason in self._grants() if reason.is_failure and topic.endswith(_OPTIONAL)]
+        refused = f"the broker's ACL does not allow {', '.join(unheard)}, so nothing sent there is heard."
+        return [said] * bool(lowered) + [refused] * bool(unheard)

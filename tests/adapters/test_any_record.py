@@ -105,7 +105,7 @@ class Model(RuleBasedStateMachine):
     def wait(self, seconds):
         self.clock[0] += seconds
 
-    @rule(part=PARTS, kind=st.sampled_from(ev.MARKS), size=SIZES, with_id=st.booleans())
+    @rule(part=PARTS, kind=st.sampled_from([ev.INSPECTION, ev.REPAIR]), size=SIZES, with_id=st.booleans())
     def enter(self, part, kind, size, with_id):
         sender_id = f"form-{next(self.numbers)}" if with_id else None
         with self.call() as call:

@@ -26,6 +26,8 @@ NEEDS = {
         "POST /api/alarms/{id}/shelve",
         "POST /api/components/{name}/inspection",
         "POST /api/components/{name}/repair",
+        "POST /api/components/{name}/proof",
+        "POST /api/components/{name}/failure",
     },
     "engineer": {"GET /api/users"},
 }

@@ -188,9 +188,18 @@ def test_a_brokers_lesser_terms_and_a_late_refusal_are_reported(plant):
         broker.client.sendall(b"".join(broker.held))
         wait_for(lambda: "refused the subscription to plc11/+" in plant.log())
         assert "only QoS 0 for plc3/+" in plant.log() and "session expiry to 60 minutes" in plant.log()
-        assert [len(group) for group in broker.subscriptions] == [8, 8, 3]
+        assert [len(group) for group in broker.subscriptions] == [8, 8, 5]
         assert wait_for(lambda: plant.http("/healthz")[0]) == 503
         broker.deliver("plc0/panel-1", b'{"n": 5}', mid=2)
+
+
+def test_an_acl_that_knows_no_proof_or_failure_gets_a_warning_and_stops_nothing(plant):
+    with scripted(plant) as broker:
+        broker.grant = lambda topic: 0x87 if topic.endswith(("/proof", "/failure")) else 1
+        started(plant)
+        broker.deliver("crackwatch/panel-1/load", INCREMENT)
+        wait_for(lambda: "crackwatch/+/proof, crackwatch/+/failure" in plant.log())
+        wait_for(lambda: plant.http("/healthz")[0] == 200)
 
 
 def test_a_broker_may_forbid_our_own_topics(plant):
