@@ -5,6 +5,7 @@ import math
 from functools import lru_cache
 
 from crackwatch.estimators.compiled import Row
+from crackwatch.estimators.fracture.welds import WeldToe
 from crackwatch.estimators.growth.body import Body
 from crackwatch.estimators.growth.laws import PRODUCT
 from crackwatch.estimators.growth.tables import intern
@@ -38,6 +39,8 @@ _STEP_SD, _STEP_CHANCE = 0.5, 0.05
 _STICKS_IN_PLANT, _STICKS_IN_LABORATORY = 0.05, 0.002
 _PART_THROUGH_SD = 0.07
 """Of K for a crack that has a depth and a length. Its formulas are fits to finite elements, for an ideal shape."""
+_WELD_STRESS_SD, _WELD_K_SD = math.hypot(0.10, 0.20), 0.20
+"""JCSS Probabilistic Model Code: the global stress with its concentration, and K by a hand formula."""
 _SURFACE_SD = 0.25
 """The formulas are less sure of K at the surface, where a weld's toe and plane stress act."""
 
@@ -141,15 +144,17 @@ def _priors(part: Part, p: Priors) -> None:
     # ΔK goes as the root of the crack, so an error of the factor's slope is twice that in ln ΔK.
     p.exponent = math.hypot(scatter.exponent, 2 * power * sd("geometry"))
     material = max(scatter.rate, 1e-3) ** 2
-    solution = _PART_THROUGH_SD * plant * (part.body.aspect > 0) if known.geometry is None else known.geometry
+    is_weld = plant and isinstance(part.geometry, WeldToe)
+    usual = _WELD_K_SD if is_weld else _PART_THROUGH_SD * plant * (part.body.aspect > 0)
+    solution = usual if known.geometry is None else known.geometry
     lasting = material + (power * solution) ** 2
-    if plant and known.stress is None:
+    if plant and known.stress is None and not is_weld:
         p.stress = USUAL_STRESS
         p.rate_variances[:] = [lasting + (power * sd) ** 2 for sd, _ in STRESS_ANSWERS]
         p.stress_sds[:] = [math.hypot(sd, solution) for sd, _ in STRESS_ANSWERS]
         p.rate_weights[:] = [chance for _, chance in STRESS_ANSWERS]
     else:
-        p.stress, p.last_is_reserve = known.stress or 0.0, True
+        p.stress, p.last_is_reserve = _WELD_STRESS_SD * is_weld if known.stress is None else known.stress, True
         stated = lasting + (power * p.stress) ** 2
         p.rate_variances[:] = stated, stated, max(stated, _RESERVE_SD**2)
         p.stress_sds[:] = math.hypot(p.stress, solution)

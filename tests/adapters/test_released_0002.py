@@ -22,7 +22,7 @@ from tests.support.curves import START
 from tests.support.plant import Plant
 from tests.support.servers import wait_for
 from tests.support.site import Site, on_sqlite
-from tests.support.upgraded import Upgraded, assert_near
+from tests.support.upgraded import Upgraded, assert_life_is_near, assert_near
 
 SHEET = "Part,Date,Crack depth (mm)\ngirder-1,2026-04-01,{}\n"
 
@@ -144,7 +144,7 @@ def test_a_sisters_rebuilt_history_holds_what_her_family_has_shown(outdated, nam
 @pytest.mark.parametrize("name", ["panel-1", "girder-1", "fast-4", "slow-4"])
 def test_a_plan_needs_no_start(old, name):
     plan, then = old.ask("plan", name), old.then["finished"]["plans"][name]
-    assert plan["life_cycles"] == approx(then["life_cycles"], rel=0.05)
+    assert_life_is_near(name, plan["life_cycles"], then["life_cycles"])
     old.assert_alarms_are_untouched()
     old.hear()
     old.assert_finished()
@@ -227,7 +227,7 @@ def test_the_dashboard_and_its_users_work_before_the_rebuilds_and_after(old):
         old.hear()
         assert set(surface.pages(request).values()) == {200}
         plan = json.loads(request("/api/components/girder-1/plan")[1])
-    assert plan["life_cycles"] == approx(old.then["finished"]["plans"]["girder-1"]["life_cycles"], rel=0.05)
+    assert_life_is_near("girder-1", plan["life_cycles"], old.then["finished"]["plans"]["girder-1"]["life_cycles"])
     old.assert_alarms_are_untouched()
 
 

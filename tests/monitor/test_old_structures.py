@@ -69,6 +69,16 @@ def test_noisy_lengths_with_their_sd_are_neither_doubted_nor_read_as_growth():
     assert doubts == 0 and 0.8 < np.median(factors) < 1.2
 
 
+def test_a_weld_toe_in_a_plant_has_the_jcss_errors_of_stress_and_k():
+    def spread(keys):
+        life = estimate(FOUND | keys, (ev.TICK, {}))["life_cycles"]
+        return (np.log(life["p95"] / life["p05"]) / (2 * 1.645 * PARIS["m"])) ** 2
+
+    measured = {"uncertainty": {"stress": 0.1}}
+    assert spread({}) - spread(measured) == approx(0.2**2, rel=0.1)
+    assert spread(measured) > 0.1**2 + 0.2**2
+
+
 def test_a_templates_initial_crack_does_not_pull_a_first_inspection_down():
     found = estimate(FOUND, (ev.INSPECTION, {"crack_mm": 5.0, "sd_mm": 1}))["crack_mm"]
     assert found == approx({"mean": 5.0, "sd": 1.0}, abs=0.05)

@@ -29,7 +29,13 @@ def assert_near(now, then):
         assert now[key] == then[key], (then["component"], key)
     assert now["cycles"] == approx(then["cycles"], rel=1e-6), then["component"]
     assert now["crack_mm"]["mean"] == approx(then["crack_mm"]["mean"], rel=_NEAR), then["component"]
-    assert now["life_cycles"] == approx(then["life_cycles"], rel=_NEAR), then["component"]
+    assert_life_is_near(then["component"], now["life_cycles"], then["life_cycles"])
+
+
+def assert_life_is_near(name, life, earlier):
+    """The upgrade notes tell of the one exception: a weld toe's interval is wider, at both ends."""
+    is_wider = life and life["p05"] < earlier["p05"] < life["p50"] < earlier["p95"] < life["p95"]
+    assert life == approx(earlier, rel=_NEAR) or (name.startswith("girder") and is_wider), (name, life, earlier)
 
 
 def _of_no_engine(fingerprint):
