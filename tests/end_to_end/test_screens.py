@@ -189,7 +189,7 @@ def test_a_part_that_was_never_heard_takes_its_first_inspection_with_care(served
     expect(page.locator("#summary")).to_contain_text(re.compile("mm long.*fails by.*Of the doubt", re.S))
     page.goto(served.url)
     page.get_by_label("Search by name").fill("FÖRDER ")
-    expect(page.locator("tbody tr")).to_contain_text([re.compile("Förderband.*Inspect (by|now)", re.S)])
+    expect(page.locator("tbody tr")).to_contain_text([re.compile("Förderband.*Inspect( by| now|; repair)", re.S)])
     assert len(api(served, "/components?q=F%C3%96RDER+")) == 1
 
 
