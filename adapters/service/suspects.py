@@ -10,8 +10,8 @@ from crackwatch.adapters.mqtt.link import Message
 from crackwatch.adapters.storage import intake
 
 _KEY = "suspect"
-_STRIKES = 2
-"""Alone. One is no proof: the power may have failed just then, and a reading must not be lost to that."""
+_STRIKES = 4
+"""Alone. Fewer are no proof: a host in trouble may end the service at several starts in a row, on a sound message."""
 
 
 def _mark(m: Message) -> int:
