@@ -17,9 +17,7 @@ from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.settings.plant import PROBE
 
-SENSOR_TOPICS = {
-    name: ev.KINDS[name] for name in ("crack", "load", "stress", "inspection", "repair", "proof", "failure")
-}
+SENSOR_TOPICS = ev.SENT_KINDS
 COMMAND_TOPICS = ("ack", "shelve")
 
 

@@ -31,6 +31,8 @@ UNNUMBERED: Final = 1 << 40
 HOWS = ("welded", "replaced", "ground", "drilled")
 KIND_NAMES = ("load", "stress", "crack", "inspection", "repair", "tick", "confirm", "proof", "failure")
 KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
+SENT_KINDS = {KIND_NAMES[kind]: kind for kind in (CRACK, LOAD, STRESS, *MARKS)}
+"""Those that a sender may name, in a topic or in a row."""
 
 
 class Logged(Struct, frozen=True, gc=False):

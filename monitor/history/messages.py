@@ -35,7 +35,6 @@ _QUANTITIES = set().union(*_USED.values()) - {"seq", "cycles"}
 _DOUBTFUL = {kind: frozenset(_QUANTITIES - used) | {"temperature_c", "counts"} for kind, used in _USED.items()}
 _LIMITS = {kind: {name: RANGES[name] for name in names} for kind, names in NUMBERS.items()}
 _PEAK_KEY = re.compile(r"^(stress|bending|pressure|moment|force)_(?!range)")
-_SENT_KINDS = ", ".join(name for name, kind in ev.KINDS.items() if kind not in ev.OWN)
 _BARE = {ev.CRACK: "crack_mm", ev.LOAD: "cycles"}
 _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _NOT_FINITE = re.compile(
@@ -183,7 +182,7 @@ def kinds_of(record: Mapping[str, Any]) -> list[int]:
     """The events that a row or a bare message stands for, in order."""
     if "kind" in record:
         if (name := str(record["kind"]).lower().rpartition("/")[2]) not in ev.KINDS:
-            raise InputError(f"kind is {quoted(record['kind'])}, but must be one of {_SENT_KINDS}")
+            raise InputError(f"kind is {quoted(record['kind'])}, but must be one of {', '.join(ev.SENT_KINDS)}")
         return [ev.KINDS[name]]
     if "found" in record:
         return [ev.INSPECTION]
