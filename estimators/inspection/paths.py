@@ -1,91 +1,69 @@
-"""A sample of the ways in which a crack may grow, each with the law's clock along it.
+"""One way in which a crack may grow, with the law's clock along it.
 
-A path holds all that changes the shape of a life: the initial flaw, the stress, the law's slope and threshold, and
-the toughness. The pace only stretches its clock, so `posterior.py` integrates over that apart.
-
-The sample is the same at every run. It is spread evenly, and far into the tails, along the direction in which the life
-shortens fastest. Across that direction the life changes little, and a quasi-random sequence serves.
+A path holds all that changes the shape of a life: the initial flaw, the stress, the law's slope and threshold, the
+toughness and the material's local scatter. Each is a normal score. The pace only stretches the clock, so it is apart.
 """
 
 import math
-from statistics import NormalDist
 from typing import Annotated
 
-import numpy as np
-
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.estimators.growth.body import intensity, rate, threshold, utilisation
+from crackwatch.estimators.growth.body import intensity, rate, utilisation
+from crackwatch.estimators.inspection.case import MOST_FINDINGS, SCORES, Case, Demand, Question
 from crackwatch.estimators.tracking import normal
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import log_k
 from crackwatch.estimators.tracking.priors import ANSWERS, Priors
 
-PATHS, MOST_PATHS, NODES = 128, 2048, 64
-"""A proof test or a measured size picks a thin band of the paths, so it needs the most."""
-DEPTH, LENGTH, STRESS, TILT, SURFACE, THRESHOLD, TOUGHNESS = range(7)
-SCORES = 7
+NODES = 64
+DEPTH, LENGTH, STRESS, TILT, SURFACE, THRESHOLD, TOUGHNESS, BEFORE, AFTER = range(SCORES)
+NO_THRESHOLD = -1e3
+"""As a score."""
 STANDS_STILL = 1e15
 """A clock of more passes than this is a crack below its threshold."""
-_STEP = 0.25
+_STEP, _SIZED_STEP = 0.25, 0.12
 """In ln a + ln c, so that one point of the front may stand still while the other grows."""
-_SLOWEST_SCORE, _FASTEST_SCORE = -4.2, 5.2
-"""Along the direction. What lies beyond the fast end has a probability of 1e-7."""
-_PROBE = 2.5
-"""The step of a score by which the direction is found. It is long, so that it sees what only the tail has."""
 _LOOKED_AT_EVERY = 6
 """Nodes between two looks at whether the path has passed its end."""
-_ROOTS = [math.sqrt(prime) for prime in (2, 3, 5, 7, 11, 13, 17)]
-_ACROSS = np.array([[NormalDist().inv_cdf((i + 0.5) * root % 1.0) for root in _ROOTS] for i in range(MOST_PATHS // 2)])
-"""Richtmyer's sequence. Two neighbouring paths take a row with opposite signs."""
-
-
-class Flaw(Row):
-    """The crack with which a life began. Both sizes are lognormal."""
-
-    depth_mm: float
-    depth_sd_mm: float
-    half_length_mm: float
-    length_log_sd: float
-    keeps_aspect: bool
-    """A deeper flaw is longer too."""
-
-
-class Demand(Row):
-    """What ends a life."""
-
-    peak: float
-    bending: float
-    limit_mm: float
 
 
 class Path(Row):
     log_weight: float
+    share: float
+    """Of the weight, after the findings."""
+    scores: Annotated[Array, SCORES]
     stress: float
     toughness: float
-    """Both are factors."""
+    threshold: float
+    surface: float
+    k_scale: float
+    rate_scale: float
+    """These are factors. The stress acts by one of the last two."""
+    tilt: float
     nodes: int
     log_depth: Annotated[Array, NODES]
     log_length: Annotated[Array, NODES]
+    log_k: Annotated[Array, NODES]
     past: Annotated[Array, NODES]
     future: Annotated[Array, NODES]
     """The passes of each load from the start to each node, at the law's own pace."""
     past_end: float
     future_end: float
     """The places at which the crack fails under each demand. A place counts in nodes."""
-    noise: float
-    """The variance that the material's local scatter gives the log of the life."""
 
-
-class Sample(Row):
-    count: int
-    grown_to_mm: float
-    """A measured depth, or 0. As far as it fixes the pace, the life goes as what is left from there."""
-    scores: Annotated[Array, SCORES]
-    directions: Annotated[Array, (2, SCORES)]
-    """In which the whole life shortens fastest, and in which the life from the measured depth does."""
-    slopes: Annotated[Array, SCORES]
-    """Of the log life, with each score."""
+    # `noise.scatter` sets the rest.
+    sized: float
+    """The place of the last measured size, or 0."""
+    noise_before: float
+    noise_after: float
+    """The variance that local scatter gives the log of the pace, up to that size and from there on."""
+    before: float
+    after: float
+    """This path's own factors for the two. With no size they are 1, and the pace carries the noise."""
+    places: Annotated[Array, MOST_FINDINGS]
+    wander: Annotated[Array, MOST_FINDINGS]
+    """For each size: its place, and the variance that the clock has gathered by then, over the square of the last."""
 
 
 @kernel
@@ -125,182 +103,107 @@ def failing_place(path: Path, drive: Drive, demand: Demand) -> float:
 
 
 @kernel
-def _speed(drive: Drive, priors: Priors, scores: Array, delta_k: float, depth_mm: float) -> float:
+def _speed(path: Path, drive: Drive, c: Case, delta_k: float, depth_mm: float) -> float:
     """`delta_k` is for a unit load."""
-    total, threshold_scale = 0.0, math.exp(priors.threshold * scores[THRESHOLD])
+    total, delta_k = 0.0, delta_k * path.k_scale
     for i in range(len(drive.levels)):
         level = drive.levels[i]
         total += level.count * rate(
-            drive.body, drive.tables, level.load * delta_k, level.ratio, depth_mm, threshold_scale
+            drive.body, drive.tables, level.load * delta_k, level.ratio, depth_mm, path.threshold
         )
-    if total > 1.0 / STANDS_STILL and priors.exponent > 0.0:
-        total *= math.exp(priors.exponent * scores[TILT] * log_k(priors, drive.loading.load * delta_k))
+    total *= path.rate_scale
+    if total > 1.0 / STANDS_STILL and path.tilt != 0.0:
+        total *= math.exp(path.tilt * (log_k(c.priors, drive.loading.load * delta_k) - c.q.flaw.log_k))
     return max(total, 1e-30)
 
 
 @kernel
 def _slopes(
-    drive: Drive, priors: Priors, scores: Array, k: tuple[float, float], depth_mm: float, half_mm: float
+    path: Path, drive: Drive, c: Case, k: tuple[float, float], depth_mm: float, half_mm: float
 ) -> tuple[float, float]:
     """The passes for a unit step, and the depth's share of that step."""
-    down = along = _speed(drive, priors, scores, k[0], depth_mm) / depth_mm
+    down = along = _speed(path, drive, c, k[0], depth_mm) / depth_mm
     if drive.body.two_points:
-        along = _speed(drive, priors, scores, k[1], depth_mm) * math.exp(priors.surface * scores[SURFACE]) / half_mm
+        along = _speed(path, drive, c, k[1], depth_mm) * path.surface / half_mm
     return 1.0 / (down + along), down / (down + along)
 
 
 @kernel
-def _stress_error(priors: Priors, score: float) -> float:
-    """The log of the stress's factor. Its prior is a mixture, so this is the mixture's quantile, by bisection."""
-    low, high = priors.stress_sds[0], priors.stress_sds[ANSWERS - 1]
-    tail = normal.cdf(-abs(score))
-    while high - low > 1e-3:
-        sd, beyond = 0.5 * (low + high), 0.0
+def stress_error(priors: Priors, score: float) -> float:
+    """The log of the stress's factor. Its prior is a mixture, so this is the mixture's quantile, by Newton's method."""
+    error, wanted = priors.stress_sds[ANSWERS - 1] * abs(score), normal.cdf(-abs(score))
+    for _ in range(20 if priors.stress_sds[0] < priors.stress_sds[ANSWERS - 1] and 0.0 < abs(score) < 30.0 else 0):
+        beyond = density = 0.0
         for j in range(ANSWERS):
-            beyond += priors.rate_weights[j] * normal.cdf(-abs(score) * sd / priors.stress_sds[j])
-        low, high = (sd, high) if beyond > tail else (low, sd)
-    return 0.5 * (low + high) * score
+            beyond += priors.rate_weights[j] * normal.cdf(-error / priors.stress_sds[j])
+            density += priors.rate_weights[j] * normal.density(error / priors.stress_sds[j]) / priors.stress_sds[j]
+        step = math.log(beyond / wanted) * beyond / density
+        error = max(error + step, 0.3 * error)
+        if abs(step) < 1e-7:
+            break
+    return math.copysign(error, score)
 
 
 @kernel
-def _mean(here: float, there: float) -> float:
+def log_mean(here: float, there: float) -> float:
     """The logarithmic mean integrates a power law exactly."""
     return here if abs(there - here) < 1e-9 * here else (there - here) / math.log(there / here)
 
 
 @kernel
-def _noise(path: Path, priors: Priors) -> float:
-    """The scatter averages out over the millimetres in which the life is spent, as in `tracking/path.py`."""
-    local = white = behind = total = 0.0
-    for i in range(1, min(int(path.future_end) + 2, path.nodes)):
-        n, depth = path.future[i] - path.future[i - 1], math.exp(path.log_depth[i])
-        width = max(depth - math.exp(path.log_depth[i - 1]), 0.01 * depth)
-        q = width / priors.local_length_mm + 1e-7
-        lost = -math.expm1(-q)
-        local += 2.0 * n * (n * (1.0 - lost / q) / q + lost / q * behind)
-        white, behind, total = white + n * n / width, behind * (1.0 - lost) + n * lost / q, total + n
-    return min((priors.local**2 * local + priors.white**2 * white) / (total * total + 1e-300), 1.0)
+def passes_until(path: Path, q: Question, damage: float) -> float:
+    """Of the past load, as they count on this path."""
+    before = path.before * (min(damage, q.sized_at) - q.flaw.damage)
+    return (before + path.after * max(damage - q.sized_at, 0.0)) * q.passes_per_damage
 
 
 @kernel
-def follow(
-    path: Path, scores: Array, flaw: Flaw, past: Drive, future: Drive, priors: Priors, borne: Demand, demand: Demand
-) -> None:
-    """By the trapezoidal rule, with one look at K for each node. The two drives may be one."""
+def follow(path: Path, scores: Array, c: Case) -> None:
+    """By the trapezoidal rule, with one look at K for each node."""
+    q, past, future, priors, flaw = c.q, c.past, c.future, c.priors, c.q.flaw
     body, spread = future.body, math.sqrt(math.log1p((flaw.depth_sd_mm / flaw.depth_mm) ** 2))
     deeper = spread * scores[DEPTH] - 0.5 * spread * spread
     log_a = math.log(flaw.depth_mm) + deeper
     log_c = log_a - math.log(max(body.aspect, 1e-6))
     if body.two_points:
         log_c = math.log(flaw.half_length_mm) + flaw.length_log_sd * scores[LENGTH] + deeper * flaw.keeps_aspect
-    path.stress, path.toughness = (
-        math.exp(_stress_error(priors, scores[STRESS])),
-        math.exp(priors.toughness * scores[TOUGHNESS]),
-    )
+    path.stress, path.tilt = math.exp(stress_error(priors, scores[STRESS])), flaw.tilt + flaw.tilt_sd * scores[TILT]
+    path.toughness = math.exp(priors.toughness * scores[TOUGHNESS])
+    path.surface = math.exp(priors.surface * scores[SURFACE])
+    path.threshold = math.exp(priors.threshold * scores[THRESHOLD]) * (scores[THRESHOLD] != NO_THRESHOLD)
+    path.k_scale, path.rate_scale = path.stress, 1.0
+    if priors.is_fitted:
+        path.k_scale, path.rate_scale, path.threshold = 1.0, path.stress**priors.power, path.threshold / path.stress
     is_one_load = past.loading.load == future.loading.load and len(past.levels) == len(future.levels) == 1
-    longest_step = max(_STEP, 2.5 * (math.log(body.longest_mm) - log_a) / (NODES - 8))
+    log_limit = math.log(q.borne.limit_mm)
+    longest_step = max(_SIZED_STEP if q.last >= 0 else _STEP, 2.5 * (log_limit - log_a) / (NODES - 8))
     step = share = before = before_past = path.past[0] = path.future[0] = 0.0
     for i in range(NODES):
-        a, c = min(math.exp(log_a + share * step), body.last_mm), math.exp(log_c + (1.0 - share) * step)
-        deep, ends = intensity(body, future.tables, a, c, future.loading.bending)
-        k = deep * path.stress, ends * path.stress
-        density, new_share = _slopes(future, priors, scores, k, a, c)
+        a, half = min(math.exp(log_a + share * step), body.last_mm), math.exp(log_c + (1.0 - share) * step)
+        k = intensity(body, future.tables, a, half, future.loading.bending)
+        density, new_share = _slopes(path, future, c, k, a, half)
         past_density = density
+        path.log_k[i] = log_k(priors, k[0] * future.loading.load) if priors.trend or priors.stretch else 0.0
         if not is_one_load:
             if past.loading.bending != future.loading.bending:
-                deep, ends = intensity(body, future.tables, a, c, past.loading.bending)
-            past_density, past_share = _slopes(past, priors, scores, (deep * path.stress, ends * path.stress), a, c)
+                k = intensity(body, future.tables, a, half, past.loading.bending)
+            past_density, past_share = _slopes(path, past, c, k, a, half)
             new_share = past_share if past_density < STANDS_STILL else new_share
         rise = 0.5 * (share + new_share) * step
         log_a, log_c, share = log_a + rise, log_c + step - rise, new_share
         path.log_depth[i], path.log_length[i], path.nodes = log_a, log_c, i + 1
         if i > 0:
-            path.future[i], path.past[i] = (
-                path.future[i - 1] + step * _mean(before, density),
-                path.past[i - 1] + step * _mean(before_past, past_density),
+            path.future[i] = path.future[i - 1] + step * log_mean(before, density)
+            path.past[i] = (
+                path.future[i] if is_one_load else path.past[i - 1] + step * log_mean(before_past, past_density)
             )
-            if a >= body.last_mm or a >= body.longest_mm:
+            if a >= body.last_mm or log_a >= log_limit:
                 break
-            if (
-                i % _LOOKED_AT_EVERY == 0
-                and min(_nearness(path, future, borne, i), _nearness(path, future, demand, i)) > 0.0
-            ):
+            is_looked_at = i % _LOOKED_AT_EVERY == 0 and q.last < 0
+            if is_looked_at and min(_nearness(path, future, q.borne, i), _nearness(path, future, q.demand, i)) > 0.0:
                 break
         # Short steps come first, where a crack that is near its threshold spends most of its life.
         step, before, before_past = min(max(2.0 * step, longest_step / 4), longest_step), density, past_density
-    path.past_end = path.future_end = failing_place(path, future, demand)
-    if borne.peak != demand.peak or borne.limit_mm != demand.limit_mm:
-        path.past_end = failing_place(path, future, borne)
-    path.noise = _noise(path, priors)
-
-
-@kernel
-def _find_direction(
-    sample: Sample, which: int, path: Path, flaw: Flaw, past: Drive, future: Drive, priors: Priors, demand: Demand
-) -> None:
-    """The life is tried with no threshold. Where the crack may be below its threshold, that pulls the direction too."""
-    scores, slopes, direction, usual = sample.scores, sample.slopes, sample.directions[which], 0.0
-    for probe in range(-1, SCORES):
-        for j in range(SCORES):
-            scores[j] = (-_PROBE if j == TOUGHNESS else _PROBE) * (j == probe)
-        scores[THRESHOLD] = -1e3
-        follow(path, scores, flaw, past, future, priors, demand, demand)
-        life = at(path.future, path, path.future_end) + 1e-3 * path.future[1]
-        if which > 0:
-            done = at(path.future, path, place_of(path.log_depth, path, math.log(sample.grown_to_mm))) + 0.01 * life
-            life = max(life / done - 1.0, 0.01)
-        life = math.log(life)
-        if probe < 0:
-            usual = life
-        else:
-            slopes[probe] = 0.0 if probe == THRESHOLD else clip(life - usual, -6.0, 6.0) / scores[probe]
-    length = math.sqrt(_dot(slopes, slopes))
-    for j in range(SCORES):
-        direction[j] = -slopes[j] / length if length > 1e-9 else 1.0 * (j == DEPTH)
-    limit = threshold(future.body, 0.0)
-    if limit > 0.0 and which == 0:
-        deep, ends = intensity(future.body, future.tables, flaw.depth_mm, flaw.half_length_mm, future.loading.bending)
-        highest = 1e-30
-        for i in range(len(future.levels)):
-            highest = max(highest, future.levels[i].load * max(deep, ends))
-        by_depth = 0.5 * math.sqrt(math.log1p((flaw.depth_sd_mm / flaw.depth_mm) ** 2))
-        by_stress = _stress_error(priors, _PROBE) / _PROBE
-        sd = math.sqrt(by_depth**2 + by_stress**2 + priors.threshold**2) + 1e-9
-        pull = clip(1.0 - math.log(highest / limit) / (2.0 * sd), 0.0, 3.0) / sd
-        direction[DEPTH] += pull * by_depth
-        direction[STRESS] += pull * by_stress
-        direction[THRESHOLD] -= pull * priors.threshold
-    length = math.sqrt(_dot(direction, direction))
-    for j in range(SCORES):
-        direction[j] /= length
-
-
-@kernel
-def _dot(one: Array, other: Array) -> float:
-    total = 0.0
-    for j in range(SCORES):
-        total += one[j] * other[j]
-    return total
-
-
-@kernel
-def lay_out(
-    sample: Sample, paths: Array, flaw: Flaw, past: Drive, future: Drive, priors: Priors, borne: Demand, demand: Demand
-) -> None:
-    """With two directions the pairs of paths take turns, and a weight is against the mixture of both."""
-    scores, ways = sample.scores, 1 + (sample.grown_to_mm > 0.0)
-    for which in range(ways):
-        _find_direction(sample, which, paths[0], flaw, past, future, priors, demand)
-    for i in range(sample.count):
-        direction, drawn = sample.directions[(i >> 1) % ways], 0.0
-        along = _SLOWEST_SCORE + (i + 0.5) * (_FASTEST_SCORE - _SLOWEST_SCORE) / sample.count
-        for j in range(SCORES):
-            scores[j] = _ACROSS[i >> 1, j] * (1 - 2 * (i & 1))
-        moved = along - _dot(scores, direction)
-        for j in range(SCORES):
-            scores[j] += moved * direction[j]
-        follow(paths[i], scores, flaw, past, future, priors, borne, demand)
-        for which in range(ways):
-            along = _dot(scores, sample.directions[which])
-            drawn += math.exp(0.5 * along * along) * (_SLOWEST_SCORE < along < _FASTEST_SCORE)
-        paths[i].log_weight = -math.log(drawn)
+    path.past_end = path.future_end = failing_place(path, future, q.demand)
+    if q.borne.peak != q.demand.peak or q.borne.limit_mm != q.demand.limit_mm:
+        path.past_end = failing_place(path, future, q.borne)

@@ -1,4 +1,4 @@
-"""What is believed of a crack that has seldom or never been measured, and of its life.
+"""What is believed of a crack that has no sensor, and of its life.
 
     weight = prior(path, pace) · Π over the findings of likelihood(finding) · [the part stood at each of them]
 
@@ -10,25 +10,29 @@ import math
 from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.inspection.case import Case, is_sized
+from crackwatch.estimators.inspection.likelihood import (
+    UNBOUNDED,
+    pace_prior,
+    pace_to,
+    paces_for,
+    weigh,
+)
+from crackwatch.estimators.inspection.noise import change_variance
 from crackwatch.estimators.inspection.paths import (
     DEPTH,
     LENGTH,
-    MOST_PATHS,
     STANDS_STILL,
     STRESS,
-    Demand,
     Path,
-    Sample,
     at,
     failing_place,
+    passes_until,
     place_of,
 )
+from crackwatch.estimators.inspection.sample import MOST_PATHS, Sample
 from crackwatch.estimators.tracking import life
-from crackwatch.estimators.tracking.detection import Curve, miss_probability
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.forecast import Belief, Forecast
-from crackwatch.estimators.tracking.priors import Priors
-from crackwatch.estimators.tracking.scenarios import Evidence
 
 _STANDING, _FAILED = 16, 4
 """Paces on a path: with which the part has life left, and with which it has none."""
@@ -37,37 +41,10 @@ _REACH = 4.5
 """Standard deviations of the pace."""
 _NEAREST = 2e-4
 """The least life that is told from none, as a share of the life so far."""
-_LEAST_SD = 0.02
 _BINS = 200
 _BLUR = 0.3
 """Of a bin's width. It smooths the distribution between its points."""
-_FEWEST_PATHS = 30.0
-"""If the findings leave fewer than so many paths' worth of weight, the sample says too little."""
 _GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)
-
-
-class Finding(Row):
-    """An inspection with its method's curve and the sizes that it found, or a load that was borne. The rest is 0."""
-
-    damage: float
-    """The share of the past load's damage, in any unit, that came before it."""
-    curve: Curve
-    depth_mm: float
-    depth_sd_mm: float
-    length_mm: float
-    length_sd_mm: float
-    borne: Demand
-
-
-class Question(Row):
-    findings: int
-    passes: float
-    """Of the past load, until now."""
-    passes_per_damage: float
-    has_sizes: bool
-    stands: bool
-    """Had the part failed, somebody would know."""
-    family: Evidence
 
 
 class Point(Row):
@@ -76,134 +53,129 @@ class Point(Row):
     path: int
     weight: float
     life: float
-    depth_mm: float
-    half_length_mm: float
-    log_rate: float
+    place: float
+    log_pace: float
 
 
-class Bins(Row):
+class Moments(Row):
+    """Of the depth, the log of the half length, the log rate and the tilt, in that order."""
+
+    mean: Annotated[Array, 4]
+    covariance: Annotated[Array, (4, 4)]
+    prior_rate: float
+    prior_variance: float
+    """The log rate before the findings, on the same sample."""
+    critical_mm: float
+    own: Annotated[Array, 4]
+    bins: Annotated[Array, (_BINS, 3)]
     """Work space: each bin's weight, and its weighted sums of the log life and of its square."""
 
-    sums: Annotated[Array, (_BINS, 3)]
+
+@kernel
+def _bounds(path: Path, c: Case) -> tuple[float, float]:
+    """The least and the greatest log pace with which the findings and the part's standing agree."""
+    q, slowest = c.q, -UNBOUNDED
+    stood = q.damage if q.stands else c.findings[q.findings - 1].damage if q.findings else q.flaw.damage
+    fastest = pace_to(path, path.past_end, passes_until(path, q, stood)) if q.stands or q.findings else UNBOUNDED
+    for j in range(q.first, q.findings + (q.highest.borne.peak > q.borne.peak)):
+        f = c.findings[j] if j < q.findings else q.highest
+        if is_sized(f) and j != q.reading.skip:
+            least, most = paces_for(j, path, c)
+            slowest, fastest = max(slowest, least), min(fastest, most)
+        if f.borne.peak > 0.0 and f.damage >= q.flaw.damage:
+            place = failing_place(path, c.future, f.borne)
+            fastest = min(fastest, pace_to(path, place, passes_until(path, q, f.damage)))
+    return slowest, fastest
 
 
 @kernel
-def _pace_prior(path: Path, priors: Priors, family: Evidence) -> tuple[float, float, float]:
-    """The mean and the sd of the log pace on this path, and the log likelihood of what the family has shown."""
-    mean, variance = 0.5 * (path.noise - priors.local**2), max(priors.rate**2 + path.noise, _LEAST_SD**2)
-    if family.precision <= 0.0:
-        return mean, math.sqrt(variance), 0.0
-    # The family measures the shared part of the log rate, of which this path's stress gives some.
-    whole = priors.rate**2 + (priors.power * priors.stress_sds[1]) ** 2 + 1e-6
-    shared = 1.0 - min(priors.own_variance / whole, 0.9)
-    error = (1.0 / family.precision + whole * shared * (1.0 - shared)) / shared**2 + path.noise
-    away, total = family.rate / shared - priors.power * math.log(path.stress) - mean, variance + error
-    return mean + away * variance / total, math.sqrt(variance * error / total), -0.5 * away * away / total
-
-
-@kernel
-def _fastest(path: Path, place: float, passes: float) -> float:
-    """The log pace at which these passes of the past load bring the crack to this place."""
-    return (
-        math.log(at(path.past, path, place) / passes) if passes > 0.0 and place > 0.0 else 1e3 if place > 0.0 else -1e3
-    )
-
-
-@kernel
-def _log_likelihood(f: Finding, path: Path, place: float, length_factor: float, slip: float) -> float:
-    depth, length, curve = math.exp(at(path.log_depth, path, place)), 0.0, f.curve
-    if curve.of_length or f.length_mm > 0.0:
-        length = length_factor * math.exp(at(path.log_length, path, place))
-    missed = (
-        miss_probability(length if curve.of_length else depth, curve.half_mm, curve.slope) if curve.half_mm else 0.0
-    )
-    if f.depth_mm == 0.0 and f.length_mm == 0.0:
-        return math.log(slip + (1.0 - slip) * missed + 1e-300)
-    off = ((f.depth_mm - depth) / f.depth_sd_mm) ** 2 if f.depth_mm > 0.0 else 0.0
-    off += ((f.length_mm - length) / f.length_sd_mm) ** 2 if f.length_mm > 0.0 else 0.0
-    return math.log(1.0 - missed + 1e-300) - 0.5 * off
-
-
-@kernel
-def _paces_for(f: Finding, path: Path, length_factor: float, passes: float) -> tuple[float, float]:
-    """The least and the greatest log pace that a measured size allows."""
-    size, sd, values = f.depth_mm, f.depth_sd_mm, path.log_depth
-    if size == 0.0:
-        size, sd, values = f.length_mm / length_factor, f.length_sd_mm / length_factor, path.log_length
-    least = place_of(values, path, math.log(max(size - _REACH * sd, 1e-9)))
-    return _fastest(path, least, passes), _fastest(path, place_of(values, path, math.log(size + _REACH * sd)), passes)
-
-
-@kernel
-def _fill(
-    point: Point, path: Path, drive: Drive, priors: Priors, findings: Array, q: Question, u: float, log_weight: float
-) -> None:
-    pace = math.exp(u)
-    for j in range(q.findings):
-        if findings[j].borne.peak == 0.0:
-            place = place_of(path.past, path, pace * findings[j].damage * q.passes_per_damage)
-            log_weight += _log_likelihood(findings[j], path, place, drive.body.length_factor, priors.slip)
-    place = min(place_of(path.past, path, pace * q.passes), path.future_end)
-    point.weight, point.log_rate = log_weight, u + priors.power * math.log(path.stress)
-    point.life = (at(path.future, path, path.future_end) - at(path.future, path, place)) / pace
-    point.depth_mm, point.half_length_mm = (
-        math.exp(at(path.log_depth, path, place)),
-        math.exp(at(path.log_length, path, place)),
-    )
-
-
-@kernel
-def _lay_points(points: Array, paths: Array, drive: Drive, priors: Priors, findings: Array, q: Question) -> int:
+def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
     """Returns how many."""
     count = 0
     for i in range(len(paths)):
         path, offset = paths[i], (i + 0.5) * _GOLDEN % 1.0
-        mean, sd, log_weight = _pace_prior(path, priors, q.family)
+        (mean, sd, log_weight), (slowest, bound) = pace_prior(path, c), _bounds(path, c)
         log_weight += path.log_weight - math.log(sd)
-        bound = _fastest(path, path.past_end, q.passes) if q.stands else 1e3
-        slowest = -1e3
-        for j in range(q.findings):
-            f, place = findings[j], path.past_end
-            if f.depth_mm > 0.0 or f.length_mm > 0.0:
-                least, most = _paces_for(f, path, drive.body.length_factor, f.damage * q.passes_per_damage)
-                slowest, bound = max(slowest, least), min(bound, most)
-            if f.borne.peak > 0.0:
-                place = min(place, failing_place(path, drive, f.borne))
-            bound = min(bound, _fastest(path, place, f.damage * q.passes_per_damage))
-        lost = min(bound, _fastest(path, path.future_end, q.passes))
+        passes, end = passes_until(path, c.q, c.q.damage), at(path.future, path, path.future_end)
+        lost = min(bound, pace_to(path, path.future_end, passes))
         top = min(lost, max(mean + 1.2 * _REACH * sd, slowest + _REACH * sd))
         reach = top - max(min(top, mean) - _REACH * sd, slowest)
         scale = min(sd, reach / _REACH)
         # The distance below the top is scale·ln(1 + e^t), with t evenly spaced.
-        first = min(math.log(_NEAREST / scale), -2.0) if top == lost else 0.0
-        width = (reach / scale - first) / _STANDING
-        for n in range(_STANDING if lost > -1e3 and reach > 0.0 else 0):
-            grown = math.exp(first + (n + offset) * width)
-            u = top - scale * math.log1p(grown)
-            own = math.log(scale * width * grown / (1.0 + grown)) - 0.5 * ((u - mean) / sd) ** 2
-            _fill(points[count], path, drive, priors, findings, q, u, log_weight + own)
-            points[count].path, count = i, count + 1
+        near_failure = top == pace_to(path, path.future_end, passes) or (top == lost and c.q.last < 0)
+        first = min(math.log(_NEAREST / scale), -2.0) if near_failure else 0.0
+        stride = (reach / scale - first) / _STANDING
+        grown, factor = math.exp(first + offset * stride), math.exp(stride)
         low = max(lost, slowest, min(mean, bound) - _REACH * sd)
         width = (min(bound, max(low + sd, mean + _REACH * sd)) - low) / _FAILED
-        for n in range(_FAILED if width > 0.0 and low < mean + 2.0 * _REACH * sd and bound > -1e3 else 0):
-            u = low + (n + offset) * width
-            own = math.log(width) - 0.5 * ((u - mean) / sd) ** 2
-            _fill(points[count], path, drive, priors, findings, q, u, log_weight + own)
-            points[count].path, count = i, count + 1
+        stands = lost > -UNBOUNDED and reach > 0.0
+        has_failed = width > 0.0 and low < mean + 2.0 * _REACH * sd and bound > -UNBOUNDED
+        for n in range(0 if stands else _STANDING, _STANDING + _FAILED * has_failed):
+            if n >= _STANDING:
+                u, space = low + (n - _STANDING + offset) * width, width
+            elif near_failure:
+                u, space, grown = top - scale * math.log1p(grown), scale * stride * grown / (1 + grown), grown * factor
+            else:
+                u, space = top - scale * stride * (n + offset), scale * stride
+            p, pace, count = points[count], math.exp(u), count + 1
+            p.weight = log_weight + math.log(space) - 0.5 * ((u - mean) / sd) ** 2
+            p.weight += weigh(path, c, pace, c.priors.slip, none)
+            p.path, p.log_pace, p.place = i, u, min(place_of(path.past, path, pace * passes), path.future_end)
+            p.life = (end - at(path.future, path, p.place)) / (pace * path.after)
     return count
 
 
 @kernel
-def _believe(b: Belief, points: Array, length_factor: float) -> None:
-    depth = depth2 = half = half2 = rate = rate2 = 0.0
-    for i in range(len(points)):
-        p, weight = points[i], points[i].weight
-        depth, depth2 = depth + weight * p.depth_mm, depth2 + weight * p.depth_mm**2
-        half, half2 = half + weight * p.half_length_mm, half2 + weight * p.half_length_mm**2
-        rate, rate2 = rate + weight * p.log_rate, rate2 + weight * p.log_rate**2
-    b.depth_mm, b.depth_sd_mm = depth, math.sqrt(max(depth2 - depth * depth, 0.0))
-    b.length_mm, b.length_sd_mm = length_factor * half, length_factor * math.sqrt(max(half2 - half * half, 0.0))
-    b.log_rate, b.log_rate_sd, b.tilt = rate, math.sqrt(max(rate2 - rate * rate, 0.0)), 0.0
+def _believe(b: Belief, m: Moments, points: Array, paths: Array, c: Case) -> None:
+    own, mean, covariance, body = m.own, m.mean, m.covariance, c.future.body
+    half = half2 = critical = by_stress = 0.0
+    for i in range(4):
+        mean[i] = 0.0
+        for j in range(4):
+            covariance[i, j] = 0.0
+    for n in range(len(points)):
+        p, path = points[n], paths[points[n].path]
+        if n == 0 or p.path != points[n - 1].path:
+            by_stress = c.priors.power * math.log(path.stress)
+        if p.weight < 1e-12:
+            continue
+        own[0], own[1] = math.exp(at(path.log_depth, path, p.place)), at(path.log_length, path, p.place)
+        own[2], own[3], length = p.log_pace + by_stress, path.tilt, math.exp(own[1])
+        half, half2 = half + p.weight * length, half2 + p.weight * length * length
+        critical += p.weight * at(path.log_depth, path, path.future_end)
+        for i in range(4):
+            mean[i] += p.weight * own[i]
+            for j in range(i + 1):
+                covariance[i, j] += p.weight * own[i] * own[j]
+    for i in range(4):
+        for j in range(i + 1):
+            covariance[i, j] = covariance[j, i] = covariance[i, j] - mean[i] * mean[j]
+        covariance[i, i] = max(covariance[i, i], 0.0)
+    b.depth_mm, b.depth_sd_mm, m.critical_mm = mean[0], math.sqrt(covariance[0, 0]), math.exp(critical)
+    factor = body.length_factor if body.aspect > 0.0 else math.nan
+    b.length_mm, b.length_sd_mm = factor * half, factor * math.sqrt(max(half2 - half * half, 0.0))
+    b.log_rate, b.log_rate_sd, b.tilt = mean[2] - mean[3] * c.q.flaw.log_k, math.sqrt(covariance[2, 2]), mean[3]
+    if c.q.first == c.q.findings and c.q.damage == c.q.flaw.damage:  # it is the flaw itself, with no sampling error
+        b.depth_mm, b.depth_sd_mm = c.q.flaw.depth_mm, c.q.flaw.depth_sd_mm
+        if body.two_points and not c.q.flaw.keeps_aspect:
+            b.length_mm = factor * c.q.flaw.half_length_mm * math.exp(0.5 * c.q.flaw.length_log_sd**2)
+            b.length_sd_mm = b.length_mm * math.sqrt(math.expm1(c.q.flaw.length_log_sd**2))
+
+
+@kernel
+def _rate_before(m: Moments, paths: Array, c: Case) -> None:
+    """A sample that lies around a fit cannot give it, but such findings say too much for its error to matter."""
+    priors, total, first, second = c.priors, 0.0, 0.0, 0.0
+    if c.q.last >= 0 or c.q.flaw.log_rate_sd > 0.0:
+        for j in range(len(priors.rate_weights) - priors.last_is_reserve):
+            second += priors.rate_weights[j] * (priors.rate**2 + (priors.power * priors.stress_sds[j]) ** 2)
+        m.prior_rate, m.prior_variance = 0.0, second
+        return
+    for i in range(len(paths)):
+        (mean, sd, _), weight = pace_prior(paths[i], c), math.exp(paths[i].log_weight)
+        mean += priors.power * math.log(paths[i].stress)
+        total, first, second = total + weight, first + weight * mean, second + weight * (mean * mean + sd * sd)
+    m.prior_rate, m.prior_variance = first / total, second / total - (first / total) ** 2
 
 
 @kernel
@@ -241,45 +213,51 @@ def _to_terms(points: Array, bins: Array, out: life.Life, variance: float) -> No
 
 
 @kernel
-def foresee(
-    out: Forecast,
-    room: Array,
-    bins: Bins,
-    sample: Sample,
-    paths: Array,
-    drive: Drive,
-    priors: Priors,
-    findings: Array,
-    q: Question,
-) -> bool:
-    """Fills the belief, the life and the sources of its uncertainty. False if too few paths agree with the findings."""
-    points = room[: _lay_points(room, paths[: sample.count], drive, priors, findings, q)]
+def _apportion(out: Forecast, sample: Sample, path: Path, c: Case) -> None:
+    """The sources of the log life's variance. `path` is a usual one."""
+    priors, slopes, q = c.priors, sample.slopes, c.q
+    out.from_size, out.from_stress = slopes[DEPTH] ** 2 + slopes[LENGTH] ** 2, slopes[STRESS] ** 2
+    out.from_material = priors.rate**2 + path.noise_after * (q.last < 0)
+    if q.last >= 0 or q.flaw.log_rate_sd > 0.0:
+        by_stress = (priors.power * priors.stress_sds[1]) ** 2
+        out.from_stress = out.belief.log_rate_sd**2 * by_stress / (by_stress + priors.rate**2 + 1e-12)
+        out.from_material = out.belief.log_rate_sd**2 - out.from_stress
+    if q.last >= 0 and c.findings[q.last].depth_mm > 0.0:
+        f, here = c.findings[q.last], at(path.future, path, path.sized)
+        taken = at(path.future, path, place_of(path.log_depth, path, math.log(f.depth_mm + f.depth_sd_mm))) - here
+        out.from_size += min(taken / max(at(path.future, path, path.future_end) - here, 1e-9), 1.0) ** 2 / q.findings
+    for j in range(STRESS + 1, len(slopes)):
+        out.from_material += slopes[j] ** 2
+    out.from_stress += change_variance(priors)
+
+
+@kernel
+def foresee(out: Forecast, m: Moments, room: Array, sample: Sample, all_paths: Array, c: Case) -> float:
+    """Fills the belief, the life and the sources of its uncertainty.
+
+    Returns how many paths' worth of weight the findings leave. If that is 0, nothing is filled.
+    """
+    paths, lives, priors = all_paths[: sample.count], out.life, c.priors
+    points = room[: _lay_points(room, paths, c, m.own[:0])]
     most, total = -math.inf, 0.0
     for i in range(len(points)):
         most = max(most, points[i].weight)
     for i in range(len(points)):
         points[i].weight = math.exp(points[i].weight - most)
         total += points[i].weight
+    if not total > 0.0:
+        return 0.0
     squares = on_path = 0.0
     for i in range(len(points)):
         points[i].weight /= total
         on_path += points[i].weight
         if i + 1 == len(points) or points[i + 1].path != points[i].path:
-            squares, on_path = squares + on_path * on_path, 0.0
-    if not total > 0.0 or (q.has_sizes and squares * _FEWEST_PATHS > 1.0):
-        return False
-    lives, slopes = out.life, sample.slopes
-    _believe(out.belief, points, drive.body.length_factor if drive.body.aspect > 0.0 else math.nan)
-    changes = (priors.changing_weight * priors.change**2 + priors.steps * priors.step**2) / 3
-    _to_terms(points, bins.sums, lives, changes)
-    out.from_size, out.from_stress = slopes[DEPTH] ** 2 + slopes[LENGTH] ** 2, slopes[STRESS] ** 2 + changes
-    out.from_material = priors.rate**2 + paths[sample.count // 2].noise
-    for j in range(STRESS + 1, len(slopes)):
-        out.from_material += slopes[j] ** 2
+            paths[points[i].path].share, squares, on_path = on_path, squares + on_path * on_path, 0.0
+    _believe(out.belief, m, points, paths, c)
+    _rate_before(m, paths, c)
+    _to_terms(points, m.bins, lives, change_variance(priors))
+    _apportion(out, sample, paths[sample.count // 2], c)
     lives.fitted_share = out.from_material / (out.from_stress + out.from_material + out.from_size + 1e-300)
-    lives.degrees_of_freedom, lives.skew, lives.lean = (
-        priors.degrees_of_freedom,
-        priors.skew * lives.fitted_share**1.5,
-        0.0,
-    )
-    return True
+    lives.degrees_of_freedom, lives.lean = priors.degrees_of_freedom, 0.0
+    lives.skew = priors.skew * lives.fitted_share**1.5 * (c.q.segments == 0)
+    return 1.0 / squares

@@ -19,6 +19,7 @@ from crackwatch.estimators.tracking.kalman import (
     LENGTH,
     LOCAL,
     OFFSET,
+    ORIGIN,
     RATE,
     STATES,
     SURFACE,
@@ -40,11 +41,8 @@ STUCK = 4
 DORMANT = 5
 """The crack is below its threshold."""
 ACCOUNTS = 6
-RIVAL = 6
-"""The milder side of a dispute. It is carried along, and has no part in the forecast."""
-KEPT = 7
-SPARE = 7
-SIZE = 8
+SPARE = 6
+SIZE = 7
 
 _LEAST_WEIGHT = 1e-4
 """No sound account is ever ruled out: a sensor may begin to drift, or a rate to change, after years."""
@@ -97,7 +95,6 @@ def start(bank: Array, priors: Priors, depth_mm: float, sd_mm: float, log_length
     f.P[LENGTH, LENGTH], f.P[SURFACE, SURFACE] = length_sd**2, priors.surface**2
     updater.anchor(f, 0.0)
     adopt(bank, priors, SPARE)
-    bank[RIVAL].weight = 0.0
 
 
 @kernel
@@ -123,7 +120,7 @@ def likeliest(bank: Array) -> int:
 @kernel
 def run(bank: Array, drive: Drive, priors: Priors, passes: float) -> None:
     """All the times at which the rate may have stepped are merged into the filters that let it change."""
-    for i in range(KEPT - 1, -1, -1):
+    for i in range(ACCOUNTS - 1, -1, -1):
         f = bank[i]
         if f.weight > 0.0 and i != DORMANT:
             before = f.x[DEPTH]
@@ -255,23 +252,15 @@ def relocate(bank: Array, drive: Drive, priors: Priors, look: Look, blames_senso
 
 
 @kernel
-def learn_rate(bank: Array, priors: Priors, k: float, log_factor: float, variance: float) -> None:
-    """The rate has been measured to be so far from the expected one, further than any prior allows for.
-
-    A filter that knows its rate from earlier growth, and does not let it change, hardly listens. `k` is ln(ΔK/K0).
-    """
-    for i in range(SOUND):
+def loosen(bank: Array, variance: float, against_sensor: bool) -> None:
+    """The crack may be off by this much more, and the sensor by as much the other way."""
+    for i in range(ACCOUNTS):
         f = bank[i]
         if f.weight > 0.0:
-            declared = min((f.P[RATE, RATE] + 1e-12) / (priors.rate_variances[ANSWERS - 1] + 1e-12), 1.0)
-            heed = 1.0 if i & CHANGING else declared
-            f.P[CHANGE, CHANGE] += heed * (1.0 + log_factor**2)
-            kalman.clear(f.H)
-            f.H[RATE], f.H[CHANGE], f.H[TILT] = 1.0, 1.0, k
-            kalman.update(f, log_factor, variance / heed)
-            if i & CHANGING:
-                f.weight = max(f.weight, bank[i - CHANGING].weight)
-    normalise(bank, priors)
+            kalman.clear(f.PH)
+            f.PH[DEPTH], f.PH[ORIGIN] = 1.0, 1.0 / f.carry
+            f.PH[OFFSET] = -1.0 if against_sensor and i != STUCK else 0.0
+            kalman.move(f, 0.0, variance)
 
 
 @kernel

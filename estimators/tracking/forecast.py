@@ -102,9 +102,11 @@ class Forecast(Row):
 
 
 @kernel
-def believe(out: Forecast, bank: Array, drive: Drive, priors: Priors, question: Question, suspicion: float) -> None:
+def believe(
+    out: Forecast, bank: Array, drive: Drive, priors: Priors, family: scenarios.Evidence, suspicion: float
+) -> None:
     s, body = out.scenarios, drive.body
-    scenarios.weigh(s, bank, priors, question.family, suspicion)
+    scenarios.weigh(s, bank, priors, family, suspicion)
     base = bank[banks.likeliest(bank)].x[DEPTH]
     depth = depth2 = length = length2 = rate = rate2 = tilt = 0.0
     for i in range(ACCOUNTS):

@@ -32,6 +32,8 @@ class Priors(Row):
     """The part of each of those variances that a part does not share with its family."""
     power: float
     """The rate goes as the stress to this power."""
+    is_fitted: bool
+    """The law's bends were fitted to curves at one load, so an error of the stress is not taken to move them."""
     stress: float
     stress_sds: Annotated[Array, ANSWERS]
     """Of the log of K, from the stress and the geometry's formula, for each answer."""

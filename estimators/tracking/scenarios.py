@@ -30,6 +30,7 @@ class Scenarios(Row):
     rate: Annotated[Array, (ACCOUNTS, ANSWERS)]
     variance: Annotated[Array, (ACCOUNTS, ANSWERS)]
     """This and `rate` are the posterior of u."""
+    spare: Evidence
 
 
 @kernel
@@ -41,8 +42,8 @@ def _measured(priors: Priors, mean: float, variance: float) -> tuple[float, floa
 
 
 @kernel
-def witness(bank: Array, priors: Priors, out: Evidence) -> None:
-    """What this life says about u."""
+def witness(bank: Array, priors: Priors, least: float, out: Evidence) -> None:
+    """What this life says about u, if its precision is above `least`."""
     total = first = second = 0.0
     for i in range(ACCOUNTS):
         f = bank[i]
@@ -50,8 +51,8 @@ def witness(bank: Array, priors: Priors, out: Evidence) -> None:
             total, first = total + f.weight, first + f.weight * f.x[RATE]
             second += f.weight * (f.P[RATE, RATE] + f.x[RATE] ** 2)
     precision, pull = _measured(priors, first / total, second / total - (first / total) ** 2)
-    out.precision = precision if precision > 0.3 else 0.0
-    out.rate = clip(pull / precision, -3.0, 3.0) if precision > 0.3 else 0.0
+    out.precision = precision if precision > least else 0.0
+    out.rate = clip(pull / precision, -3.0, 3.0) if precision > least else 0.0
 
 
 @kernel

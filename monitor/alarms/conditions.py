@@ -4,6 +4,7 @@ import math
 
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Row, kernel
+from crackwatch.estimators.inspection.readings import Dispute
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.monitor.alarms.kinds import (
@@ -21,7 +22,7 @@ from crackwatch.monitor.forecasts.estimates import Outlook
 from crackwatch.monitor.forecasts.records import Record
 from crackwatch.monitor.tracking import reports, sensors
 from crackwatch.monitor.tracking.counters import DAY_S
-from crackwatch.monitor.tracking.findings import GATE
+from crackwatch.monitor.tracking.disputes import GATE
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
 from crackwatch.monitor.tracking.state import ASSUMED, IDLE, JUMPED, NEW_LIFE, STUCK, UNCONFIRMED, State
@@ -47,11 +48,7 @@ class Verdict(Row):
     awaits: bool
     """A reading or a count waits to be confirmed."""
     witness: Evidence
-    of_length: bool
-    found_nothing: bool
-    new_mm: float
-    believed_mm: float
-    """The two sides of a dispute; 0 if there is none."""
+    dispute: Dispute
 
 
 @kernel
@@ -133,7 +130,9 @@ def judge(s: State, setup: Setup, o: Outlook, e: Report, r: Record, v: Verdict) 
     if sensor.trust == UNCONFIRMED or e.bits & reports.UNSETTLED != 0:
         raises = 0
     leapt = e.bits & reports.LEAPT != 0 and e.bits & reports.UNSETTLED == 0
-    raises |= FAULT * (sensor.status >= STUCK) | DOUBTFUL * (s.findings.disputed or s.damage.absurd_loads > 0 or leapt)
+    raises |= FAULT * (sensor.status >= STUCK) | DOUBTFUL * (
+        s.findings.dispute.is_open or s.damage.absurd_loads > 0 or leapt
+    )
     if s.evidence == NEW_LIFE:
         stays = 0
     elif s.evidence == IDLE and e.bits & reports.REJUDGE == 0:  # a machine that stands gives no reason to clear
@@ -141,6 +140,4 @@ def judge(s: State, setup: Setup, o: Outlook, e: Report, r: Record, v: Verdict) 
     v.raises, v.clears = raises, _ALL & ~(SILENCES | raises | stays)
     if e.bits & reports.EARLY != 0:
         v.raises &= FAULT | DOUBTFUL
-    found = s.findings
-    v.of_length, v.found_nothing = found.of_length, found.found_nothing
-    v.new_mm, v.believed_mm = found.new_mm * found.disputed, found.believed_mm * found.disputed
+    v.dispute = s.findings.dispute

@@ -62,15 +62,15 @@ def life_in_words(estimate: dict[str, Any]) -> str:
 
 
 def _doubt(estimate: dict[str, Any], verdict: "Verdict") -> str:
-    if not verdict.believed_mm:
+    if not (dispute := verdict.dispute).is_open:
         about = (records.WARNINGS[records.COUNT_DOUBTED], records.WARNINGS[records.LOAD_DOUBTED])
         return f"{next((text for text in about if text in estimate['warnings']), about[0])}. Check the gateway."
-    what = "a length" if verdict.of_length else "a crack"
-    new = f"{what} of {verdict.new_mm:.3g} mm was measured"
-    if verdict.found_nothing:
-        new = f"an inspection that finds {verdict.new_mm:.3g} mm found nothing"
+    what = "a length" if dispute.of_length else "a crack"
+    new = f"{what} of {dispute.new_mm:.3g} mm was measured"
+    if dispute.found_nothing:
+        new = f"an inspection that finds {dispute.new_mm:.3g} mm found nothing"
     return (
-        f"{new}, but the earlier records lead to {verdict.believed_mm:.3g} mm. The forecast follows the larger. "
+        f"{new}, but the earlier records lead to {dispute.believed_mm:.3g} mm. The forecast follows the larger. "
         "Check their sizes and dates, and correct or void the wrong one; or measure again."
     )
 

@@ -13,11 +13,11 @@ from crackwatch.estimators.tracking.kalman import DEPTH, RATE
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.path import CELLS
 from crackwatch.estimators.tracking.scenarios import Evidence
-from crackwatch.monitor.forecasts import records, unmeasured
+from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.forecasts.records import Record
-from crackwatch.monitor.forecasts.unmeasured import Room
-from crackwatch.monitor.tracking import reports, spectrum, usage
+from crackwatch.monitor.tracking import inspected, reports, spectrum, usage
 from crackwatch.monitor.tracking.counters import DAY_S
+from crackwatch.monitor.tracking.inspected import Room
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
 from crackwatch.monitor.tracking.state import UNCONFIRMED, UNREAD, State
@@ -71,7 +71,8 @@ def _warnings(s: State, setup: Setup, drive: Drive, out: Forecast, e: Report) ->
     then = math.exp(trace.log_length[CELLS]) if body.two_points else now * critical / depth
     flags = setup.assumed | s.damage.warnings | records.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
     flags |= records.OUTSIDE_GEOMETRY * (not (is_valid(body, depth, now) and is_valid(body, critical, then)))
-    flags |= records.DISPUTED * s.findings.disputed | records.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
+    flags |= records.SET_ASIDE * s.findings.set_aside
+    flags |= records.DISPUTED * s.findings.dispute.is_open | records.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
     flags |= records.LOAD_OVERDUE * (s.sensor.blind and e.bits & reports.METERED != 0)
     for end in range(2 if setup.lowest_k > 0.0 else 0):
         unit = intensity(body, drive.tables, critical if end else depth, then if end else now, drive.loading.bending)[0]
@@ -80,6 +81,36 @@ def _warnings(s: State, setup: Setup, drive: Drive, out: Forecast, e: Report) ->
             k > setup.highest_k * _RANGE_SLACK if end else k * _RANGE_SLACK < setup.lowest_k
         )
     return flags
+
+
+@kernel
+def _by_posterior(s: State, setup: Setup, drive: Drive, room: Room, is_rough: bool, o: Outlook) -> bool:
+    """Its answer may be for a little less damage than has been done. The life is shortened by the rest."""
+    q, lives = room.work.question, o.forecast.life
+    q.family = o.question.family
+    if not inspected.foresee(s, setup, drive, room, is_rough):
+        return False
+    cycles = (s.unseen.loads.recent.drive - q.damage) / inspected.damage_of(setup, drive)
+    for i in range(lives.terms):
+        lives.shift[i] = min(cycles, life.NEVER)
+    o.noticed = q.stands
+    lives.stands = o.noticed and cycles > 0.0 and q.demand.peak <= q.borne.peak
+    return True
+
+
+@kernel
+def _by_filters(s: State, setup: Setup, bank: Array, drive: Drive, groups: Array, asked: Asked, o: Outlook) -> None:
+    out, q, met = o.forecast, o.question, s.damage.peak * asked.load_factor
+    q.growth_chance = s.damage.growth_chance if s.damage.growth_chance > 0.0 else 1.0
+    q.measured, q.straight_within = s.sensor.trust != UNREAD, 0.03 if asked.far_tails else 0.3
+    q.peak_is_routine = not setup.peak > met and met <= (s.damage.peak if s.sensor.readings else s.damage.borne_peak)
+    out.life.stands = False
+    forecast.believe(out, bank, drive, setup.priors, q.family, _suspicion(s, bank))
+    forecast.foresee(out, groups, bank, drive, setup.priors, q)
+    o.noticed = inspected.is_noticed(setup, out.ending.mode)
+    # A sensor may go with its part. And a crack that is critical under a load to come has not failed yet.
+    has_borne = out.ending.peak <= max(setup.peak if setup.peak > 0.0 else 0.0, s.unseen.peak)
+    out.life.stands = o.noticed and s.sensor.trust == UNREAD and has_borne and asked.to_mm == math.inf
 
 
 @kernel
@@ -106,32 +137,17 @@ def estimate(
     known = q.family.precision = asked.family.precision + s.earlier_lives.precision
     pull = asked.family.precision * asked.family.rate + s.earlier_lives.precision * s.earlier_lives.rate
     q.family.rate = pull / known if known > 0.0 else 0.0
-    q.growth_chance = s.damage.growth_chance if s.damage.growth_chance > 0.0 else 1.0
-    q.measured, q.straight_within = s.sensor.trust != UNREAD, 0.03 if asked.far_tails else 0.3
-    ending, met = out.ending, s.damage.peak * asked.load_factor
-    borne = s.damage.peak if s.sensor.readings else s.damage.borne_peak
-    q.peak_is_routine = not setup.peak > met and met <= borne
-    ending.peak, ending.bending = (setup.peak, setup.peak_bending) if setup.peak > met else (met, s.damage.peak_bending)
-    ending.limit_mm = min(setup.body.longest_mm, asked.to_mm)
-    b, moments, lives = out.belief, s.damage.ldcl, out.life
-    exact = unmeasured.applies(s, setup, e) and unmeasured.foresee(
-        s, setup, bank[banks.SPARE], drive, room, q.family, out
-    )
-    if not exact:
-        forecast.believe(out, bank, drive, priors, q, _suspicion(s, bank))
-        forecast.foresee(out, groups, bank, drive, priors, q)
-    o.noticed = unmeasured.is_noticed(setup, ending.mode) and not s.unseen.failed
-    # A filter's crack may also be critical under a load that is yet to come. That is no failure that it could rule out.
-    lives.stands = (
-        o.noticed
-        and not exact
-        and s.sensor.readings == 0
-        and ending.peak <= max(setup.peak if setup.peak > 0.0 else 0.0, s.unseen.peak)
-        and asked.to_mm == math.inf
-    )
+    b, moments, lives, ending = out.belief, s.damage.ldcl, out.life, out.ending
+    inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
+    is_rough = e.bits & reports.OVERTAKEN != 0 and not setup.has_family  # a family has had the full sample laid
+    if not (inspected.serves(s, setup, e) and _by_posterior(s, setup, drive, room, is_rough, o)):
+        room.work.answered = math.nan
+        inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
+        _by_filters(s, setup, bank, drive, groups, asked, o)
     if s.unseen.failed:
         lives.terms, lives.grows, b.depth_mm = 0, 1.0, max(b.depth_mm, ending.critical_mm)
         life.add(lives, 1.0, life.FAILED, 0.0, 0.0)
+        o.noticed, lives.stands, room.work.answered = False, False, math.nan
     o.loaded = loading.load > 0.0 or recent.recent.cycles > 0.0 or b.depth_mm >= ending.critical_mm
     o.cycles_variance = spectrum.future_variance(recent) * mixed
     o.per_hour = usage.per_hour(s.usage, recent.recent.drive / recent.recent.cycles if mixed else 0.0, e.per_hour)
@@ -159,8 +175,6 @@ def estimate(
     r.ldcl_mm, r.tau, r.sigma_z = moments.mean_mm, math.log(moments.mean_mm / moments.start_mm), math.sqrt(moments.zz)
     r.rate_factor = math.exp(min(b.log_rate + b.tilt * out.path.law.k[0], 30.0))
     r.warnings = _warnings(s, setup, drive, out, e)
-    for i in range(0 if exact else s.unseen.findings):
-        r.warnings |= records.PROOF_UNUSED * (room.findings[i].borne.peak > 0.0)
 
 
 @kernel

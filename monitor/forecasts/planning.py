@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from crackwatch.estimators.compiled import Array
-from crackwatch.estimators.tracking.detection import miss_probability
+from crackwatch.estimators.inspection.detection import miss_probability
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.forecasts.prospect import Prospect, Remaining
 from crackwatch.monitor.settings import Part, methods

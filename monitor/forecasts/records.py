@@ -19,7 +19,6 @@ from crackwatch.monitor.times import moment_of
 
 Single = Annotated[float, "<f4"]
 Byte = Annotated[int, "u1"]
-Bits = Annotated[int, "<u2"]
 
 
 class Record(Row):
@@ -28,8 +27,8 @@ class Record(Row):
     time: float
     cycles: float
     readings: Annotated[int, "<u4"]
-    alarm: Bits
-    warnings: Bits
+    alarm: Annotated[int, "<u2"]
+    warnings: Annotated[int, "<u4"]
     sensor: Byte
     mode: Byte
     from_stress: Byte
@@ -69,7 +68,7 @@ DTYPE = Record.dtype()
 SIZE = DTYPE.itemsize
 _NAMES = DTYPE.names or ()
 _SINGLES = _NAMES[_NAMES.index("crack_mm") :]
-_HEAD = struct.Struct(f"<ddIHH6B{4 * len(_SINGLES)}x")
+_HEAD = struct.Struct(f"<ddIHI6B{4 * len(_SINGLES)}x")
 _DECIMALS = struct.Struct(f"{len(_SINGLES)}d")
 _TAIL = np.dtype((np.record, [("head", "u1", SIZE - 4 * len(_SINGLES)), ("singles", "<f4", len(_SINGLES))]))
 _FORMAT_0001 = np.dtype(
@@ -80,13 +79,14 @@ _FORMAT_0001 = np.dtype(
     ]
 )
 
-_FORMAT_0002 = np.dtype([(name, DTYPE[name]) for name in _NAMES[: _NAMES.index("annual")]])
-_OLDER = {older.itemsize: older for older in (_FORMAT_0001, _FORMAT_0002)}
+_NARROW_WARNINGS = np.dtype([(name, "<u2" if name == "warnings" else DTYPE[name]) for name in _NAMES])
+_FORMAT_0002 = np.dtype([(name, _NARROW_WARNINGS[name]) for name in _NAMES[: _NAMES.index("annual")]])
+_OLDER = {older.itemsize: older for older in (_FORMAT_0001, _FORMAT_0002, _NARROW_WARNINGS)}
 
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
 OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4, 8, 16
 DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE, RENUMBERED = 32, 64, 128, 256, 512
-UNKNOWN_METHOD, PROOF_UNUSED = 8192, 16384
+UNKNOWN_METHOD, PROOF_UNUSED, SET_ASIDE = 8192, 16384, 65536
 WARNINGS = {
     OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
     OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
@@ -99,7 +99,8 @@ WARNINGS = {
     LOAD_OVERDUE: "no cycles have been reported for long, so the crack is followed by its readings alone",
     RENUMBERED: "seq has leapt further than the time allows; it is taken as a new numbering, with no messages lost",
     UNKNOWN_METHOD: "an inspection names a method that is not under [methods], so only its sizes count",
-    PROOF_UNUSED: "a proof test earns no credit once a filter follows the crack, as after exact measurements",
+    PROOF_UNUSED: "a proof test earns no credit while a sensor follows the crack",
+    SET_ASIDE: "later inspections have shown one record to be a slip, so it does not count; correct or void it",
     **assumptions.SENTENCES,
 }
 SURE_TO_GROW = 0.999

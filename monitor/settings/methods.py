@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 from msgspec.structs import asdict
 
+from crackwatch.estimators.inspection.detection import detectable_mm
 from crackwatch.monitor.errors import NotFound, quoted, suggestion
 
 Deviation = Annotated[float, Meta(ge=0, le=1e4)]
@@ -27,6 +28,7 @@ _CONDITIONS = {"-good": Method(0.40, 1.43), "": Method(0.45, 0.90), "-poor": Met
 BUILT_IN = {
     name + end: method for name in ("magnetic-particles", "eddy-current", "acfm") for end, method in _CONDITIONS.items()
 }
+_STEEP = 4.0
 _SHORT = {"mt": "magnetic-particles", "mpi": "magnetic-particles", "et": "eddy-current", "ec": "eddy-current"}
 
 
@@ -41,7 +43,7 @@ def named(name: str, configured: Mapping[str, Method]) -> Method | None:
 
 def of_detectable(size_mm: float) -> Method:
     """The curve of a record that gives only the depth which is found nine times in ten."""
-    return Method(size_mm / 9**0.25, 4.0)
+    return Method(size_mm / detectable_mm(1.0, _STEEP), _STEEP)
 
 
 def entries(configured: Mapping[str, Method], name: str | None = None) -> list[dict[str, Any]]:
@@ -51,7 +53,7 @@ def entries(configured: Mapping[str, Method], name: str | None = None) -> list[d
         raise NotFound(f"there is no method {quoted(name)}. {suggestion(name, known)}")
     wanted = name and (spelled(name) if spelled(name) in known else _SHORT[spelled(name)])
     return [
-        {"name": key, **asdict(m), "found_90_mm": round(m.found_half_mm * 9 ** (1 / m.slope), 3)}
+        {"name": key, **asdict(m), "found_90_mm": round(detectable_mm(m.found_half_mm, m.slope), 3)}
         | {"source": "the config" if key in configured else _SOURCE}
         for key, m in known.items()
         if wanted in (None, key)

@@ -47,6 +47,13 @@ def renew(s: State) -> None:
 
 
 @kernel
+def restart_ldcl(s: State, bank: Array, drive: Drive, crack_mm: float, sd_mm: float) -> None:
+    d = s.damage
+    d.zone_end_mm += crack_mm - d.ldcl.mean_mm
+    ldcl.restart(d.ldcl, crack_mm, sd_mm, updater.half_length(bank[banks.likeliest(bank)], drive))
+
+
+@kernel
 def _change_level(s: State, setup: Setup, announced: bool) -> None:
     d = s.damage
     span = d.stress + d.pressure_stress + d.bending
@@ -151,13 +158,16 @@ def _meet_threshold(s: State, setup: Setup, bank: Array, drive: Drive) -> None:
 
 
 @kernel
-def _run(s: State, setup: Setup, bank: Array, drive: Drive, passes: float, sums: Sums, guessed: bool) -> None:
+def _run(s: State, setup: Setup, bank: Array, drive: Drive, passes: float, sums: Sums, guessed: bool) -> float:
+    """Returns the share of their damage that retardation has left the cycles."""
     d, priors, loading = s.damage, setup.priors, drive.loading
     moments, f = d.ldcl, bank[banks.likeliest(bank)]
     before, mean_before = f.x[DEPTH], moments.mean_mm
     # The plastic zone is laid out along the LDCL mean, which no sensor moves.
-    loading.threshold_scale, loading.yield_mpa, loading.retardation = 1.0, setup.yield_mpa, setup.retardation
-    loading.zone_end_mm = d.zone_end_mm
+    loading.threshold_scale, loading.yield_mpa = 1.0, 0.0
+    is_retarded = setup.yield_mpa > 0.0 and d.zone_end_mm > mean_before
+    free_mm = grow(drive, mean_before, moments.half_length_mm, passes * is_retarded, priors.stop_mm)[0] - mean_before
+    loading.yield_mpa, loading.retardation, loading.zone_end_mm = setup.yield_mpa, setup.retardation, d.zone_end_mm
     moments.mean_mm, moments.half_length_mm = grow(drive, mean_before, moments.half_length_mm, passes, priors.stop_mm)
     ldcl.advance(moments, math.log(moments.mean_mm / mean_before), _ldcl_q(setup, drive.tables, loading.load))
 
@@ -175,13 +185,23 @@ def _run(s: State, setup: Setup, bank: Array, drive: Drive, passes: float, sums:
     grown, share = f.x[DEPTH] - before, life_share(priors, before, f.x[DEPTH])
     if guessed:
         moments.zz += (_LOST_SD * math.log(f.x[DEPTH] / before)) ** 2
-        for i in range(banks.KEPT):
+        for i in range(banks.ACCOUNTS):
             bank[i].P[DEPTH, DEPTH] += (_LOST_SD * grown) ** 2
     sensor = s.sensor
     sensor.expected_mm, sensor.life_share = sensor.expected_mm + grown, sensor.life_share + share
     sensor.law_years += share * math.exp(-max(f.x[RATE], -3.0))
     s.evidence = max(s.evidence, RUNNING)
     spectrum.remember(s.spectrum, sums, math.log(f.x[DEPTH] / before))
+    return (moments.mean_mm - mean_before) / free_mm if free_mm > 0.0 else 1.0
+
+
+@kernel
+def _bear(s: State, drive: Drive, is_mixture: bool) -> None:
+    d = s.damage
+    peak = 0.0 if is_mixture else (d.stress + d.pressure_stress + d.bending) / (1.0 - d.ratio)
+    for i in range(len(drive.levels) * is_mixture):
+        peak = max(peak, drive.levels[i].peak * (drive.levels[i].count > 0.0))
+    unseen.bear(s.unseen, peak, drive.loading.bending)
 
 
 @kernel
@@ -220,12 +240,13 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
             spectrum.change_to_mixture(recent)
         else:
             sums.cycles = passes
-        _run(s, setup, bank, drive, passes, sums, guessed)
-        unseen.add_cycles(s, sums, len(drive.levels) > 1 or (own == 1 and mixture))
+        share = _run(s, setup, bank, drive, passes, sums, guessed)
+        unseen.add_cycles(s, sums, share, len(drive.levels) > 1 or (own == 1 and mixture))
+        if own or recent.steady:
+            _bear(s, drive, own == 1 and mixture)
         cycles, drive_sum = cycles + sums.cycles, drive_sum + sums.drive
         if own and mixture:
             spectrum.hold_mixture(recent, power)
-    if reported and e.kind <= STRESS:
-        unseen.count_report(s, e.time)
+    s.unseen.reports += reported and e.kind <= STRESS
     if reported:
         usage.record(s.usage, e.time, e.bits & reports.TIMED != 0, cycles, drive_sum, not recent.steady)

@@ -8,14 +8,15 @@ from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.alarms import conditions
 from crackwatch.monitor.alarms.latch import Latch, latch
-from crackwatch.monitor.forecasts import estimates, unmeasured
+from crackwatch.monitor.forecasts import estimates
 from crackwatch.monitor.forecasts.estimates import STALE_S, Asked, Outlook
-from crackwatch.monitor.tracking import damage, odometer, repairs, reports, state, step
+from crackwatch.monitor.tracking import damage, inspected, odometer, repairs, reports, state, step
 from crackwatch.monitor.tracking.odometer import Odometer
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.spectrum import Sums
 
 SOUND, SPOILT_BY_NOW = -1, -2
+_HISTORY_S = 30 * 86400.0
 
 
 class Task(Row):
@@ -52,7 +53,7 @@ class Work(Row):
     asked: Asked
     present: Report
     latch: Latch
-    unmeasured: unmeasured.Work
+    inspected: inspected.Work
     outlook: Outlook
     """That of the last report stays, for a plan to read."""
 
@@ -104,7 +105,7 @@ def run(
     Returns SOUND, or stops at the first report that spoils a state. That one is marked `SKIP` for the next try.
     """
     work, s = works[0], one_state[0]
-    room = unmeasured.Room(work.unmeasured, paths, points, past_levels, findings)
+    room = inspected.Room(work.inspected, paths, points, past_levels, findings, work.outlook.forecast)
     state_at = first = made = kept_end = checkpoint = 0
     for j in range(count):
         task, setup, result, present = tasks[j], setups[j], results[j], work.present
@@ -128,8 +129,10 @@ def run(
                 odometer.look(s.odometer, setup, e)
             else:
                 odometer.read(s.odometer, setup, e)
+            if i + 1 < task.reports and all_reports[first + i + 1].sent - e.sent > _HISTORY_S:
+                e.bits |= reports.OVERTAKEN
             if e.bits & reports.SKIP == 0:
-                step.step(s, setup, bank, spare, work.sums, work.look, verdict.witness, levels, findings, e)
+                step.step(s, setup, bank, spare, room, work.sums, work.look, verdict.witness, levels, e)
                 if not step.is_sound(s, bank):
                     e.bits |= reports.SKIP
                     task.now_bits |= reports.SKIP * (i == task.reports)

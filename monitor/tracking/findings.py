@@ -1,199 +1,130 @@
-"""Measurements that cannot wait for a second opinion: inspections, and readings that come seldom.
-
-One that no account of the part can explain begins a dispute. The filters then follow the larger crack, and a rival
-filter carries the smaller one. The next measurement settles it, or a person does, by correcting the record.
-"""
+"""Inspections and proof tests of a part with no working sensor. The posterior takes them, and the filters follow it."""
 
 import math
 
-from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.inspection import readings
+from crackwatch.estimators.inspection.case import ERRATIC, Finding, is_sized
+from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
+from crackwatch.estimators.inspection.readings import Trial
 from crackwatch.estimators.tracking import bank as banks
-from crackwatch.estimators.tracking import detection, kalman, updater
-from crackwatch.estimators.tracking.bank import ACCOUNTS, RIVAL, SPARE
-from crackwatch.estimators.tracking.detection import Curve
-from crackwatch.estimators.tracking.drive import Drive, speeds
-from crackwatch.estimators.tracking.kalman import DEPTH, LENGTH, OFFSET, ORIGIN
-from crackwatch.estimators.tracking.normal import clip
-from crackwatch.estimators.tracking.predictor import log_k
+from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.updater import Look
+from crackwatch.monitor.tracking import handover, inspected, unseen
+from crackwatch.monitor.tracking.inspected import Room
+from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
-from crackwatch.monitor.tracking.state import STUCK, UNREAD, State
+from crackwatch.monitor.tracking.state import State
 
-GATE = 4.5
-"""Standard deviations. An honest measurement crosses it once in 150,000 times."""
-NARROW_GATE = 3.5
-"""For measurements that come seldom."""
-MATTERS = 0.2
-"""Sizes that differ by less than this share are no dispute: the newer one is taken."""
-_GUESS_SD = 0.3
-"""Of an initial crack that the config gives with no sd, as a share of it, when the crack is first measured."""
-_GUESS_REACH = 5.0
-"""Such a guess must not pull a first inspection down, so its sd is this many times the way up to it."""
-_UNLIKELY_MISS = 0.01
-_SLOWEST_LEAP, _FASTEST_LEAP = 0.2, 30.0
-_HIDDEN = 1.5
-"""Standard deviations of growth that two measurements may hide."""
-# What became of a measurement.
-TAKEN, MOVED, SET_ASIDE = range(3)
+LENGTH_SD_SHARE = 0.03
+"""A crack's tips are hard to see: with a depth beside it, a length is known no better than this share of it."""
+_FIRST_READING_SDS = 3.0
+"""The filters take a sensor's first reading too, so the posterior takes it with this many times its error."""
 
 
 @kernel
-def restart_ldcl(s: State, bank: Array, drive: Drive, crack_mm: float, sd_mm: float) -> None:
-    d = s.damage
-    d.zone_end_mm += crack_mm - d.ldcl.mean_mm
-    ldcl.restart(d.ldcl, crack_mm, sd_mm, updater.half_length(bank[banks.likeliest(bank)], drive))
+def sd_of(setup: Setup, e: Report, of_length: bool) -> float:
+    sd = max(e.sd_mm if e.sd_mm == e.sd_mm else setup.sensor_sd_mm, 1e-4)
+    if of_length and e.length_sd_mm == e.length_sd_mm:
+        return max(e.length_sd_mm, 1e-4)
+    return math.hypot(sd, LENGTH_SD_SHARE * e.length_mm) if of_length and e.crack_mm > 0.0 and e.length_mm > 0.0 else sd
 
 
 @kernel
-def loosen(bank: Array, variance: float, against_sensor: bool) -> None:
-    """The crack may be off by this much more, and the sensor by as much the other way."""
-    for i in range(ACCOUNTS):
-        f = bank[i]
-        if f.weight > 0.0:
-            kalman.clear(f.PH)
-            f.PH[DEPTH], f.PH[ORIGIN] = 1.0, 1.0 / f.carry
-            f.PH[OFFSET] = -1.0 if against_sensor and i != banks.STUCK else 0.0
-            kalman.move(f, 0.0, variance)
+def is_measured(s: State, room: Room) -> bool:
+    measured = s.unseen.flaw.is_measured
+    for j in range(s.unseen.findings):
+        measured = measured or is_sized(room.findings[j])
+    return measured
 
 
 @kernel
-def prepare_first(s: State, setup: Setup, bank: Array) -> None:
-    """A template's initial crack must not teach the rate of a part that is first measured at another size."""
-    if s.sensor.trust == UNREAD and setup.crack_is_a_guess:
-        f = bank[banks.likeliest(bank)]
-        loosen(bank, (_GUESS_SD * f.x[ORIGIN] * f.carry) ** 2, False)
+def pass_on(s: State, setup: Setup, bank: Array, drive: Drive, room: Room) -> None:
+    """Brings the filters up to the posterior."""
+    inspected.set_demand(s, setup, room.out.ending, 1.0, math.inf)
+    q, q.family.precision = room.work.question, 0.0
+    if inspected.foresee(s, setup, drive, room, False):
+        handover.to_filters(bank, setup, room.work.moments, q)
 
 
 @kernel
-def leap_factor(bank: Array, drive: Drive, setup: Setup, look: Look) -> float:
-    """How many times as fast the crack would have had to grow, since it was last measured, to get there."""
-    f = bank[banks.likeliest(bank)]
-    if f.span < 0.003 * f.x[DEPTH]:
-        return 1.0
-    depth = f.x[DEPTH] * look.size_mm / updater.size_of(f, drive, look.of_length)
-    distance = updater.walk(f, drive, setup.priors, max(depth, updater.SHORTEST_MM))[0]
-    return clip(1.0 + (distance - f.overrun) / f.span, _SLOWEST_LEAP, _FASTEST_LEAP)
+def take(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Report) -> bool:
+    """Returns whether the forecast follows it."""
+    u, dispute = s.unseen, s.findings.dispute
+    if s.sensor.readings > 0 and not u.serves:
+        room.work.answered = math.nan
+        handover.from_filters(s, setup, bank, drive, room.out)
+    unseen.add_finding(u, room.findings, e, sd_of(setup, e, False), sd_of(setup, e, True))
+    if not is_measured(s, room):
+        _doubt_flaw(s, setup, e)
+        if setup.has_family:
+            pass_on(s, setup, bank, drive, room)
+        return False
+    if u.findings > 1 and dispute.found_nothing and not u.flaw.is_measured and dispute.believed_mm == u.flaw.depth_mm:
+        dispute.is_open = False  # a size outranks the config
+    inspected.choose(s, setup, drive, room)
+    is_followed, s.findings.by_inspection = u.reading.skip != u.findings - 1, True
+    if is_followed and is_sized(room.findings[u.findings - 1]):
+        _place(setup, bank, room.work.trials.kept, room.findings[u.findings - 1])
+    if u.reading.skip >= 0 and not dispute.is_open:
+        s.findings.set_aside = True
+        unseen.remove(u, room.findings, u.reading.skip)
+    if u.reading.begins > 0 and not dispute.is_open:  # nothing before it counts any more
+        u.flaw = room.work.question.flaw
+        for _ in range(u.reading.begins + 1):
+            unseen.remove(u, room.findings, 0)
+    if setup.has_family or s.sensor.readings > 0:
+        pass_on(s, setup, bank, drive, room)
+    return is_followed
 
 
 @kernel
-def _learn_slowness(bank: Array, drive: Drive, setup: Setup, look: Look) -> None:
-    """The crack has grown far less than the law says, so the growth between the two measurements gives its rate.
+def _place(setup: Setup, bank: Array, fitted: Trial, f: Finding) -> None:
+    """Puts the filters where the crack was measured. They give the forecast if the posterior has no such crack."""
+    depth_mm, length_mm = f.depth_mm or fitted.depth_mm, f.length_mm or fitted.length_mm
+    log_length = math.log(length_mm / setup.body.length_factor) if setup.body.two_points else 0.0
+    sd_mm = f.depth_sd_mm * (1.0 if f.depth_mm else depth_mm / length_mm)
+    banks.start(bank, setup.priors, depth_mm, sd_mm, log_length, setup.length_log_sd)
 
-    Growth that is lost in their errors is taken to be as large as they could hide.
+
+@kernel
+def _doubt_flaw(s: State, setup: Setup, e: Report) -> None:
+    """An inspection that should have found even a small case of the config's initial crack."""
+    flaw, dispute, curve = s.unseen.flaw, s.findings.dispute, e.curve
+    small_mm = flaw.depth_mm * math.exp(-2.0 * flaw.depth_sd_mm / flaw.depth_mm)
+    is_by_depth = curve.half_mm > 0.0 and not curve.of_length
+    if is_by_depth and miss_probability(small_mm, curve.half_mm, curve.slope) < readings.UNLIKELY_MISS:
+        dispute.is_open, dispute.of_length, dispute.found_nothing = True, False, True
+        dispute.new_mm, dispute.believed_mm = detectable_mm(curve.half_mm, curve.slope), flaw.depth_mm
+        s.findings.by_inspection = True
+
+
+@kernel
+def begin_sensor(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Report) -> None:
+    """Before the first reading of a crack that was never measured. No filter can hold that belief without a size."""
+    u, dispute = s.unseen, s.findings.dispute
+    sds = _FIRST_READING_SDS * sd_of(setup, e, False), _FIRST_READING_SDS * sd_of(setup, e, True)
+    unseen.add_finding(u, room.findings, e, sds[0], sds[1])
+    dispute.is_open = False
+    inspected.choose(s, setup, drive, room)
+    if dispute.is_open or not room.work.trials.kept.is_usual:  # it may be a spike, of which the filters are wary
+        findings = u.findings - 1
+        unseen.forget(u)
+        u.serves, u.findings, dispute.is_open = True, findings, False
+    pass_on(s, setup, bank, drive, room)
+
+
+@kernel
+def follow_reading(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, seldom: bool) -> None:
+    """The filters hold back a reading, and no other will come soon. Until one does, it is the posterior's one finding.
+
+    If readings come often, no growth can have led to it, so the forecast starts from it.
     """
-    f, priors = bank[banks.likeliest(bank)], setup.priors
-    origin, per_mm = min(f.x[ORIGIN], f.x[DEPTH]), updater.size_of(f, drive, look.of_length) / f.x[DEPTH]
-    seen = look.size_mm / per_mm - origin
-    variance = look.variance / per_mm**2 + f.P[ORIGIN, ORIGIN] + min(seen, 0.0) ** 2
-    grown = math.sqrt(max(seen, 0.0) ** 2 + _HIDDEN**2 * variance)
-    midway = math.sqrt(1.0 + grown / origin)
-    then, _, delta_k = speeds(drive, min(origin * midway, priors.cap_mm), math.exp(f.origin_length) * midway)
-    factor = grown / then * speeds(drive, min(f.x[DEPTH], priors.cap_mm), math.exp(f.x[LENGTH]))[0] / f.span
-    if not 0.0 < factor < 1.0:
-        return
-    for i in range(ACCOUNTS):  # the shape that the law foresaw has not come about either
-        g = bank[i]
-        if g.weight > 0.0:
-            kalman.reset(g, DEPTH, min(g.x[ORIGIN], g.x[DEPTH]), g.P[ORIGIN, ORIGIN])
-            kalman.reset(g, LENGTH, g.origin_length, min(g.P[LENGTH, LENGTH], setup.length_log_sd**2))
-    banks.learn_rate(bank, priors, log_k(priors, delta_k), math.log(factor), variance / grown**2 + priors.local**2)
-
-
-@kernel
-def _open(s: State, bank: Array, look: Look, believed_mm: float, found_nothing: bool) -> None:
-    n = s.findings
-    n.by_inspection = not look.by_sensor or (n.disputed and n.by_inspection)
-    n.disputed, n.of_length, n.found_nothing = True, look.of_length, found_nothing
-    n.new_mm, n.believed_mm = look.size_mm, believed_mm
-    kalman.copy(bank[banks.likeliest(bank)], bank[RIVAL])
-    bank[RIVAL].weight = 0.0 if found_nothing else 1.0
-
-
-@kernel
-def settle(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> bool:
-    """Ends a dispute if this measurement sides with either account. Returns whether the rival has won."""
-    n = s.findings
-    if not n.disputed or (n.by_inspection and look.by_sensor) or n.of_length != look.of_length:
-        return False
-    ours, rivals = banks.judge(bank, drive, setup.priors, look), math.inf
-    if bank[RIVAL].weight > 0.0:
-        rivals = updater.judge(bank[RIVAL], bank[SPARE], drive, setup.priors, look, False)
-    if min(ours, rivals) > NARROW_GATE:
-        return False
-    if rivals < ours:
-        banks.adopt(bank, setup.priors, RIVAL)
-    n.disputed, bank[RIVAL].weight = False, 0.0
-    return rivals < ours
-
-
-@kernel
-def confront(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> int:
-    """Deals with a measurement that no account explains, and that must be acted on."""
-    f = bank[banks.likeliest(bank)]
-    believed = updater.size_of(f, drive, look.of_length)
-    slow = look.size_mm < believed
-    # A crack that is smaller than expected contradicts the record only if it is smaller than it was measured to be.
-    before = believed * min(f.x[ORIGIN] / f.x[DEPTH], 1.0)
-    if look.of_length and setup.body.two_points:
-        before = believed * math.exp(min(updater.walk(f, drive, setup.priors, f.x[ORIGIN])[2], 0.0))
-    believed = believed if look.size_mm > believed else max(before, look.size_mm)
-    against_sensor = not look.by_sensor and s.sensor.readings > 0 and s.sensor.status < STUCK
-    against_sensor = against_sensor and s.sensor.of_length == look.of_length
-    impossible = not look.of_length and look.size_mm > 1.01 * setup.body.last_mm
-    matters = abs(look.size_mm - believed) > MATTERS * max(look.size_mm, believed)
-    if matters and (s.sensor.trust != UNREAD or impossible):
-        _open(s, bank, look, believed, False)
-        if look.size_mm < believed:
-            updater.relocate(bank[RIVAL], drive, look, against_sensor)
-            return SET_ASIDE
-    if s.sensor.trust != UNREAD and not against_sensor:
-        gives_depth = not (look.of_length and setup.body.two_points)
-        if slow and gives_depth and not look.by_sensor:  # a sensor that shows no growth may be stuck
-            _learn_slowness(bank, drive, setup, look)
-        else:
-            banks.doubt_rate(bank, setup.priors, leap_factor(bank, drive, setup, look))
-    banks.relocate(bank, drive, setup.priors, look, against_sensor)
-    return MOVED
-
-
-@kernel
-def measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> int:
-    """An inspection outranks a sensor: where they differ a little, the sensor is taken to be offset."""
-    settle(s, setup, bank, drive, look)
-    if not look.of_length:
-        prepare_first(s, setup, bank)
-        if s.sensor.trust == UNREAD and setup.crack_is_a_guess and setup.in_service != setup.in_service:
-            above = look.size_mm - bank[banks.likeliest(bank)].x[DEPTH]
-            loosen(bank, (_GUESS_REACH * above) ** 2 * (0.0 < above < setup.body.last_mm), False)
-        if s.sensor.readings > 0 and not s.sensor.of_length:  # many readings average out noise, but not a bias
-            loosen(bank, setup.sensor_sd_mm**2, True)
-    impossible = not look.of_length and look.size_mm > 1.01 * setup.body.last_mm
-    if banks.judge(bank, drive, setup.priors, look) > NARROW_GATE or impossible:
-        return confront(s, setup, bank, drive, look)
-    banks.absorb(bank, drive, setup.priors, look)
-    return TAKEN
-
-
-@kernel
-def find_nothing(s: State, setup: Setup, bank: Array, drive: Drive, look: Look, curve: Curve) -> int:
-    chance, f, slope = 0.0, bank[banks.likeliest(bank)], curve.slope
-    half_mm = curve.half_mm * f.x[DEPTH] / updater.size_of(f, drive, curve.of_length)
-    look.of_length, look.size_mm = False, half_mm * 9.0 ** (1.0 / slope)  # the depth that is found nine times in ten
-    for i in range(ACCOUNTS):
-        if bank[i].weight > 0.0:
-            chance += bank[i].weight * detection.if_missed(bank[i], half_mm, slope)[0]
-    measured_mm = min(f.x[ORIGIN], f.x[DEPTH]) * (s.sensor.trust != UNREAD)
-    if max(chance, detection.miss_probability(measured_mm, half_mm, slope)) < _UNLIKELY_MISS:
-        if not s.findings.disputed:  # a crack that was measured does not go away
-            _open(s, bank, look, measured_mm, True)
-        return SET_ASIDE
-    if chance < 0.1 * _UNLIKELY_MISS:  # the config's crack, or the growth since the last one, was a wrong guess
-        look.size_mm, look.variance = max(0.45 * look.size_mm, measured_mm), (0.3 * look.size_mm) ** 2
-        banks.relocate(bank, drive, setup.priors, look, False)
-        return MOVED
-    for i in range(ACCOUNTS):
-        if bank[i].weight > 0.0:
-            detection.miss(bank[i], half_mm, slope)
-    banks.normalise(bank, setup.priors)
-    return TAKEN
+    u, f, dispute = s.unseen, room.findings[0], s.findings.dispute
+    room.work.answered = math.nan
+    handover.from_filters(s, setup, bank, drive, room.out)
+    f.damage, f.depth_sd_mm, f.length_sd_mm = u.loads.recent.drive, math.sqrt(look.variance), math.sqrt(look.variance)
+    f.depth_mm, f.length_mm = look.size_mm * (not look.of_length), look.size_mm * look.of_length
+    f.curve.half_mm, f.borne.peak, u.findings, u.reading.growth = 0.0, 0.0, 1, ERRATIC * dispute.is_open
+    if not seldom or u.flaw.damage == f.damage or f.depth_mm > setup.body.longest_mm:
+        u.reading.begins = 0

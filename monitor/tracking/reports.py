@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from crackwatch.estimators import rainflow
 from crackwatch.estimators.compiled import Array, Row
-from crackwatch.estimators.tracking.detection import Curve
+from crackwatch.estimators.inspection.detection import Curve
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.monitor.history.events import HOWS, INSPECTION, PROOF, TICK, Event
 from crackwatch.monitor.settings import Part, methods
@@ -32,6 +32,8 @@ SKIP = 2048
 EARLY = 4096
 """A look at the present while newer events may be on their way. What time alone brings is not raised yet."""
 RENUMBERED, UNKNOWN_METHOD = 8192, 16384
+OVERTAKEN = 32768
+"""A much later report of the same batch follows, so its estimate is only history, and may be rough."""
 
 
 _HOWS = (None, *HOWS)

@@ -12,12 +12,13 @@ from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import kalman, updater
 from crackwatch.estimators.tracking.drive import Drive
-from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
+from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET, ORIGIN
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.updater import Look
-from crackwatch.monitor.tracking import findings, reports
+from crackwatch.monitor.tracking import damage, disputes, findings, reports, unseen
 from crackwatch.monitor.tracking.counters import DAY_S, elapsed_s
-from crackwatch.monitor.tracking.findings import GATE, SET_ASIDE
+from crackwatch.monitor.tracking.disputes import GATE, NARROW_GATE
+from crackwatch.monitor.tracking.inspected import Room
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
 from crackwatch.monitor.tracking.state import (
@@ -51,6 +52,15 @@ _INDEPENDENT_S = 7200.0
 """Errors are taken to be correlated for so long, or until the crack has grown by a quarter of the sensor's sd."""
 _SELDOM_S, _SELDOM_GROWTH = 7 * DAY_S, 0.15
 """A reading cannot wait for the next if they are so far apart, in time or as a share of the crack."""
+_GUESS_SD = 0.3
+"""Of an initial crack that the config gives with no sd, as a share of it, when the crack is first read."""
+_UNWATCHED_S, _MISSED_READINGS = 30 * DAY_S, 3.0
+
+
+@kernel
+def is_working(s: Sensor, time: float) -> bool:
+    """A sensor has ended if it is at fault, or has been silent for a month and for three of its intervals."""
+    return s.readings > 0 and s.status < STUCK and time - s.time <= max(_UNWATCHED_S, _MISSED_READINGS * s.interval_s)
 
 
 @kernel
@@ -83,7 +93,7 @@ def _pass_time(s: Sensor, e: Report) -> tuple[float, float]:
     seconds = seconds if s.time > 0.0 and seconds > 0.0 else 0.0
     s.has_clock = has_clock = e.bits & reports.TIMED != 0 or seconds >= 60.0
     years = seconds / _YEAR_S if has_clock else s.law_years * (s.readings > 1)
-    s.time, s.year, s.law_years = e.time, (s.year + years) % 1.0, 0.0
+    s.time, s.interval_s, s.year, s.law_years = e.time, seconds, (s.year + years) % 1.0, 0.0
     return seconds * has_clock, years
 
 
@@ -98,7 +108,7 @@ def _learn_noise(s: Sensor, setup: Setup, bank: Array, step: float, variance: fl
     s.noise = max(s.noise + pace * (min(step * step / expected, 9.0) - 1.0) * variance / expected, _NOISE_FLOOR)
     factor = math.exp(2.0 * max(s.noise - before, 0.0))
     if factor > 1.0:  # the readings so far were trusted too much
-        findings.loosen(bank, variance * (factor - 1.0) / min(s.readings, 10), False)
+        banks.loosen(bank, variance * (factor - 1.0) / min(s.readings, 10), False)
         s.mark_mm -= math.sqrt(variance * (factor - 1.0))
     if factor > 1.15 and s.readings <= _EARLY:
         banks.unlearn(bank, setup.priors)
@@ -186,7 +196,7 @@ def _accept(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, seco
 
 
 @kernel
-def _hold(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, residual: float) -> None:
+def _hold(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, residual: float, seldom: bool) -> None:
     s, reading, sd = state.sensor, look.size_mm, math.sqrt(look.variance)
     before, between, slack = s.suspect_residual, s.expected_mm - s.suspect_expected_mm, GATE * math.sqrt(2) * sd
     agrees = before - slack - between <= residual <= max(before + slack + 4.0 * between, 2.0 * before)
@@ -197,7 +207,7 @@ def _hold(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, res
     s.suspect_residual, s.suspect_expected_mm = residual, s.expected_mm
     s.status = s.status if s.status >= STUCK else SUSPECT
     # A crack cannot shrink. Readings below the estimate are followed only if they are above the earlier ones.
-    if s.suspects >= _AGREEING and (residual > 0.0 or reading > s.mark_mm + _PROGRESS_SD * sd):
+    if s.suspects >= _AGREEING - seldom and (residual > 0.0 or seldom or reading > s.mark_mm + _PROGRESS_SD * sd):
         # If the held readings' own slope differs from the prediction, so does the rate.
         predicted = (s.expected_mm - s.first_expected_mm) * (reading / max(reading - residual, 1e-3)) ** 1.5
         measured = reading - s.first_suspect_mm
@@ -260,7 +270,7 @@ def _is_news(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, pre
 
 
 @kernel
-def read(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: Report) -> None:
+def read(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
     s, priors, first = state.sensor, setup.priors, state.sensor.trust == UNREAD
     s.of_length = e.crack_mm != e.crack_mm
     reading, previous = e.length_mm if s.of_length else e.crack_mm, s.last_mm
@@ -279,7 +289,10 @@ def read(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: R
     slack = 3.0 * (priors.drift_mm + priors.yearly_mm + priors.daily_mm)
     if frozen > 0.0 and not _is_still_faulty(s, bank, drive, look, slack):
         state.evidence = max(state.evidence, RUNNING)
-        _weigh(state, setup, bank, drive, look, e, seconds, frozen, slack)
+        _weigh(state, setup, bank, drive, room, look, e, seconds, frozen, slack)
+        if s.suspects == 0 and s.status < STUCK:
+            unseen.forget(state.unseen)
+            state.findings.dispute.is_open &= state.findings.by_inspection
     s.read_at_mm = s.expected_mm
     # The yardstick for `fast_growth` starts where the crack proves to be, if the config had it elsewhere.
     s.misplaced = s.misplaced or (
@@ -288,7 +301,7 @@ def read(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: R
     if s.misplaced and s.trust >= ASSUMED:
         f, moments = bank[banks.likeliest(bank)], state.damage.ldcl
         if abs(ldcl.excess(moments, f.x[DEPTH], declared)) > 1.5:
-            findings.restart_ldcl(state, bank, drive, f.x[DEPTH], max(math.sqrt(f.P[DEPTH, DEPTH]), declared))
+            damage.restart_ldcl(state, bank, drive, f.x[DEPTH], max(math.sqrt(f.P[DEPTH, DEPTH]), declared))
         s.misplaced = False
 
 
@@ -298,6 +311,7 @@ def _weigh(
     setup: Setup,
     bank: Array,
     drive: Drive,
+    room: Room,
     look: Look,
     e: Report,
     seconds: float,
@@ -312,14 +326,14 @@ def _weigh(
     s.blind = blind or (s.blind and overdue)
     if s.blind and s.trust != UNREAD:
         bank[banks.STUCK].weight = 0.0
-        findings.loosen(bank, variance, False)
+        banks.loosen(bank, variance, False)
     f = bank[banks.likeliest(bank)]
-    if not s.of_length and max(f.span, 0.5 * abs(reading - f.x[DEPTH])) ** 2 > variance:
-        findings.prepare_first(state, setup, bank)
+    # A template's initial crack must not teach the rate of a part that is first read at another size.
+    is_guess = s.trust == UNREAD and setup.crack_is_a_guess and not s.of_length
+    if is_guess and max(f.span, 0.5 * abs(reading - f.x[DEPTH])) ** 2 > variance:
+        banks.loosen(bank, (_GUESS_SD * f.x[ORIGIN] * f.carry) ** 2, False)
     seldom = s.status < STUCK and (seconds >= _SELDOM_S or s.last_growth_mm > _SELDOM_GROWTH * f.x[DEPTH])
     look.patient = not seldom
-    if findings.settle(state, setup, bank, drive, look):
-        forget(s)
     score, f = banks.judge(bank, drive, priors, look), bank[banks.likeliest(bank)]
     # Neither growth with no cycles, nor a sensor that has stopped, nor a gauge's steps are noise.
     stuck = bank[banks.STUCK]
@@ -335,7 +349,7 @@ def _weigh(
     s.used_mm = reading
     behind = s.trust == FIRM and reading < s.mark_mm - 6.0 * math.sqrt(variance) - slack - 1.5 * setup.step_mm
     s.behind = s.behind + 1 if behind else 0
-    gate = 3.0 if s.trust == UNREAD else findings.NARROW_GATE if seldom and f.residual > 0.0 else GATE
+    gate = 3.0 if s.trust == UNREAD else NARROW_GATE if seldom and f.residual > 0.0 else GATE
     if s.behind >= _FAULTY_RUN:
         _fail(s, setup, bank, BACKWARDS, reading)
     elif score <= gate or (seldom and stuck.weight > 0.0 and stuck.score <= gate):
@@ -343,38 +357,35 @@ def _weigh(
         s.unused_s = 0.0
     elif s.trust != FIRM:
         _start_at(state, setup, bank, drive, look)
-    elif seldom:
-        act_on(state, setup, bank, drive, look)
     else:
-        _hold(state, setup, bank, drive, look, reading - updater.expect(f, drive, look, False))
+        _hold(state, setup, bank, drive, look, reading - updater.expect(f, drive, look, False), seldom)
+        if seldom and s.suspects > 0 and s.status < STUCK:
+            _act_on(state, setup, bank, drive, room, look, True)
     s.blind = s.blind or (overdue and s.status == JUMPED)
 
 
 @kernel
-def act_on(state: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> None:
-    """For a reading that no account explains, and that no other will soon confirm."""
-    s = state.sensor
-    if findings.confront(state, setup, bank, drive, look) == SET_ASIDE:
-        s.status, s.suspects = SUSPECT, 0
-    else:
-        forget(s)
-        s.status = JUMPED
+def _act_on(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, seldom: bool) -> None:
+    """For a reading that is held back, and that no other will soon confirm."""
+    disputes.confront(state, setup, bank, drive, look)
+    if state.sensor.suspect_residual > 0.0:
+        findings.follow_reading(state, setup, bank, drive, room, look, seldom)
+        state.sensor.status = JUMPED
 
 
 @kernel
 def awaits_confirmation(s: Sensor) -> bool:
-    return s.trust == UNCONFIRMED or (s.suspects > 0 and s.suspect_residual > 0.0 and s.status < STUCK)
+    return s.trust == UNCONFIRMED or (s.suspects > 0 and s.suspect_residual > 0.0 and s.status < JUMPED)
 
 
 @kernel
-def confirm(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: Report) -> None:
+def confirm(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
     """Nothing has contradicted a doubtful reading in time. A part that breaks may take its sensor along."""
     s = state.sensor
     if s.trust == UNCONFIRMED:
         s.trust, s.misplaced, f = ASSUMED, False, bank[banks.likeliest(bank)]
-        findings.restart_ldcl(state, bank, drive, f.x[DEPTH], math.sqrt(f.P[DEPTH, DEPTH]))
+        damage.restart_ldcl(state, bank, drive, f.x[DEPTH], math.sqrt(f.P[DEPTH, DEPTH]))
     elif awaits_confirmation(s):
         describe(s, look, e)
         look.size_mm, look.variance = s.last_mm, setup.sensor_sd_mm**2
-        act_on(state, setup, bank, drive, look)
-        s.trust = s.trust if state.findings.disputed else ASSUMED
+        _act_on(state, setup, bank, drive, room, look, False)

@@ -140,7 +140,10 @@ def _priors(part: Part, p: Priors) -> None:
     p.power = power = 3.0 if part.loadless else part.exponent
     p.rate, p.local, p.local_length_mm, p.white = scatter.rate, scatter.local, scatter.local_length_mm, scatter.white
     p.pivot, p.trend, p.stretch, p.skew = part.pivot, scatter.trend, scatter.stretch, scatter.skew
-    p.degrees_of_freedom = scatter.degrees_of_freedom
+    p.degrees_of_freedom, p.is_fitted = (
+        scatter.degrees_of_freedom,
+        bool(part.material.properties.fitted_range_mpa_sqrt_m),
+    )
     # ΔK goes as the root of the crack, so an error of the factor's slope is twice that in ln ΔK.
     p.exponent = math.hypot(scatter.exponent, 2 * power * sd("geometry"))
     material = max(scatter.rate, 1e-3) ** 2

@@ -3,8 +3,10 @@
 import numpy as np
 
 from crackwatch.estimators.compiled import Array
-from crackwatch.estimators.inspection.paths import MOST_PATHS, Path
-from crackwatch.estimators.inspection.posterior import MOST_POINTS, Finding, Point
+from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding
+from crackwatch.estimators.inspection.paths import Path
+from crackwatch.estimators.inspection.posterior import MOST_POINTS, Point
+from crackwatch.estimators.inspection.sample import MOST_PATHS
 from crackwatch.estimators.tracking import bank, forecast
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.estimators.tracking.kalman import Filter
@@ -13,7 +15,7 @@ from crackwatch.monitor.forecasts.records import Record
 from crackwatch.monitor.tracking.engine import Result, Task
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
-from crackwatch.monitor.tracking.state import FINDINGS_KEPT, MOST_PACKED, State
+from crackwatch.monitor.tracking.state import MOST_PACKED, State
 
 CHECKPOINT_EVERY = 64
 """Events. A late event replays at most this many more than it must."""
@@ -40,7 +42,7 @@ class Space:
             forecast.new_groups(),
             Level.table(3),
         )
-        findings = Finding.table(FINDINGS_KEPT)
+        findings = Finding.table(MOST_FINDINGS)
         scratch += (
             findings,
             findings.view("<f8"),

@@ -10,16 +10,16 @@ import numpy as np
 
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.estimators.inspection.paths import Flaw
-from crackwatch.estimators.inspection.posterior import Finding
+from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding, Flaw, Reading
+from crackwatch.estimators.inspection.readings import Dispute
 from crackwatch.estimators.tracking import kalman
-from crackwatch.estimators.tracking.bank import KEPT
+from crackwatch.estimators.tracking.bank import ACCOUNTS
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.monitor.tracking.odometer import Odometer
 from crackwatch.monitor.tracking.spectrum import Spectrum
 from crackwatch.monitor.tracking.usage import DAYS_KEPT, Usage
 
-ENGINE_VERSION = 5
+ENGINE_VERSION = 6
 """Raise it when a state's layout or meaning changes: stored states are then rebuilt from their events."""
 
 # What the last event was worth to the alarms.
@@ -88,6 +88,7 @@ class Sensor(Row):
     has_clock: bool
     """Its time was sent, or came long enough after the last to be no backlog's."""
     time: float
+    interval_s: float
     year: float
     mounted_mm: float
     mounted_c: float = math.nan
@@ -108,37 +109,33 @@ class Sensor(Row):
 
 
 class Findings(Row):
-    """Owned by findings.py."""
+    """Owned by findings.py while the posterior serves, and else by disputes.py."""
 
     inspections: int
-    disputed: bool
+    dispute: Dispute
     by_inspection: bool
     """An inspection began the dispute, so no sensor can end it."""
-    of_length: bool
-    found_nothing: bool
-    new_mm: float
-    believed_mm: float
-    """The measurement that began the dispute, and what was believed until then."""
+    set_aside: bool
+    """A record of this life has proved a slip."""
 
 
 class Unseen(Row):
     """Owned by unseen.py."""
 
+    serves: bool
+    """The posterior has findings that no reading has overtaken."""
     flaw: Flaw
     loads: Spectrum
     """Its sums are over the whole life. It is steady if one level has held."""
     peak: float
     peak_bending: float
-    """The highest load under which cycles have run."""
+    """Of the cycles that ran last."""
+    highest: Finding
     reports: int
-    first_report: float
-    """How many load messages have brought cycles, and since when."""
+    """How many load messages have brought cycles."""
     findings: int
     """How many of them follow the filters."""
-    sizes: int
-    """How many inspections have measured a size."""
-    disputed: bool
-    """Whether any has been in dispute."""
+    reading: Reading
     failed: bool
 
 
@@ -158,8 +155,8 @@ class State(Row):
 
 _ALL = State.dtype().itemsize // 8
 _FIXED = _ALL - 2 * DAYS_KEPT
-FINDINGS_KEPT, _FINDING = 64, Finding.dtype().itemsize // 8
-MOST_PACKED = _ALL + KEPT * kalman.MOST_PACKED + FINDINGS_KEPT * _FINDING
+_FINDING = Finding.dtype().itemsize // 8
+MOST_PACKED = _ALL + ACCOUNTS * kalman.MOST_PACKED + MOST_FINDINGS * _FINDING
 
 
 @kernel
@@ -168,7 +165,7 @@ def pack(s: State, numbers: Array, bank: Array, findings: Array, out: Array, at:
     for i in range(_FIXED + 2 * s.usage.day_count):
         out[at + i] = numbers[i]
     at += _FIXED + 2 * s.usage.day_count
-    for i in range(KEPT):
+    for i in range(ACCOUNTS):
         if bank[i].weight > 0.0:
             at = kalman.pack(bank[i], out, at)
         else:
@@ -186,7 +183,7 @@ def unpack(s: State, numbers: Array, bank: Array, findings: Array, packed: Array
     for i in range(_FIXED, _FIXED + 2 * s.usage.day_count):
         numbers[i] = packed[at + i]
     at += _FIXED + 2 * s.usage.day_count
-    for i in range(KEPT):
+    for i in range(ACCOUNTS):
         if packed[at] != 0.0:
             at = kalman.unpack(bank[i], packed, at)
         else:
@@ -196,7 +193,7 @@ def unpack(s: State, numbers: Array, bank: Array, findings: Array, packed: Array
         findings[i] = packed[at + i]
 
 
-BLANK = State.table(1).view("<f8")[:_FIXED].tobytes() + bytes(8 * KEPT)
+BLANK = State.table(1).view("<f8")[:_FIXED].tobytes() + bytes(8 * ACCOUNTS)
 """A state with no filter yet. The kernel begins its first life."""
 
 

@@ -1,78 +1,97 @@
-"""Keeps what `forecasts/unmeasured.py` needs of a life: its first flaw, its loads, and its findings."""
+"""Keeps what the posterior needs of a life: its first flaw, its loads, and its findings."""
+
+import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.inspection.case import AS_DECLARED, MOST_FINDINGS, SCORES, Finding
 from crackwatch.monitor.tracking import spectrum
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.spectrum import Sums
-from crackwatch.monitor.tracking.state import FINDINGS_KEPT, State
-
-_WIDE, _FEW_SIZES = 0.25, 3
-"""From this share of its size, a flaw's sd makes it lopsided. So many measured sizes do not yet cure that."""
+from crackwatch.monitor.tracking.state import State, Unseen
 
 
 @kernel
-def begin(s: State, depth_mm: float, sd_mm: float, half_length_mm: float, log_sd: float, keeps_aspect: bool) -> None:
-    u, flaw, sums = s.unseen, s.unseen.flaw, s.unseen.loads.recent
-    flaw.depth_mm, flaw.depth_sd_mm, flaw.keeps_aspect = depth_mm, sd_mm, keeps_aspect
+def forget(u: Unseen) -> None:
+    u.serves, u.findings, u.reading.skip, u.reading.begins, u.reading.growth = False, 0, -1, -1, AS_DECLARED
+    for j in range(SCORES):
+        u.reading.scores[j] = 0.0
+
+
+@kernel
+def restart(u: Unseen, depth_mm: float, sd_mm: float, half_length_mm: float, log_sd: float) -> None:
+    """From this crack, now."""
+    flaw = u.flaw
+    flaw.damage, flaw.depth_mm, flaw.depth_sd_mm = u.loads.recent.drive, depth_mm, sd_mm
     flaw.half_length_mm, flaw.length_log_sd = half_length_mm, log_sd
+    flaw.keeps_aspect = flaw.is_guess = flaw.is_measured = False
+    flaw.log_rate = flaw.log_rate_sd = flaw.log_k = flaw.tilt = 0.0
+    forget(u)
+
+
+@kernel
+def renew(s: State) -> None:
+    """A new life has met no load."""
+    u, sums = s.unseen, s.unseen.loads.recent
     sums.cycles = sums.drive = sums.log = sums.log2 = sums.ratio = sums.bending = 0.0
-    u.findings, u.sizes, u.reports, u.failed, u.disputed = 0, 0, 0, False, False
+    u.reports, u.failed, u.highest.borne.peak = 0, False, 0.0
+    u.peak, u.peak_bending = s.damage.peak, s.damage.peak_bending
     _hold_level(s)
 
 
 @kernel
 def _hold_level(s: State) -> None:
-    u, now = s.unseen, s.spectrum
-    u.loads.load, u.loads.ratio, u.loads.bending, u.loads.share, u.loads.steady = (
+    loads, now = s.unseen.loads, s.spectrum
+    loads.load, loads.ratio, loads.bending, loads.share, loads.steady = (
         now.load,
         now.ratio,
         now.bending,
         now.share,
         True,
     )
-    u.peak, u.peak_bending = s.damage.peak, s.damage.peak_bending
 
 
 @kernel
-def add_cycles(s: State, new: Sums, mixture: bool) -> None:
+def add_cycles(s: State, new: Sums, share: float, mixture: bool) -> None:
+    """They did this share of their usual damage."""
     u, now = s.unseen, s.spectrum
     if u.loads.recent.cycles == 0.0:
         _hold_level(s)
     u.loads.steady &= (
         not mixture and u.loads.load == now.load and u.loads.ratio == now.ratio and u.loads.bending == now.bending
     )
-    u.peak, u.peak_bending = s.damage.peak, s.damage.peak_bending
-    spectrum.blend(u.loads.recent, new, 1.0, 1.0)
+    spectrum.blend(u.loads.recent, new, 1.0, share)
 
 
 @kernel
-def count_report(s: State, time: float) -> None:
-    u = s.unseen
-    u.reports, u.first_report = u.reports + 1, u.first_report if u.reports else time
+def bear(u: Unseen, peak: float, bending: float) -> None:
+    """Cycles with this peak have just run."""
+    u.peak, u.peak_bending, highest = peak, bending, u.highest
+    if peak >= highest.borne.peak:
+        highest.damage, highest.borne.peak, highest.borne.bending = u.loads.recent.drive, peak, bending
 
 
 @kernel
-def is_seldom_measured(s: State) -> bool:
-    """A filter serves a crack that was well known from the start, or was measured often. It also settles disputes."""
-    u = s.unseen
-    is_wide = u.flaw.depth_sd_mm >= _WIDE * u.flaw.depth_mm
-    return s.sensor.readings == 0 and not u.disputed and (u.sizes == 0 or (is_wide and u.sizes <= _FEW_SIZES))
-
-
-@kernel
-def add_finding(s: State, findings: Array, e: Report, sd_mm: float, length_sd_mm: float, limit_mm: float) -> None:
-    """When there is no more room the oldest goes, which says least and only ever lowered the risk."""
-    u = s.unseen
-    for i in range(FINDINGS_KEPT - 1 if u.findings == FINDINGS_KEPT else 0):
+def remove(u: Unseen, findings: Array, index: int) -> None:
+    for i in range(index, u.findings - 1):
         findings[i] = findings[i + 1]
-    u.findings = min(u.findings + 1, FINDINGS_KEPT)
-    f = findings[u.findings - 1]
-    f.damage, f.curve.half_mm, f.curve.slope, f.curve.of_length = (
-        u.loads.recent.drive,
-        e.curve.half_mm,
-        e.curve.slope,
-        e.curve.of_length,
-    )
-    f.depth_mm, f.length_mm = e.crack_mm if e.crack_mm > 0.0 else 0.0, e.length_mm if e.length_mm > 0.0 else 0.0
-    f.depth_sd_mm, f.length_sd_mm, u.sizes = sd_mm, length_sd_mm, u.sizes + (f.depth_mm + f.length_mm > 0.0)
-    f.borne.peak, f.borne.bending, f.borne.limit_mm = e.proof, e.proof_bending, limit_mm
+    reading, u.findings = u.reading, u.findings - 1
+    reading.skip = -1 if reading.skip == index else reading.skip - (reading.skip > index)
+    reading.begins = -1 if reading.begins == index else reading.begins - (reading.begins > index)
+
+
+@kernel
+def describe(f: Finding, u: Unseen, e: Report, sd_mm: float, length_sd_mm: float) -> None:
+    f.damage, f.curve, f.log_half = u.loads.recent.drive, e.curve, math.log(max(e.curve.half_mm, 1e-9))
+    f.depth_mm = max(e.crack_mm, 1e-3) if e.crack_mm == e.crack_mm else 0.0
+    f.length_mm = max(e.length_mm, 1e-3) if e.length_mm == e.length_mm else 0.0
+    f.depth_sd_mm, f.length_sd_mm = sd_mm, length_sd_mm
+    f.borne.peak, f.borne.bending, f.borne.limit_mm = e.proof, e.proof_bending, math.inf
+
+
+@kernel
+def add_finding(u: Unseen, findings: Array, e: Report, sd_mm: float, length_sd_mm: float) -> None:
+    """When there is no more room the oldest goes, which says least."""
+    if u.findings == MOST_FINDINGS:
+        remove(u, findings, 0)
+    describe(findings[u.findings], u, e, sd_mm, length_sd_mm)
+    u.findings, u.serves = u.findings + 1, True

@@ -39,7 +39,7 @@ def test_a_method_gives_its_sizing_errors_where_the_record_has_none():
     )
     by_method = estimate(FOUND, (ev.INSPECTION, found | {"method": "ut"}), methods=methods)
     assert by_method == estimate(FOUND, (ev.INSPECTION, found | {"sd_mm": 0.8, "length_sd_mm": 7}))
-    assert 4 < by_method["length_mm"]["sd"] < 7 and by_method["warnings"] == []
+    assert by_method["length_mm"]["sd"] == approx(7) and by_method["warnings"] == []
 
 
 def test_an_unknown_method_costs_no_size_and_is_told_of():
