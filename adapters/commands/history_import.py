@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+from sqlalchemy import select
+
 from crackwatch.adapters.commands import clashes, misdating, records
 from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.preview import ADD, DOUBT, REFUSE, SAME, Preview, Progress, Row, silently
@@ -15,10 +18,12 @@ from crackwatch.adapters.files.remarks import OfPart, Remark, Remarks
 from crackwatch.adapters.files.table import Options
 from crackwatch.adapters.phrases import counted, record_in_words, when
 from crackwatch.adapters.storage import live, register, rehearsal
+from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.forecasts.prospect import Prospect
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import iso
 
 MAX_RECORDS = 2_000_000
@@ -42,6 +47,25 @@ def _not_compared(names: Sequence[str]) -> str:
     return f"the forecast of {whose} is not yet rebuilt, so new records cannot be compared with it"
 
 
+def _to_followers(call: Call, settings: Settings, events: list[Event], notes: list[str]) -> list[Event]:
+    """A load source's loads become records of each part that follows it now, as its messages would have."""
+    loaded = {e.component for e in events if e.kind in (ev.LOAD, ev.STRESS)}
+    followers: dict[str, list[str]] = {}
+    for name in dict.fromkeys([*settings.components, *call.db.scalars(select(components.c.name))] if loaded else []):
+        if (part := settings.enrolled(name)) and part.spec.load_source in loaded - {name}:
+            followers.setdefault(part.spec.load_source or "", []).append(name)
+    for source, names in followers.items():
+        notes.append(f"{source} is a load source, so its loads are stored for {counted(len(names), 'part')}.")
+        names += [source] * bool(settings.enrolled(source))
+    to = [followers.get(e.component) if e.kind in (ev.LOAD, ev.STRESS) else None for e in events]
+    if sum(len(names) if names else 1 for names in to) > MAX_RECORDS:
+        raise InputError(
+            f"one import takes at most {MAX_RECORDS:,} records, counted for each follower. Split the file."
+        )
+    pairs = zip(events, to, strict=True)
+    return [each for e, names in pairs for each in ([replace(e, component=name) for name in names] if names else [e])]
+
+
 def preview(
     call: Call, paths: Sequence[Path], options: Options, component: str | None = None, progress: Progress = silently
 ) -> HistoryPreview:
@@ -63,6 +87,7 @@ def preview(
                 progress("reading", len(events), 0)
             if len(events) > MAX_RECORDS:
                 raise InputError(f"one import takes at most {MAX_RECORDS:,} records. Split the file.")
+    events = _to_followers(call, settings, events, found.notes)
     found.notes += remarks.told()
     if not events and not found.rows:
         raise InputError(f"{paths[0]} holds no records")

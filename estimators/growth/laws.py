@@ -41,6 +41,8 @@ class Curve(Row):
     at: int = 0
     """The offset in `tables` of the numbers of a law that is no product."""
     points: int = 0
+    stage_a: float = 0.0
+    """Added to the log of stage A's line, while a sampled crack is followed."""
 
 
 @kernel
@@ -74,7 +76,7 @@ def _log_rate(law: Curve, tables: Array, log_k: float, ratio: float) -> float:
     if law.kind == TWO_STAGE:
         if ratio >= HIGH_RATIO:
             at += 4
-        return min(tables[at] + tables[at + 1] * log_k, tables[at + 2] + tables[at + 3] * log_k)
+        return min(law.stage_a + tables[at] + tables[at + 1] * log_k, tables[at + 2] + tables[at + 3] * log_k)
     if law.kind == SINH:
         angle = min(max(tables[at + 1] * (log_k + tables[at + 2]), -700.0), 700.0)
         return _LN_10 * (tables[at] * math.sinh(angle) + tables[at + 3])

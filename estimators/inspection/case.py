@@ -9,7 +9,7 @@ from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.priors import Priors
 from crackwatch.estimators.tracking.scenarios import Evidence
 
-MOST_FINDINGS, SCORES = 64, 9
+MOST_FINDINGS, SCORES = 64, 10
 AS_DECLARED, WRONG_RATE, ERRATIC = range(3)
 """The rate is within its stated scatter, far outside it, or different from one measurement to the next."""
 _GUESS_SD = 0.3

@@ -15,6 +15,7 @@ from crackwatch.estimators.inspection.paths import (
     AFTER,
     LENGTH,
     NO_THRESHOLD,
+    STAGE_A,
     SURFACE,
     THRESHOLD,
     TOUGHNESS,
@@ -132,6 +133,7 @@ def _newton_step(fit: Fit, path: Path, c: Case) -> None:
     for i in range(SCORES):
         is_free = i != THRESHOLD and i != TOUGHNESS and (i != AFTER or 0 <= c.q.last < c.q.findings - 1)
         is_free &= c.future.body.two_points or (i != LENGTH and i != SURFACE)
+        is_free &= c.priors.stage_a > 0.0 or i != STAGE_A
         if is_free:
             for j in range(SCORES):
                 fit.trial[j] = fit.scores[j] + _PROBE * (i == j)

@@ -24,14 +24,14 @@ _LOG_ROOT_TAU = 0.5 * math.log(math.tau)
 def pace_prior(path: Path, c: Case) -> tuple[float, float, float]:
     """The mean and the sd of the log pace on this path, and the log likelihood of what the family has shown."""
     q, priors, by_stress = c.q, c.priors, c.priors.power * math.log(path.stress)
-    mean, variance, log_likelihood = 0.0, priors.rate**2, 0.0
+    mean, variance, log_likelihood = 0.0, priors.pace**2, 0.0
     if q.reading.growth == WRONG_RATE:
         mean, variance = _WRONG_RATE_MEAN, _WRONG_RATE_SD**2
     elif q.flaw.log_rate_sd > 0.0:
         mean, variance = q.flaw.log_rate - by_stress, q.flaw.log_rate_sd**2
     if q.family.precision > 0.0 and q.reading.growth != WRONG_RATE:
         # The family measures the shared part of the log rate, of which this path's stress gives some.
-        whole = priors.rate**2 + (priors.power * priors.stress_sds[1]) ** 2 + 1e-6
+        whole = priors.pace**2 + (priors.power * priors.stress_sds[1]) ** 2 + 1e-6
         shared = 1.0 - min(priors.own_variance / whole, 0.9)
         error = (1.0 / q.family.precision + whole * shared * (1.0 - shared)) / shared**2
         away, total = q.family.rate / shared - by_stress - mean, variance + error

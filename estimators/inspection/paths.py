@@ -1,6 +1,6 @@
 """One way in which a crack may grow, with the law's clock along it.
 
-A path holds all that changes the shape of a life: the initial flaw, the stress, the law's slope and threshold, the
+A path holds all that changes the shape of a life: the initial flaw, the stress, the law's lines and threshold, the
 toughness and the material's local scatter. Each is a normal score. The pace only stretches the clock, so it is apart.
 """
 
@@ -17,7 +17,7 @@ from crackwatch.estimators.tracking.predictor import log_k
 from crackwatch.estimators.tracking.priors import ANSWERS, Priors
 
 NODES = 64
-DEPTH, LENGTH, STRESS, TILT, SURFACE, THRESHOLD, TOUGHNESS, BEFORE, AFTER = range(SCORES)
+DEPTH, LENGTH, STRESS, TILT, SURFACE, THRESHOLD, TOUGHNESS, BEFORE, AFTER, STAGE_A = range(SCORES)
 NO_THRESHOLD = -1e3
 """As a score."""
 STANDS_STILL = 1e15
@@ -131,12 +131,13 @@ def _slopes(
 @kernel
 def stress_error(priors: Priors, score: float) -> float:
     """The log of the stress's factor. Its prior is a mixture, so this is the mixture's quantile, by Newton's method."""
+    weights = priors.unwatched_weights if score > 0.0 or priors.last_is_reserve else priors.rate_weights
     error, wanted = priors.stress_sds[ANSWERS - 1] * abs(score), normal.cdf(-abs(score))
     for _ in range(20 if priors.stress_sds[0] < priors.stress_sds[ANSWERS - 1] and 0.0 < abs(score) < 30.0 else 0):
         beyond = density = 0.0
         for j in range(ANSWERS):
-            beyond += priors.rate_weights[j] * normal.cdf(-error / priors.stress_sds[j])
-            density += priors.rate_weights[j] * normal.density(error / priors.stress_sds[j]) / priors.stress_sds[j]
+            beyond += weights[j] * normal.cdf(-error / priors.stress_sds[j])
+            density += weights[j] * normal.density(error / priors.stress_sds[j]) / priors.stress_sds[j]
         step = math.log(beyond / wanted) * beyond / density
         error = max(error + step, 0.3 * error)
         if abs(step) < 1e-7:
@@ -171,6 +172,7 @@ def follow(path: Path, scores: Array, c: Case) -> None:
     path.toughness = math.exp(priors.toughness * scores[TOUGHNESS])
     path.surface = math.exp(priors.surface * scores[SURFACE])
     path.threshold = math.exp(priors.threshold * scores[THRESHOLD]) * (scores[THRESHOLD] != NO_THRESHOLD)
+    body.law.stage_a = priors.stage_a * scores[STAGE_A] * (flaw.log_rate_sd == 0.0)
     path.k_scale, path.rate_scale = path.stress, 1.0
     if priors.is_fitted:
         path.k_scale, path.rate_scale, path.threshold = 1.0, path.stress**priors.power, path.threshold / path.stress
@@ -204,6 +206,7 @@ def follow(path: Path, scores: Array, c: Case) -> None:
                 break
         # Short steps come first, where a crack that is near its threshold spends most of its life.
         step, before, before_past = min(max(2.0 * step, longest_step / 4), longest_step), density, past_density
+    body.law.stage_a = 0.0
     path.past_end = path.future_end = failing_place(path, future, q.demand)
     if q.borne.peak != q.demand.peak or q.borne.limit_mm != q.demand.limit_mm:
         path.past_end = failing_place(path, future, q.borne)

@@ -11,6 +11,7 @@ from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.inspection.case import Case, is_sized
+from crackwatch.estimators.inspection.fit import dot
 from crackwatch.estimators.inspection.likelihood import (
     UNBOUNDED,
     pace_prior,
@@ -33,6 +34,7 @@ from crackwatch.estimators.inspection.paths import (
 from crackwatch.estimators.inspection.sample import MOST_PATHS, Sample
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.forecast import Belief, Forecast
+from crackwatch.estimators.tracking.priors import ANSWERS
 
 _STANDING, _FAILED = 16, 4
 """Paces on a path: with which the part has life left, and with which it has none."""
@@ -167,9 +169,9 @@ def _rate_before(m: Moments, paths: Array, c: Case) -> None:
     """A sample that lies around a fit cannot give it, but such findings say too much for its error to matter."""
     priors, total, first, second = c.priors, 0.0, 0.0, 0.0
     if c.q.last >= 0 or c.q.flaw.log_rate_sd > 0.0:
-        for j in range(len(priors.rate_weights) - priors.last_is_reserve):
-            second += priors.rate_weights[j] * (priors.rate**2 + (priors.power * priors.stress_sds[j]) ** 2)
-        m.prior_rate, m.prior_variance = 0.0, second
+        low = priors.unwatched_weights if priors.last_is_reserve else priors.rate_weights
+        both = dot(priors.unwatched_weights, priors.rate_variances, ANSWERS) + dot(low, priors.rate_variances, ANSWERS)
+        m.prior_rate, m.prior_variance = 0.0, 0.5 * both + priors.pace**2 - priors.rate**2
         return
     for i in range(len(paths)):
         (mean, sd, _), weight = pace_prior(paths[i], c), math.exp(paths[i].log_weight)
@@ -217,10 +219,10 @@ def _apportion(out: Forecast, sample: Sample, path: Path, c: Case) -> None:
     """The sources of the log life's variance. `path` is a usual one."""
     priors, slopes, q = c.priors, sample.slopes, c.q
     out.from_size, out.from_stress = slopes[DEPTH] ** 2 + slopes[LENGTH] ** 2, slopes[STRESS] ** 2
-    out.from_material = priors.rate**2 + path.noise_after * (q.last < 0)
+    out.from_material = priors.pace**2 + path.noise_after * (q.last < 0)
     if q.last >= 0 or q.flaw.log_rate_sd > 0.0:
         by_stress = (priors.power * priors.stress_sds[1]) ** 2
-        out.from_stress = out.belief.log_rate_sd**2 * by_stress / (by_stress + priors.rate**2 + 1e-12)
+        out.from_stress = out.belief.log_rate_sd**2 * by_stress / (by_stress + priors.pace**2 + 1e-12)
         out.from_material = out.belief.log_rate_sd**2 - out.from_stress
     if q.last >= 0 and c.findings[q.last].depth_mm > 0.0:
         f, here = c.findings[q.last], at(path.future, path, path.sized)

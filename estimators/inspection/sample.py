@@ -40,7 +40,7 @@ _PROBE, _FAR_PROBE = 2.5, 3.5
 """The step of a score by which the direction is found. It is long, so that it sees what only the tail has."""
 _CAUTION = 0.5
 """The sample takes only this share of the findings' precision, since their fit is not quite linear."""
-_ROOTS = [math.sqrt(prime) for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23)]
+_ROOTS = [math.sqrt(prime) for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29)]
 _ACROSS = np.array([[NormalDist().inv_cdf((i + 0.5) * root % 1.0) for root in _ROOTS] for i in range(MOST_PATHS // 2)])
 """Richtmyer's sequence. Two neighbouring paths take a row with opposite signs."""
 

@@ -13,6 +13,9 @@ class Priors(Row):
     """Standard deviations, unless the name says otherwise. Those of the material are explained in `Scatter`."""
 
     rate: float
+    pace: float
+    stage_a: float
+    """With no sensor, these two take the place of `rate`: what all of the law shares, and what stage A adds."""
     exponent: float
     local: float
     local_length_mm: float = 1.0
@@ -26,6 +29,8 @@ class Priors(Row):
     rate_variances: Annotated[Array, ANSWERS]
     """Of u, for each answer. The filters run under the last and widest; a forecast converts them to each."""
     rate_weights: Annotated[Array, ANSWERS]
+    unwatched_weights: Annotated[Array, ANSWERS]
+    """The same for a part with no sensor, where its stress is higher than declared."""
     last_is_reserve: bool
     """The last answer is a part that is unlike what was declared. It counts only once the readings speak for it."""
     own_variance: float

@@ -31,6 +31,12 @@ class Scatter(Struct, frozen=True, forbid_unknown_fields=True):
     stretch: Annotated[float, Meta(ge=-4, le=4)] = 0.0
     skew: Annotated[float, Meta(ge=-1.2, le=1.2)] = 0.0
     specimens: Annotated[int, Meta(ge=1)] | None = None
+    stages: tuple[Spread, Spread] | None = None
+    """Of stage A and of stage B of a two-stage law. Where no sensor learns the rate, they take the place of `rate`."""
+
+    def __post_init__(self) -> None:
+        if self.stages and self.stages[0] < self.stages[1]:
+            raise ValueError("stages must be [stage A's, stage B's], and stage A cannot scatter less")
 
     @property
     def degrees_of_freedom(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from crackwatch.monitor.tracking.runner import Runner
 
 MAX_LOAD_FACTOR = 10.0
 CHANCES = ("annual_failure_probability", "already_failed_probability")
-_MAX_INSPECTIONS = 50
+_MAX_INSPECTIONS, _GUESSES = 50, 8
 _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
 
@@ -161,15 +162,29 @@ def largest(safe: Callable[[float], bool], low: float, high: float, steps: int =
     return low
 
 
-def highest_load_factor(part: Part, then: Snapshot, date: float, risk: float, steps: int = 18) -> float | None:
-    """The most by which every load from now on may be multiplied, for the part to reach the date at this risk."""
+def highest_load_factor(
+    part: Part, then: Snapshot, date: float, risk: float, steps: int = 10_000, runner: Runner | None = None
+) -> float | None:
+    """The most by which every load from now on may be multiplied, for the part to reach the date at this risk.
+
+    It is rounded down to 1/`steps`. The life goes about as a power of the load, which guesses it. A bracket confirms it.
+    """
     if part.loadless:
         return None
-    runner = Runner()
-    safe = largest(
-        lambda f: failure_by(Prospect(part, then, f, runner=runner), date) <= risk, 0.01, MAX_LOAD_FACTOR, steps
-    )
-    return safe and math.floor(safe * 1e4) / 1e4
+    runner, safe, unsafe = runner or Runner(), steps // 100 - 1, round(steps * MAX_LOAD_FACTOR) + 1
+    tried, power, before = steps, part.exponent, None
+    for turn in count():
+        prospect = Prospect(part, then, tried / steps, runner=runner)
+        safe, unsafe = (tried, unsafe) if failure_by(prospect, date) <= risk else (safe, tried)
+        if unsafe - safe == 1:
+            break
+        guess = math.sqrt(max(safe, 1) * unsafe)
+        if prospect.hours and date > prospect.time and turn < _GUESSES and (left := float(prospect.hours.ppf(risk))):
+            if before and (before[1] - left) * (tried - before[0]) > 0:
+                power = max(math.log(before[1] / left) / math.log(tried / before[0]), 0.5)
+            guess, before = tried * (3600 * left / (date - prospect.time)) ** (1 / power), (tried, left)
+        tried = min(max(math.floor(guess), safe + 1), unsafe - 1)
+    return safe / steps if safe >= steps // 100 else None
 
 
 def fan(part: Part, then: Snapshot) -> tuple[Array, Array]:

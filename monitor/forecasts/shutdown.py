@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crackwatch.monitor.forecasts.planning import CHANCES, unnoticed
+from crackwatch.monitor.forecasts.planning import CHANCES, highest_load_factor, unnoticed
 from crackwatch.monitor.forecasts.prospect import Prospect, Remaining
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
@@ -57,7 +57,7 @@ class Planner:
         left, factor = float(hours.ppf(risk)), None
         if first > risk:
             action, with_plan = ACT_BEFORE, max(already, risk)
-            factor = self._load_factor(part, then, risk, left, self._first)
+            factor = highest_load_factor(part, then, prospect.time + 3600 * self._first, risk, 100, self._runner)
         elif second <= risk:
             action, with_plan = LEAVE, second
         elif self._would_clear(part, then, prospect, hours, risk):
@@ -75,21 +75,6 @@ class Planner:
             **facts,
             "warnings": warnings,
         }
-
-    def _load_factor(self, part: Part, then: Snapshot, risk: float, left: float, needed: float) -> float | None:
-        """The highest whole percent of the load that lasts. The law's power guesses it, and a bracket confirms it."""
-        if part.loadless:
-            return None
-        safe, unsafe, tried = 0, 100, 100
-        for step in range(16):
-            guess = tried * (left / needed) ** (1 / part.exponent) if step < 4 and left else (safe + unsafe) / 2
-            tried = min(max(math.floor(guess), safe + 1), unsafe - 1)
-            hours = Prospect(part, then, tried / 100, runner=self._runner).hours
-            left = float(hours.ppf(risk)) if hours else 0.0
-            safe, unsafe = (tried, unsafe) if left >= needed else (safe, tried)
-            if unsafe - safe == 1:
-                break
-        return safe / 100 or None
 
     def _would_clear(self, part: Part, then: Snapshot, prospect: Prospect, hours: Remaining, risk: float) -> bool:
         """Tries an inspection at the first date. It finds a crack that the true one exceeds one time in three."""

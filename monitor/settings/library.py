@@ -45,7 +45,12 @@ _STEEL_OVER_ALUMINIUM = 207 / 70
 _BS_7910 = "BS 7910, clause 8"
 _IN_AIR = "Steels with a yield stress up to 700 MPa, in air or another mild environment, up to 100 °C"
 _IN_THE_SEA = "Ferritic steels with a yield stress up to 600 MPa, in sea water up to 20 °C, at about 0.2 to 0.5 Hz"
-_GAP = "half of the gap from the mean to the upper line, as the root mean square of the two stages"
+_GAP = (
+    "`rate` is half of the gap from the mean to the upper line, as the root mean square of the two stages; "
+    "`stages` are those of the JCSS Probabilistic Model Code, or else each half gap"
+)
+_JCSS_COV = {8.16: 1.70, 5.10: 1.70, 2.88: 0.60, 3.42: 1.10, 1.30: 0.16, 1.11: 0.16}
+"""By a line's exponent: stage A and stage B in air, and in sea water."""
 _WIDE = "the default for handbook constants, since the source gives none between batches"
 _UPPER = "It is an upper line, so lives come out short"
 _BARSOM = "Barsom and Rolfe, Fracture and Fatigue Control in Structures"
@@ -59,9 +64,11 @@ def _stages(lines: tuple[_Line, _Line], which: str) -> dict[str, float]:
 def _two_stage(
     lines: tuple[_Line, _Line], threshold: float, high: tuple[_Line, _Line] | None = None, which: str = "mean"
 ) -> dict[str, Any]:
-    sd = math.hypot(*(math.log(line.upper / line.mean) / 2 for line in lines)) / math.sqrt(2)
+    gaps = {line.m: math.log(line.upper / line.mean) / 2 for line in lines}
+    stages = [round(math.sqrt(math.log1p(_JCSS_COV[m] ** 2)) if m in _JCSS_COV else gaps[m], 2) for m in gaps]
+    scatter = {"rate": round(math.hypot(*gaps.values()) / math.sqrt(2), 2), "stages": stages}
     table = {"law": "two_stage", "k_unit": "N/mm^1.5", **_stages(lines, which), "threshold_mpa_sqrt_m": threshold}
-    return table | ({"high_ratio": _stages(high, which)} if high else {}) | {"scatter": {"rate": round(sd, 2)}}
+    return table | ({"high_ratio": _stages(high, which)} if high else {}) | {"scatter": scatter}
 
 
 def _paris(c: float, m: float, **more: Any) -> dict[str, Any]:

@@ -110,8 +110,11 @@ def _over_the_library(own: Table, name: str, where: str) -> tuple[Table, bool]:
     own_law = "law" in own or bool(own.keys() & of_the_law)
     if own_law:
         base = {key: value for key, value in base.items() if key not in of_the_law}
+    scatter = normalised(own["scatter"], f"{where}.scatter") if isinstance(own.get("scatter"), dict) else {}
+    if own_law or "rate" in scatter:
+        base["scatter"] = {"rate": base["scatter"]["rate"]}
     if isinstance(own.get("scatter"), dict):
-        own = own | {"scatter": base["scatter"] | normalised(own["scatter"], f"{where}.scatter")}
+        own = own | {"scatter": base["scatter"] | scatter}
     return base | own, not own_law
 
 
@@ -128,6 +131,8 @@ def read_material(table: Any, where: str) -> Material:
     if closure and kind is laws.Nasgro:
         raise InputError(f"{where}.closure: the nasgro law has Newman's closure in it already. Remove the key.")
     properties = convert({k: v for k, v in table.items() if k in keys(Properties)}, Properties, where)
+    if properties.scatter.stages and kind is not laws.TwoStage:
+        raise InputError(f"{where}.scatter.stages serves only the law two_stage")
     law = convert({k: v for k, v in table.items() if k in keys(kind)}, kind, where)
     material = Material(_in_our_units(law, properties, where), properties, closure, based_on)
     material.law.row(intern)  # now, so that no other thread has to add to the pool

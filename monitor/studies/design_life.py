@@ -34,7 +34,7 @@ def _problem(part: Part) -> Problem:
 
 def in_laboratory(part: Part, **scatter: Any) -> Part:
     """The part with its stress as declared, as the papers' models take it, and with these changes to its scatter."""
-    properties = replace(part.material.properties, scatter=replace(part.scatter, **scatter))
+    properties = replace(part.material.properties, scatter=replace(part.scatter, stages=None, **scatter))
     material = dataclasses.replace(part.material, properties=properties)
     return part.changed(material, conditions="laboratory", uncertainty=Uncertainty())
 

@@ -39,12 +39,12 @@ def is_measured(s: State, room: Room) -> bool:
 
 
 @kernel
-def pass_on(s: State, setup: Setup, bank: Array, drive: Drive, room: Room) -> None:
+def pass_on(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, to_forecast: bool) -> None:
     """Brings the filters up to the posterior."""
     inspected.set_demand(s, setup, room.out.ending, 1.0, math.inf)
     q, q.family.precision = room.work.question, 0.0
     if inspected.foresee(s, setup, drive, room, False):
-        handover.to_filters(bank, setup, room.work.moments, q)
+        handover.to_filters(bank, setup, room.work.moments, q, to_forecast)
 
 
 @kernel
@@ -58,7 +58,7 @@ def take(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Repor
     if not is_measured(s, room):
         _doubt_flaw(s, setup, e)
         if setup.has_family:
-            pass_on(s, setup, bank, drive, room)
+            pass_on(s, setup, bank, drive, room, False)
         return False
     if u.findings > 1 and dispute.found_nothing and not u.flaw.is_measured and dispute.believed_mm == u.flaw.depth_mm:
         dispute.is_open = False  # a size outranks the config
@@ -74,7 +74,7 @@ def take(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Repor
         for _ in range(u.reading.begins + 1):
             unseen.remove(u, room.findings, 0)
     if setup.has_family or s.sensor.readings > 0:
-        pass_on(s, setup, bank, drive, room)
+        pass_on(s, setup, bank, drive, room, s.sensor.readings > 0)
     return is_followed
 
 
@@ -111,7 +111,7 @@ def begin_sensor(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, 
         findings = u.findings - 1
         unseen.forget(u)
         u.serves, u.findings, dispute.is_open = True, findings, False
-    pass_on(s, setup, bank, drive, room)
+    pass_on(s, setup, bank, drive, room, True)
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, Question
+from crackwatch.estimators.inspection.fit import dot
 from crackwatch.estimators.inspection.posterior import Moments
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import forecast, kalman, updater
@@ -40,8 +41,12 @@ def from_filters(s: State, setup: Setup, bank: Array, drive: Drive, out: Forecas
 
 
 @kernel
-def to_filters(bank: Array, setup: Setup, m: Moments, q: Question) -> None:
-    """The filters begin with the posterior's moments, under their own, wider prior of the rate."""
+def to_filters(bank: Array, setup: Setup, m: Moments, q: Question, to_forecast: bool) -> None:
+    """The filters begin with the posterior's moments, under their own, wider prior of the rate.
+
+    That prior takes the place of the posterior's. But if they are `to_forecast`, it takes the place of the one that
+    their forecast will put back, so that nothing jumps.
+    """
     priors, f, growth, k = setup.priors, bank[banks.SPARE], q.reading.growth, q.flaw.log_k
     banks.start(bank, priors, m.mean[0], 1.0, 0.0, 0.0)
     for i in range(4):
@@ -54,7 +59,10 @@ def to_filters(bank: Array, setup: Setup, m: Moments, q: Question) -> None:
     kalman.replace(f, RATE, f.x[RATE] - k * f.x[TILT] - m.prior_rate)
     widest, known = priors.rate_variances[ANSWERS - 1], max(f.P[RATE, RATE], 1e-12)
     if growth == AS_DECLARED:
-        variance = 1.0 / (max(1.0 / known - 1.0 / max(m.prior_variance, 1e-12), 0.0) + 1.0 / widest)
+        usual = dot(priors.rate_weights, priors.rate_variances, ANSWERS - priors.last_is_reserve)
+        variance = 1.0 / (
+            max(1.0 / known - 1.0 / (usual if to_forecast else m.prior_variance + 1e-12), 0.0) + 1.0 / widest
+        )
         kalman.condition(f, RATE, f.x[RATE] * variance / known, variance)
         f.x[DEPTH] = max(f.x[DEPTH], 0.5 * m.mean[0])
     f.P[CHANGE, CHANGE] = 1.0 * (growth == ERRATIC)

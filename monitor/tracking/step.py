@@ -162,7 +162,7 @@ def step(
     if has_a_past and s.sensor.trust == UNREAD and e.kind == CRACK:
         findings.begin_sensor(s, setup, bank, drive, room, e)
     elif has_a_past and s.sensor.readings == 0 and (e.kind == CRACK or e.kind == REPAIR):
-        findings.pass_on(s, setup, bank, drive, room)
+        findings.pass_on(s, setup, bank, drive, room, e.kind == CRACK)
     damage.assume_growth(bank[banks.likeliest(bank)], setup, drive)
     s.damage.borne_peak = s.damage.peak
     look.with_other = e.crack_mm == e.crack_mm and e.length_mm == e.length_mm
