@@ -17,7 +17,7 @@ from crackwatch.monitor.replay import replay
 from crackwatch.monitor.studies import design_life
 from crackwatch.monitor.studies.calibration import curve_of
 from tests.estimators.test_life_models import ichikawa, wu
-from tests.monitor import test_unmeasured as unmeasured
+from tests.monitor import test_inspected as unmeasured
 from tests.support import inspected_fleet, trial
 from tests.support.curves import COMPACT, STRESS, WU, panel, readings, scores, simulate, specimens
 

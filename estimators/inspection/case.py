@@ -99,6 +99,8 @@ class Question(Row):
     """The first finding that counts, and the last with a size, or -1."""
     sized_at: float
     """The damage at that size, or at the flaw."""
+    is_found: bool
+    """A crack was measured whose age is not known."""
     segments: int
     """The stretches of growth between one size and the next."""
 
@@ -162,5 +164,6 @@ def pose(c: Case, reading: Reading) -> None:
         q.sized_at = f.damage
         # A crack may be measured past its limit, with the part still standing.
         q.borne.limit_mm = max(q.borne.limit_mm, min(f.depth_mm + SIZING_REACH * f.depth_sd_mm, body.last_mm))
+    q.is_found = not q.flaw.is_dated and (q.last >= 0 or q.flaw.is_measured)
     if q.flaw.is_guess and q.last >= 0:
         q.flaw.depth_sd_mm = max(q.flaw.depth_sd_mm, _GUESS_SD * q.flaw.depth_mm)

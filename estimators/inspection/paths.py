@@ -14,7 +14,7 @@ from crackwatch.estimators.tracking import normal
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import log_k
-from crackwatch.estimators.tracking.priors import ANSWERS, Priors
+from crackwatch.estimators.tracking.priors import ANSWERS
 
 NODES = 64
 DEPTH, LENGTH, STRESS, TILT, SURFACE, THRESHOLD, TOUGHNESS, BEFORE, AFTER, STAGE_A = range(SCORES)
@@ -129,11 +129,13 @@ def _slopes(
 
 
 @kernel
-def stress_error(priors: Priors, score: float) -> float:
-    """The log of the stress's factor. Its prior is a mixture, so this is the mixture's quantile, by Newton's method."""
-    weights = priors.unwatched_weights if score > 0.0 or priors.last_is_reserve else priors.rate_weights
+def stress_error(c: Case, score: float) -> float:
+    """The log of the stress's factor. Its prior may be a mixture, whose quantile Newton's method finds."""
+    priors, weights = c.priors, c.priors.rate_weights
+    if priors.last_is_reserve or not 0.0 < abs(score) < 30.0 or (score > 0.0 and c.q.is_found):
+        return priors.found_sd * score
     error, wanted = priors.stress_sds[ANSWERS - 1] * abs(score), normal.cdf(-abs(score))
-    for _ in range(20 if priors.stress_sds[0] < priors.stress_sds[ANSWERS - 1] and 0.0 < abs(score) < 30.0 else 0):
+    for _ in range(20):
         beyond = density = 0.0
         for j in range(ANSWERS):
             beyond += weights[j] * normal.cdf(-error / priors.stress_sds[j])
@@ -168,7 +170,7 @@ def follow(path: Path, scores: Array, c: Case) -> None:
     log_c = log_a - math.log(max(body.aspect, 1e-6))
     if body.two_points:
         log_c = math.log(flaw.half_length_mm) + flaw.length_log_sd * scores[LENGTH] + deeper * flaw.keeps_aspect
-    path.stress, path.tilt = math.exp(stress_error(priors, scores[STRESS])), flaw.tilt + flaw.tilt_sd * scores[TILT]
+    path.stress, path.tilt = math.exp(stress_error(c, scores[STRESS])), flaw.tilt + flaw.tilt_sd * scores[TILT]
     path.toughness = math.exp(priors.toughness * scores[TOUGHNESS])
     path.surface = math.exp(priors.surface * scores[SURFACE])
     path.threshold = math.exp(priors.threshold * scores[THRESHOLD]) * (scores[THRESHOLD] != NO_THRESHOLD)

@@ -106,15 +106,16 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
         # The distance below the top is scale·ln(1 + e^t), with t evenly spaced.
         near_failure = top == pace_to(path, path.future_end, passes) or (top == lost and c.q.last < 0)
         first = min(math.log(_NEAREST / scale), -2.0) if near_failure else 0.0
-        stride = (reach / scale - first) / _STANDING
+        standing = _STANDING if near_failure or c.q.last < 0 else _STANDING // 2
+        stride = (reach / scale - first) / standing
         grown, factor = math.exp(first + offset * stride), math.exp(stride)
         low = max(lost, slowest, min(mean, bound) - _REACH * sd)
         width = (min(bound, max(low + sd, mean + _REACH * sd)) - low) / _FAILED
         stands = lost > -UNBOUNDED and reach > 0.0
         has_failed = width > 0.0 and low < mean + 2.0 * _REACH * sd and bound > -UNBOUNDED
-        for n in range(0 if stands else _STANDING, _STANDING + _FAILED * has_failed):
-            if n >= _STANDING:
-                u, space = low + (n - _STANDING + offset) * width, width
+        for n in range(0 if stands else standing, standing + _FAILED * has_failed):
+            if n >= standing:
+                u, space = low + (n - standing + offset) * width, width
             elif near_failure:
                 u, space, grown = top - scale * math.log1p(grown), scale * stride * grown / (1 + grown), grown * factor
             else:
@@ -169,9 +170,9 @@ def _rate_before(m: Moments, paths: Array, c: Case) -> None:
     """A sample that lies around a fit cannot give it, but such findings say too much for its error to matter."""
     priors, total, first, second = c.priors, 0.0, 0.0, 0.0
     if c.q.last >= 0 or c.q.flaw.log_rate_sd > 0.0:
-        low = priors.unwatched_weights if priors.last_is_reserve else priors.rate_weights
-        both = dot(priors.unwatched_weights, priors.rate_variances, ANSWERS) + dot(low, priors.rate_variances, ANSWERS)
-        m.prior_rate, m.prior_variance = 0.0, 0.5 * both + priors.pace**2 - priors.rate**2
+        low = dot(priors.rate_weights, priors.rate_variances, ANSWERS - priors.last_is_reserve) - priors.rate**2
+        high = (priors.power * priors.found_sd) ** 2 if c.q.is_found else low
+        m.prior_rate, m.prior_variance = 0.0, priors.pace**2 + 0.5 * (low + high)
         return
     for i in range(len(paths)):
         (mean, sd, _), weight = pace_prior(paths[i], c), math.exp(paths[i].log_weight)

@@ -36,6 +36,8 @@ from crackwatch.estimators.tracking.normal import clip
 _ROUGH_PATHS, _PATHS, _SIZED_PATHS, MOST_PATHS = 32, 128, 512, 2048
 _SLOWEST_SCORE, _FASTEST_SCORE = -4.2, 5.2
 """Along the direction. What lies beyond the fast end has a probability of 1e-7."""
+_SIZED_REACH = 1.4
+"""Around a fit it goes so many times as far, since the findings may bind less in a tail than they do at the fit."""
 _PROBE, _FAR_PROBE = 2.5, 3.5
 """The step of a score by which the direction is found. It is long, so that it sees what only the tail has."""
 _CAUTION = 0.5
@@ -105,7 +107,7 @@ def _find_direction(sample: Sample, path: Path, c: Case) -> None:
         for i in range(len(future.levels)):
             highest = max(highest, future.levels[i].load * max(deep, ends))
         by_depth = 0.5 * math.sqrt(math.log1p((flaw.depth_sd_mm / flaw.depth_mm) ** 2))
-        by_stress = stress_error(c.priors, _PROBE) / _PROBE
+        by_stress = stress_error(c, _PROBE) / _PROBE
         sd = math.sqrt(by_depth**2 + by_stress**2 + c.priors.threshold**2) + 1e-9
         pull = clip(1.0 - math.log(highest / limit) / (2.0 * sd), 0.0, 3.0) / sd
         direction[DEPTH] += pull * by_depth
@@ -152,6 +154,7 @@ def lay_out(sample: Sample, paths: Array, c: Case, count: int) -> None:
     scores, direction, sample.count = sample.scores, sample.direction, count
     for i in range(sample.count):
         along = _SLOWEST_SCORE + (i + 0.5) * (_FASTEST_SCORE - _SLOWEST_SCORE) / sample.count
+        along *= _SIZED_REACH if c.q.last >= 0 else 1.0
         for j in range(SCORES):
             scores[j] = _ACROSS[i >> 1, j] * (1 - 2 * (i & 1))
         moved = along - dot(scores, direction, SCORES)

@@ -29,8 +29,6 @@ class Priors(Row):
     rate_variances: Annotated[Array, ANSWERS]
     """Of u, for each answer. The filters run under the last and widest; a forecast converts them to each."""
     rate_weights: Annotated[Array, ANSWERS]
-    unwatched_weights: Annotated[Array, ANSWERS]
-    """The same for a part with no sensor, where its stress is higher than declared."""
     last_is_reserve: bool
     """The last answer is a part that is unlike what was declared. It counts only once the readings speak for it."""
     own_variance: float
@@ -42,6 +40,8 @@ class Priors(Row):
     stress: float
     stress_sds: Annotated[Array, ANSWERS]
     """Of the log of K, from the stress and the geometry's formula, for each answer."""
+    found_sd: float
+    """It takes their place for a stress that is higher than declared, where a crack of unknown age has been found."""
     slip: float
     """The chance that an inspection which found nothing did not look at the crack."""
     toughness: float

@@ -39,6 +39,11 @@ class Scatter(Struct, frozen=True, forbid_unknown_fields=True):
             raise ValueError("stages must be [stage A's, stage B's], and stage A cannot scatter less")
 
     @property
+    def stage_a(self) -> float:
+        """What stage A scatters by, beyond what it shares with stage B."""
+        return math.sqrt(self.stages[0] ** 2 - self.stages[1] ** 2) if self.stages else 0.0
+
+    @property
     def degrees_of_freedom(self) -> float:
         """Of Student's t. With fewer than four specimens the fit leans on its prior, which counts too."""
         return math.inf if self.specimens is None else max(self.specimens - 1.0, 3.0)

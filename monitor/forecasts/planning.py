@@ -167,7 +167,7 @@ def highest_load_factor(
 ) -> float | None:
     """The most by which every load from now on may be multiplied, for the part to reach the date at this risk.
 
-    It is rounded down to 1/`steps`. The life goes about as a power of the load, which guesses it. A bracket confirms it.
+    It is rounded down to 1/`steps`. The life goes about as a power of the load, which guides the search.
     """
     if part.loadless:
         return None

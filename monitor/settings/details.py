@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
+from statistics import geometric_mean
 
 from crackwatch.estimators.growth.body import effective
 from crackwatch.estimators.growth.model import Growth
@@ -15,15 +16,23 @@ _MEDIAN_CYCLES = 2e6 * 10**0.4
 
 
 @lru_cache(1024)
-def stress_factor(growth: Growth, category_mpa: float, range_mpa: float, ratio: float) -> float:
-    """`growth` is that of a plain constant range. Below the category's own range, its line is of no use for this."""
+def stress_factor(growth: Growth, category_mpa: float, range_mpa: float, ratio: float, stage_a_sd: float) -> float:
+    """`growth` is that of a plain constant range. Below the category's own range, its line is of no use for this.
+
+    Stage A's own scatter lengthens a life more than it shortens one, so the life is taken on both sides of it.
+    """
     range_mpa = max(range_mpa, category_mpa)
     wanted, median = _MEDIAN_CYCLES * (category_mpa / range_mpa) ** 3, SOUND_MM / math.hypot(1, SOUND_SD_MM / SOUND_MM)
     body = replace(growth, start=(start := Point(median, median / SOUND_ASPECT))).plain
+    bodies = [replace(body, law=replace(body.law, stage_a=shift)) for shift in {-stage_a_sd, stage_a_sd}]
     low, high = math.log(0.05), math.log(20)
+
+    def has_ended(point: Point) -> bool:
+        return point.depth_mm >= body.longest_mm or point.cycles > 30 * wanted
+
     for _ in range(12):
         factor = math.exp(middle := (low + high) / 2)
         loading = Loading(*effective(body, factor * range_mpa, factor * range_mpa / (1 - ratio)), growth.bending)
-        life = trace(body, loading, start, lambda point: point.depth_mm >= body.longest_mm or point.cycles > wanted)[-1]
-        low, high = (middle, high) if life.cycles > wanted else (low, middle)
+        lives = [trace(each, loading, start, has_ended)[-1].cycles for each in bodies]
+        low, high = (middle, high) if geometric_mean(lives) > wanted else (low, middle)
     return math.exp((low + high) / 2)

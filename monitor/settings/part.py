@@ -216,7 +216,8 @@ class Part:
             bending=self.bending,
         )
         if spec.detail_category:
-            gain = details.stress_factor(plain, spec.detail_category, self.load_range, self.load_ratio)
+            stage_a = self.material.properties.scatter.stage_a
+            gain = details.stress_factor(plain, spec.detail_category, self.load_range, self.load_ratio, stage_a)
             plain = dataclasses.replace(plain, gain=gain)
         classes = spec.load.spectrum()
         return dataclasses.replace(plain, factors=classes.factors, shares=classes.shares) if classes else plain

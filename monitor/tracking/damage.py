@@ -14,6 +14,7 @@ from crackwatch.estimators.tracking.priors import life_share
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.history.events import STRESS
 from crackwatch.monitor.tracking import reports, spectrum, unseen, usage
+from crackwatch.monitor.tracking.counters import DAY_S
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
 from crackwatch.monitor.tracking.spectrum import Sums
@@ -22,6 +23,7 @@ from crackwatch.monitor.tracking.state import RUNNING, State
 _LOST_SD = 0.5
 """Of the damage guessed for missing messages, as a share of it."""
 _NO_CHANCE = 1e-4
+_MONTH_S, _YEAR_S, _ALIKE = 30 * DAY_S, 365 * DAY_S, 0.8
 _ABSURD_TIMES, _ABSURD_K = 4.0, 250.0
 """A load is absurd if it is so many times the highest so far, and gives a K in MPa·√m that no metal bears."""
 _BELIEVED_AFTER = 3
@@ -43,7 +45,7 @@ def renew(s: State) -> None:
     span = d.stress + d.pressure_stress + d.bending
     if s.spectrum.steady:
         d.peak, d.peak_bending = span / (1.0 - d.ratio), s.spectrum.bending
-    d.borne_peak, d.zone_end_mm, d.growth_chance, d.warnings = d.peak, 0.0, 0.0, 0
+    d.borne_peak, d.zone_end_mm, d.growth_chance, d.warnings, d.other_peak = d.peak, 0.0, 0.0, 0, 0.0
 
 
 @kernel
@@ -196,11 +198,21 @@ def _run(s: State, setup: Setup, bank: Array, drive: Drive, passes: float, sums:
 
 
 @kernel
-def _bear(s: State, drive: Drive, is_mixture: bool) -> None:
+def _bear(s: State, drive: Drive, time: float, is_mixture: bool) -> None:
+    """A high load is a future peak until a year has shown that nothing like it recurs."""
     d = s.damage
     peak = 0.0 if is_mixture else (d.stress + d.pressure_stress + d.bending) / (1.0 - d.ratio)
     for i in range(len(drive.levels) * is_mixture):
         peak = max(peak, drive.levels[i].peak * (drive.levels[i].count > 0.0))
+    highest, is_later = s.unseen.highest.borne, time - d.peak_time > _MONTH_S
+    if peak > highest.peak or (peak == d.peak and peak > d.other_peak and is_later):
+        if is_later:
+            d.other_peak, d.other_bending = min(highest.peak, d.peak), highest.bending
+        d.peak_time = time
+    elif is_later and peak > d.other_peak:
+        d.other_peak, d.other_bending = peak, drive.loading.bending
+    if time - d.peak_time > _YEAR_S and 0.0 < d.other_peak < _ALIKE * d.peak and d.peak <= highest.peak:
+        d.peak, d.peak_bending = d.other_peak, d.other_bending
     unseen.bear(s.unseen, peak, drive.loading.bending)
 
 
@@ -220,6 +232,7 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
     # First the cycles that ran under the old load: those of missing messages, or those that time gave.
     for own in range(2):
         passes, guessed = e.cycles * (reported == own), own == 0 and e.skipped_cycles > 0.0
+        usual = not recent.steady and (guessed or e.bits & reports.PASSING != 0) and not setup.loadless
         if own and declares:
             _declare(s, setup, bank, spare, e, passes == 0.0)
         if own and mixture:
@@ -229,7 +242,6 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
             passes += e.skipped_cycles * guessed
             if passes <= 0.0:
                 continue
-            usual = not recent.steady and (guessed or e.bits & reports.PASSING != 0) and not setup.loadless
             count = spectrum.lay_future(recent, spare.levels, loading, 1.0, power, usual, True)
             drive = Drive(body, tables, spare.levels[:count], loading)
         spectrum.add_up(sums, drive.levels, passes, loading.bending, power)
@@ -242,8 +254,8 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
             sums.cycles = passes
         share = _run(s, setup, bank, drive, passes, sums, guessed)
         unseen.add_cycles(s, sums, share, len(drive.levels) > 1 or (own == 1 and mixture))
-        if own or recent.steady:
-            _bear(s, drive, own == 1 and mixture)
+        if not usual:
+            _bear(s, drive, e.time, own == 1 and mixture)
         cycles, drive_sum = cycles + sums.cycles, drive_sum + sums.drive
         if own and mixture:
             spectrum.hold_mixture(recent, power)

@@ -25,7 +25,7 @@ _STREAM = 20
 """After so many load messages the question is rounded, so that one answer serves for many messages."""
 _GRAIN, _PEAK_GRAIN = 0.01, 0.1
 """Of that rounding, in logarithms."""
-_LEAST_SHARE = 0.12
+_LEAST_SHARE = 0.09
 """If the findings leave less than this share of a sample's weight, a larger one is laid where that weight is."""
 
 
@@ -151,7 +151,9 @@ def _sums(setup: Setup, c: Case) -> tuple[float, float]:
     found = _mixed(found, math.asinh(flaw.damage * q.passes_per_damage), q.reading.skip, q.first)
     laid = _mixed(found * (q.last >= 0), flaw.depth_mm, flaw.depth_sd_mm, flaw.half_length_mm)
     laid = _mixed(_mixed(laid, flaw.length_log_sd, flaw.keeps_aspect, flaw.tilt), flaw.log_rate, flaw.log_rate_sd, 0.0)
-    laid = _mixed(_mixed(laid, q.borne.peak, q.borne.bending, q.borne.limit_mm), q.reading.growth, setup.ground_mm, 0.0)
+    laid = _mixed(
+        _mixed(laid, q.borne.peak, q.borne.bending, q.borne.limit_mm), q.reading.growth, setup.ground_mm, q.is_found
+    )
     laid = _mixed(laid, q.demand.peak, q.demand.bending, q.demand.limit_mm)
     for drive in (c.past, c.future):
         for i in range(len(drive.levels)):

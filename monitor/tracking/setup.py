@@ -17,8 +17,8 @@ from crackwatch.monitor.settings.loads import kind_of
 
 STRESS_ANSWERS = ((0.03, 0.35), (0.12, 0.5), (0.25, 0.15))
 """A plant knows the stress at a crack well, to 10 or 15 %, or hardly at all: each sd, with its chance."""
-_UNWATCHED_CHANCES = (0.1, 0.5, 0.4)
-"""The same for a stress that is higher than declared, on a part with no sensor. Nothing would show it in time."""
+_FOUND_STRESS = 0.2
+"""How much higher than declared it may be where inspectors have found a crack, since such places crack first."""
 USUAL_STRESS = 0.1
 """One figure for them all, where the mixture would be too much: thresholds, critical sizes and `fast_growth`."""
 _OWN_STRESS = 0.045
@@ -140,8 +140,7 @@ def _priors(part: Part, p: Priors) -> None:
 
     p.power = power = 3.0 if part.loadless else part.exponent
     p.rate, p.local, p.local_length_mm, p.white = scatter.rate, scatter.local, scatter.local_length_mm, scatter.white
-    stage_a, p.pace = scatter.stages or (scatter.rate, scatter.rate)
-    p.stage_a = math.sqrt(stage_a**2 - p.pace**2)
+    p.stage_a, p.pace = scatter.stage_a, scatter.stages[1] if scatter.stages else scatter.rate
     p.pivot, p.trend, p.stretch, p.skew = part.pivot, scatter.trend, scatter.stretch, scatter.skew
     p.degrees_of_freedom, p.is_fitted = (
         scatter.degrees_of_freedom,
@@ -159,14 +158,13 @@ def _priors(part: Part, p: Priors) -> None:
         p.rate_variances[:] = [lasting + (power * sd) ** 2 for sd, _ in STRESS_ANSWERS]
         p.stress_sds[:] = [math.hypot(sd, solution) for sd, _ in STRESS_ANSWERS]
         p.rate_weights[:] = [chance for _, chance in STRESS_ANSWERS]
-        p.unwatched_weights[:] = _UNWATCHED_CHANCES
+        p.found_sd = math.hypot(_FOUND_STRESS, solution)
     else:
         p.stress, p.last_is_reserve = _WELD_STRESS_SD * is_weld if known.stress is None else known.stress, True
         stated = lasting + (power * p.stress) ** 2
         p.rate_variances[:] = stated, stated, max(stated, _RESERVE_SD**2)
-        p.stress_sds[:] = math.hypot(p.stress, solution)
+        p.stress_sds[:] = p.found_sd = math.hypot(p.stress, solution)
         p.rate_weights[:] = 1.0, 0.0, _RESERVE_CHANCE * (stated < _RESERVE_SD**2)
-        p.unwatched_weights[:] = 1.0, 0.0, 0.0
     # A calibration's scatter is that between parts. Most of a handbook's is the error of the constants, and is shared.
     p.own_variance = min(material, 0.15**2 + 0.1 * material) + (power * min(p.stress, _OWN_STRESS)) ** 2
     p.toughness, p.threshold, p.gain, p.heat = sd("toughness"), sd("threshold"), sd("gain"), sd("temperature_mm_per_c")

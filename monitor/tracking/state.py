@@ -43,6 +43,10 @@ class Damage(Row):
     """The highest load that the part meets, and its share of bending."""
     borne_peak: float
     """The same when the crack was last measured."""
+    peak_time: float
+    other_peak: float
+    other_bending: float
+    """When `peak` was first met, and the highest load of any other month."""
     zone_end_mm: float
     growth_chance: float
     """Under the highest load so far; 0 until a load has given the crack any chance to grow."""

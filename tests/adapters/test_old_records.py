@@ -76,3 +76,15 @@ def test_proof_tests_and_failures_come_over_http_and_mqtt(site):
     assert site.ask("history", "D-2")[-1]["reading"] == {"stress_mpa": approx(206.84, rel=1e-4)}
     assert "crack_critical" in site.alarms("D-1") and site.ask("history", "D-1")[-1]["source"] == "mqtt"
     assert {method["source"][:3] for method in site.ask("methods")} == {"DNV", "the"}
+
+
+def test_a_load_sources_history_is_imported_and_replayed_for_each_part_that_follows_it(site):
+    part = 'template = "deck"\nload_source = "crane"\n'
+    site.configure(f"{CONFIG}\n[components.A]\n{part}\n[components.B]\n{part}load_factor = 2\n")
+    rows = "".join(f"crane,{year}-06-15,900000,{year - 1980}\n" for year in range(2010, 2020))
+    (sheet := site.config.with_name("loads.csv")).write_text(f"Part,Date,Count,Stress range (MPa)\n{rows}")
+    assert site.ask("import", sheet)["counts"]["add"] == 20 == site.ask("import", sheet)["counts"]["same"]
+    replayed = [json.loads(line) for line in site.run("replay", sheet, "--json", "--final").splitlines()]
+    assert [e["cycles"] for e in replayed] == [9_000_000] * 2
+    assert replayed[1]["crack_mm"]["mean"] > replayed[0]["crack_mm"]["mean"]
+    assert [site.ask("status", name)[0]["time"] for name in "AB"] == [e["time"] for e in replayed]

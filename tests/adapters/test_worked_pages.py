@@ -12,6 +12,7 @@ from pytest import approx
 
 from crackwatch.adapters.cli import run
 from crackwatch.adapters.files.config import load_config, shipped
+from tests.support.servers import wait_for
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -54,7 +55,7 @@ def test_assess_can_start_from_the_stored_estimate(plant):
     plant.configure(shipped("weld.toml").read_text())
     plant.start()
     plant.publish("girder-4/inspection", {"crack_mm": 4.5, "length_mm": 37, "sd_mm": 0.05})
-    estimate = plant.estimate("girder-4")
+    estimate = wait_for(lambda: (found := plant.estimate("girder-4"))["crack_mm"]["mean"] > 4 and found)
     new, current = plant.ask("assess", "girder-4"), plant.ask("assess", "girder-4", "--current")
     start = current["steps"][0]
     assert (start["crack_mm"], start["length_mm"]) == approx(

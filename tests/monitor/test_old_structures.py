@@ -11,7 +11,7 @@ from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-from tests.monitor.test_unmeasured import BORN, PLAIN, YEAR_S, planned, plate
+from tests.monitor.test_inspected import BORN, PLAIN, YEAR_S, planned, plate
 from tests.support.parts import PARIS, PIPE, TOE, part
 
 WELD = {"geometry": TOE, "critical_crack_mm": 20, "load": {"stress_range_mpa": 60, "cycles_per_hour": 10}}

@@ -21,6 +21,8 @@ TARGETS = {
     "stuck": 1.3,
     "rare readings": 1.11,
     "inspections": 1.11,
+    "inspections, stress 20 %": 1.3,
+    "rare inspections, stress 20 %": 1.7,
     "plant": 0.66,
 }
 

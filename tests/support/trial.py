@@ -49,6 +49,8 @@ CASES = {
     "stuck": Trouble(sticks=True),
     "rare readings": Trouble(stress_sd=0.15, every=25_000, noise_mm=0.7),
     "inspections": Trouble(stress_sd=0.15, every=25_000, noise_mm=0.7, kind="inspection"),
+    "inspections, stress 20 %": Trouble(stress_sd=0.2, every=25_000, noise_mm=0.7, kind="inspection"),
+    "rare inspections, stress 20 %": Trouble(stress_sd=0.2, every=50_000, noise_mm=0.7, kind="inspection"),
     "plant": Trouble(stress_sd=0.1, gain_sd=0.05, season_mm=0.25, drift_mm=0.3),
 }
 

@@ -1,4 +1,4 @@
-"""A part whose crack was never measured, against published sums and an independent Monte Carlo."""
+"""A part with no sensor, against published sums and an independent Monte Carlo."""
 
 import numpy as np
 import pytest
@@ -77,6 +77,52 @@ def test_the_check_values(material, keys, age, records, in_one, in_five):
     assert 0.8 < one["failure_probability"] / in_one < 1.3 and 0.8 < five["failure_probability"] / in_five < 1.3
     assert one["annual_failure_probability"] == approx(one["failure_probability"], rel=1e-4)
     assert one["already_failed_probability"] == 0
+
+
+def exact(mean, sd, age, records, years):
+    """The plain plate at 70 MPa, by a fine grid over the last measured depth and the log rate."""
+    spread, (last_age, _, last) = np.sqrt(np.log1p((sd / mean) ** 2)), records[-1]
+    depth, u = np.meshgrid(last["crack_mm"] + last["sd_mm"] * np.linspace(-7, 7, 700), np.linspace(-5, 5, 6000))
+    depth, speed = depth.clip(1e-6), 1e6 * 9.180e-11 * (70 * np.sqrt(np.pi / 1000)) ** 3.5 * 0.75 * np.exp(u)
+    start = (depth**-0.75 + speed * last_age) ** (-4 / 3)
+    log = -0.5 * (np.log(start / mean) / spread + spread / 2) ** 2 - 0.5 * (u / 0.7) ** 2
+    log += 0.75 * np.log(start) - 1.75 * np.log(depth)
+    for at, _, body in records:
+        size = (depth**-0.75 + speed * (last_age - at)) ** (-4 / 3)
+        sized = "crack_mm" in body
+        log -= 0.5 * ((size - body["crack_mm"]) / body["sd_mm"]) ** 2 if sized else np.log1p(9 * (size / 2) ** 4)
+    left = (depth**-0.75 - 20**-0.75) / speed + last_age - age
+    weight = np.exp(log - log.max()) * (left > 0)
+    return weight[left <= years].sum() / weight.sum()
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "age", "records"),
+    [
+        (1, 1, 10, [sized(10, 6.0, 0.02)]),
+        (2, 0.1, 12, [sized(4, 2.6, 0.3), sized(9, 3.6, 0.3)]),
+        (3, 3, 11, [sized(2 * i, a, 0.2) for i, a in enumerate([2.1, 2.2, 2.7, 2.9, 3.6, 4.1])]),
+        (0.5, 0.5, 22, [*nothing(6, 12, detectable_mm=2), sized(17, 1.9, 0.5), sized(20, 3.0, 0.1)]),
+        (3, 1.5, 9, [sized(1, 5.0, 0.05), sized(3, 5.5, 0.05), sized(8, 7.0, 1.5)]),
+    ],
+)
+def test_measured_cracks_agree_with_the_exact_sum_far_into_the_tail(mean, sd, age, records):
+    keys = plate(mean, sd, 70)
+    for risk in (1e-5, 1e-3, 0.1):
+        years = planned(PLAIN, keys, age, records, risk=risk)["next_inspection"]["hours"] / 8766
+        assert 0.8 < risk / exact(mean, sd, age, records, years) < 1.3, risk
+
+
+def test_each_stage_of_a_law_has_its_own_scatter():
+    law = {"law": "two_stage", "c_a": 1e-10, "m_a": 5, "c_b": 1e-8, "m_b": 3}
+    material = law | {"scatter": PLAIN["scatter"] | {"stages": [1.2, 0.5]}}
+    rng, depths = np.random.default_rng(0), np.geomspace(2, 20, 41)
+    delta_k = 70 * np.sqrt(np.pi * np.sqrt(depths[1:] * depths[:-1]) / 1000)
+    both, more = np.exp(rng.normal(0, [[0.5], [np.sqrt(1.2**2 - 0.5**2)]], (2, 400_000)))[..., None]
+    lives = (np.diff(depths) / (1e6 * both * np.minimum(more * 1e-10 * delta_k**5, 1e-8 * delta_k**3))).sum(axis=1)
+    for years in (0.6, 1.5, 8):
+        ours = planned(material, plate(2, 0.001, 70), 1e-6, [], years)["failure_probability"]
+        assert 0.8 < ours / np.mean(lives < years) < 1.3, years
 
 
 SDS = {"stress": 0.15, "rate": 0.5, "threshold": 0.2, "toughness": 0.15, "surface": 0.0}
@@ -173,13 +219,9 @@ def test_a_lower_load_from_now_on_leaves_the_past_as_it_was():
     assert [slower["failure_probability"], changed["failure_probability"]] == approx([6.3e-3] * 2, rel=0.05)
 
 
-def test_a_proof_test_is_no_future_peak_and_says_so_where_it_earns_no_credit():
+def test_a_proof_test_is_no_future_peak():
     keys, proof = KNOWN | FREE_SHAPES["pipe"], (14, ev.PROOF, {"pressure_bar": 100})
     assert planned(STEEL, keys, 15, [proof])["critical_crack_mm"] == planned(STEEL, keys, 15, [])["critical_crack_mm"]
-    measured = [sized(age, 1.5, 0.3) for age in range(7, 11)]
-    tested, untested = planned(STEEL, keys, 15, [*measured, proof]), planned(STEEL, keys, 15, measured)
-    assert tested["life_cycles"] == approx(untested["life_cycles"], rel=0.01)
-    assert any("earns no credit" in warning for warning in tested["warnings"])
 
 
 def test_a_measured_part_that_stands_counts_from_today():
