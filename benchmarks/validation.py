@@ -74,8 +74,6 @@ def plant_trial(virkler: list[Specimen]) -> dict[str, Any]:
     declared = calibrate(even, panel(), "auto").part
     part, repeats = declared.changed(conditions="plant"), 12
     cases = {name: trial.run(part, odd, trouble, repeats)[0] for name, trouble in trial.CASES.items()}
-    unsure = trial.CASES["inspections"]._replace(stress_sd=0.2)
-    cases["inspections, stress 20 %"] = trial.run(part, odd, unsure, repeats)[0]
     cases["laboratory, declared so"] = trial.run(declared, odd, trial.CASES["laboratory"], repeats)[0]
     cases["plant, declared a laboratory"] = trial.run(declared, odd, trial.CASES["plant"], repeats)[0]
     rng = np.random.default_rng(0)
@@ -104,7 +102,9 @@ def inspected() -> dict[str, Any]:
         cases = unmeasured.free_shape(name, 400_000).values()
         shapes[name] = (
             sorted(ours / true for ours, true, _ in cases if true >= 1e-4),
-            inspected_fleet.foretold_and_failed(unmeasured.STEEL, unmeasured.KNOWN | keys, unmeasured.SDS, 6000),
+            inspected_fleet.foretold_and_failed(
+                unmeasured.STEEL, unmeasured.KNOWN | keys, unmeasured.SDS, 200_000, 1500
+            ),
         )
     return {"check_ratios": ratios, "inspected": shapes}
 

@@ -118,7 +118,7 @@ def _try(out: Trial, tried: Reading, before: Reading, fit: Fit, path: Path, c: C
                 tried.scores[j] = fit.scores[j]
             lead, out.misses = (
                 _SURE * (is_usual and c.priors.slip == 0.0),
-                abs(fit.misfits[2 * q.findings - 2]) > _MISSED,
+                max(abs(fit.misfits[2 * q.findings - 2]), abs(fit.misfits[2 * q.findings - 1])) > _MISSED,
             )
             out.reading, out.log_evidence, out.is_usual = tried, evidence, is_usual and fit.is_good
             out.depth_mm, out.length_mm = (

@@ -77,11 +77,12 @@ class Planner:
         }
 
     def _would_clear(self, part: Part, then: Snapshot, prospect: Prospect, hours: Remaining, risk: float) -> bool:
-        """Tries an inspection at the first date. It finds a crack that the true one exceeds one time in three."""
+        """Tries an inspection at the first date, which finds the expected crack or the one passed one time in three."""
         depths, shares = prospect.curve()
         life = float(hours.ppf(1 - PROBABLY)) + hours.gone
         depth = float(np.interp((hours.gone + self._first) / max(life, 1e-9), shares, depths))
         known, start = odometer_of(then.state), prospect.time or self._now
+        depth = max(depth, Prospect(part, then._replace(now=start + 3600 * self._first), runner=self._runner).crack_mm)
         # With an odometer that no counter drives, time alone brings the cycles until the inspection.
         state = with_odometer(then.state, total=known.total, time=known.time or start, rpm=hours.per_unit / 60)
         found = Event("", None, ev.INSPECTION, start + 3600 * self._first, True, crack_mm=depth / part.reading_scale)

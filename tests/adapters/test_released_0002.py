@@ -22,7 +22,7 @@ from tests.support.curves import START
 from tests.support.plant import Plant
 from tests.support.servers import wait_for
 from tests.support.site import Site, on_sqlite
-from tests.support.upgraded import Upgraded, assert_life_is_near, assert_near
+from tests.support.upgraded import SOONER, Upgraded, assert_life_is_near, assert_near
 
 SHEET = "Part,Date,Crack depth (mm)\ngirder-1,2026-04-01,{}\n"
 
@@ -89,6 +89,7 @@ def test_a_start_finishes_the_releases_work_and_touches_no_alarm(old, monkeypatc
     monkeypatch.setattr(keeper, "STEP_S", step_s)
     old.hear()
     old.assert_finished()
+    assert SOONER in [(alarm["component"], alarm["kind"]) for alarm in old.ask("alarms")]
 
 
 @on_sqlite

@@ -184,8 +184,8 @@ def test_a_free_shape_with_a_threshold_and_a_toughness_agrees_with_a_monte_carlo
 
 
 def test_as_many_of_a_simulated_fleet_fail_as_are_foretold_whatever_was_found():
-    groups = foretold_and_failed(STEEL, KNOWN | FREE_SHAPES["weld"], SDS, 3000)
-    assert all(failed > 15 and 0.7 < foretold / failed < 1.5 for foretold, failed in groups.values()), groups
+    groups = foretold_and_failed(STEEL, KNOWN | FREE_SHAPES["weld"], SDS, 60_000, 400)
+    assert all(failed > 200 and 0.7 < foretold / failed < 1.5 for foretold, failed in groups.values()), groups
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -13,24 +13,35 @@ AGES, YEARS_AHEAD, LARGE_MM = (7, 14), 5, 2.0
 METHOD = {"found_half_mm": 0.45, "slope": 0.9, "sd_mm": 0.4}
 
 
-def foretold_and_failed(material, keys, sds, count):
-    """Weighted numbers of failures, by the last finding. The weights undo the Monte Carlo's lean to short lives."""
+def foretold_and_failed(material, keys, sds, count, forecasts):
+    """Failures by the last finding. So many parts of each group are drawn to be forecast, and stand for all of it.
+
+    The weights undo the Monte Carlo's lean to short lives.
+    """
     keys = keys | {"in_service": "1987-05-01", "alarms": {"warning_hours": 8766 * YEARS_AHEAD}}
     table = {"materials": {"m": material}, "methods": {"mt": METHOD}, "templates": {"t": keys | {"match": "*"}}}
     settings, rng = read_settings(table), np.random.default_rng(1)
     threshold = material["threshold_mpa_sqrt_m"]
     cracks = Cracks(settings.part("t"), lambda k: material["c"] * k ** material["m"], threshold, sds, count)
-    standing, events = np.flatnonzero(cracks.life > AGES[-1]), []
+    reads = {}
     for age in AGES:
         found = rng.random(count) > cracks.missed(age, METHOD["found_half_mm"], METHOD["slope"])
-        read = found * (cracks.size(age) + rng.normal(0, METHOD["sd_mm"], count)).clip(0.01, 0.99 * cracks.body.last_mm)
-        for i in standing:
-            body = {"time": BORN + age * YEAR_S, "method": "mt"} | ({"crack_mm": float(read[i])} if read[i] else {})
-            events.append(messages.build(f"part-{i}", ev.INSPECTION, body | {"found": bool(read[i])}, None))
-    outcome = Replay(settings).apply(events)
-    assert not outcome.rejected
-    last = {e.component: e for e in outcome.accepted}
-    chance = np.array([e.failure_probability for e in outcome.after([last[f"part-{i}"] for i in standing])])
-    weight, fails, read = cracks.weight[standing], cracks.life[standing] <= AGES[-1] + YEARS_AHEAD, read[standing]
-    groups = {"clean": read == 0, "small": (read > 0) & (read < LARGE_MM), "large": read >= LARGE_MM}
-    return {name: (weight[of] @ chance[of], weight[of] @ fails[of]) for name, of in groups.items()}
+        sizes = cracks.size(age) + rng.normal(0, METHOD["sd_mm"], count)
+        reads[age] = found * sizes.clip(0.01, 0.99 * cracks.body.last_mm)
+
+    def chance(i):
+        bodies = ({"time": BORN + age * YEAR_S, "method": "mt", "found": bool(read[i])} for age, read in reads.items())
+        sized = (
+            body | {"crack_mm": float(r[i])} if r[i] else body for body, r in zip(bodies, reads.values(), strict=True)
+        )
+        outcome = engine.apply([messages.build(f"part-{i}", ev.INSPECTION, body, None) for body in sized])
+        assert not outcome.rejected
+        return next(outcome.estimates())["failure_probability"]
+
+    engine, last, groups = Replay(settings), reads[AGES[-1]], {}
+    for name, of in {"clean": last == 0, "small": (last > 0) & (last < LARGE_MM), "large": last >= LARGE_MM}.items():
+        parts = np.flatnonzero(of & (cracks.life > AGES[-1]))
+        weight, drawn = cracks.weight[parts], rng.permutation(parts)[:forecasts]
+        foretold = weight.sum() * np.average([chance(i) for i in drawn], weights=cracks.weight[drawn])
+        groups[name] = foretold, weight @ (cracks.life[parts] <= AGES[-1] + YEARS_AHEAD)
+    return groups
