@@ -20,7 +20,6 @@ from crackwatch.monitor.settings import Part
 
 _logger = logging.getLogger("crackwatch")
 _SHOWN = 20
-_RESIDUAL = "residual_stress_mpa"
 _UNDATED = {
     "load_factor",
     "load.cycles_per_hour",
@@ -84,9 +83,7 @@ def revise(
         settings = msgspec.json.decode(_text(part))
         # With no digest it is from format 0001, which kept no settings, or has no past.
         earlier = old[old_digest] if old_digest else settings
-        before, after = revisions.difference(earlier, settings)
-        if before.get(_RESIDUAL) == 0 and after[_RESIDUAL] is None:  # format 0002 wrote 0 where none was given
-            del before[_RESIDUAL], after[_RESIDUAL]
+        before, after = revisions.difference(revisions.upgraded(earlier, part), settings)
         held, load = steps[-1].after if steps else revisions.load_of(earlier), revisions.load_of(settings)
         if held != load or (revisions.touches_load(after) and not steps):  # the config has changed it
             steps.append(Step(held, load, settings.get("load.since"), now))

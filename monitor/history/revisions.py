@@ -17,6 +17,7 @@ from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part
+from crackwatch.monitor.settings.material import library_material
 from crackwatch.monitor.settings.spelling import material_table, part_table
 from crackwatch.monitor.times import iso, parse_time
 
@@ -75,6 +76,21 @@ def declared(part: Part) -> Flat:
     """All of a part's settings, with its material's, as JSON holds them."""
     table = part_table(part, "") | {"material": material_table(part.material), "methods": part.methods}
     return flattened(msgspec.json.decode(msgspec.json.encode(table))) | {"load.ratio": part.load_ratio}
+
+
+def upgraded(stored: Flat, part: Part) -> Flat:
+    """Settings of format 0002, as they would be stored today. So an upgrade is not logged as a change."""
+    settings = dict(stored)
+    if settings.get("residual_stress_mpa") == 0 and part.spec.residual_stress_mpa is None:
+        del settings["residual_stress_mpa"]
+    stages = part.scatter.stages
+    if (
+        stages
+        and part.material.based_on
+        and stages == library_material(part.material.based_on).properties.scatter.stages
+    ):
+        settings.setdefault("material.scatter.stages", list(stages))
+    return settings
 
 
 def difference(before: Flat, after: Flat) -> tuple[Flat, Flat]:

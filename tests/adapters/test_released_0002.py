@@ -89,7 +89,7 @@ def test_a_start_finishes_the_releases_work_and_touches_no_alarm(old, monkeypatc
     monkeypatch.setattr(keeper, "STEP_S", step_s)
     old.hear()
     old.assert_finished()
-    assert SOONER in [(alarm["component"], alarm["kind"]) for alarm in old.ask("alarms")]
+    assert SOONER[0] in [(alarm["component"], alarm["kind"]) for alarm in old.ask("alarms")]
 
 
 @on_sqlite

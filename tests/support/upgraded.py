@@ -16,8 +16,8 @@ UNREADABLE = b"\xc1"
 """The one byte that MessagePack never uses."""
 _PER_HOUR = {"clocked": 20, "girder-1": 20, "girder-2": 20, "roll-2": 1800}
 """Time moves these parts on, from when the release last looked at them."""
-SOONER = "girder-2", "inspection_due"
-"""The upgrade notes tell of it: this weld toe's rate was never measured, so its inspection comes sooner."""
+SOONER = ("girder-2", "inspection_due"), ("hook", "inspection_due")
+"""The upgrade notes tell of it: these weld toes' rates were never measured, so their inspections come sooner."""
 _NEAR = 0.05
 """A later engine may forecast a little differently. More than this is a change that users must be told of."""
 
@@ -74,13 +74,13 @@ class Upgraded(Site):
         """What has happened to alarms since the release stopped."""
         lines = self.ask("alarms", "--audit")[len(self.then["audit"]) :]
         steps = [(line["component"], line["kind"], line["action"]) for line in lines]
-        return [step for step in steps if step != (*SOONER, "raised")]
+        return [step for step in steps if step[:2] not in SOONER or step[2] != "raised"]
 
     def assert_alarms_are_untouched(self):
-        assert self.alarm_steps() == []
+        assert (steps := self.alarm_steps()) == [], steps
         keys = ("id", "state", "raised_at", "acknowledged", "acknowledgement", "shelved_until", "shelving")
         now, then = (
-            [[a[key] for key in keys] for a in some if (a["component"], a["kind"]) != SOONER]
+            [[a[key] for key in keys] for a in some if (a["component"], a["kind"]) not in SOONER]
             for some in (self.ask("alarms", "--all"), self.then["alarms"])
         )
         assert now == then
