@@ -126,7 +126,7 @@ def layouts_of(table: Table, curves: bool, known: tags.Known, complain: Complain
 
 def _one_signal(table: Table, columns: dict[str, int], complain: Complain) -> None:
     """Cycles are counted in one signal: the one that the user names, or else the first of `SIGNAL_FIELDS`."""
-    signals = [field for field in SIGNAL_FIELDS if field in columns]
+    signals = [field for field in SIGNAL_FIELDS if field in columns and table.options.kind != "proof"]
     named = [field for field in signals if field in {headers.title(name).field for name in table.options.columns}]
     kept = (named or signals or [""])[0]
     for field in set(signals) - {kept}:
@@ -176,7 +176,7 @@ def _layouts(table: Table, curves: bool) -> list[tuple[dict[str, str], dict[str,
     )
     if (
         (curves and needed)
-        or not MEASURED & single.keys()
+        or not (MEASURED & single.keys() or table.options.kind in ("repair", "failure"))
         or (unused and "crack_mm" in needed and "length_mm" not in single)
     ):
         raise table.fault(

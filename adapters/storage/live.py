@@ -12,7 +12,7 @@ from crackwatch.monitor.history.messages import clean_text
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.tracking.component import Snapshot, snapshot_of, unheard
 
-UNHEARD = "nothing has been heard of this part, so the plan starts from its initial crack, now"
+UNHEARD = "nothing has been heard of this part, so the plan starts from its initial crack"
 
 
 def tracked_part(config: Settings, stored: queries.Stored) -> Part | None:

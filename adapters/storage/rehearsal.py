@@ -17,7 +17,7 @@ from crackwatch.monitor.history.ordering import Tail
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Settings
 
-_DOUBTS = records.DISPUTED | records.LOAD_DOUBTED | records.COUNT_DOUBTED
+_DOUBTS = records.DISPUTED | records.LOAD_DOUBTED | records.COUNT_DOUBTED | records.PROOF_DOUBTED
 
 
 class Trial(NamedTuple):

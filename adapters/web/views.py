@@ -20,7 +20,7 @@ from crackwatch.monitor.forecasts import planning
 from crackwatch.monitor.forecasts.prospect import Prospect
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.studies.assessment import NO_CLAIM, assess
-from crackwatch.monitor.times import iso, parse_time
+from crackwatch.monitor.times import parse_time
 from crackwatch.monitor.tracking.runner import Runner
 
 _AT_ONCE = {
@@ -48,10 +48,7 @@ def _to_do(estimate: dict[str, Any], due: dict[str, Any] | None, zone: tzinfo) -
         return what, f"within {phrases.figure(due['cycles'])} cycles" if due["cycles"] else "now"
     if hours >= 876_600:
         return "Nothing", ""
-    start = parse_time(due["date"]) - 3600 * hours
-    if alarm == "life_warning" and estimate["life_hours"]:  # no later than the alarm says
-        hours = min(hours, estimate["life_hours"]["p05"] / 2)
-    return what, "now" if hours < 24 else f"by {phrases.day(iso(start + 3600 * hours), zone)}"
+    return what, "now" if hours < 24 else f"by {phrases.day(due['date'], zone)}"
 
 
 def to_dos(db: Connection, config: Settings, estimates: list[dict[str, Any]], zone: tzinfo) -> dict[str, Any]:

@@ -10,9 +10,9 @@ from crackwatch.estimators.tracking.priors import Priors
 from crackwatch.estimators.tracking.scenarios import Evidence
 
 MOST_FINDINGS, SCORES = 64, 10
-AS_DECLARED, WRONG_RATE, ERRATIC = range(3)
+AS_DECLARED, WRONG_RATE, ERRATIC = range(GROWTHS := 3)
 """The rate is within its stated scatter, far outside it, or different from one measurement to the next."""
-_GUESS_SD = 0.3
+GUESS_SD = 0.3
 """Of an initial crack that the config gives with no sd, as a share of it, once the crack has been measured."""
 SIZING_REACH = 4.5
 """Standard deviations."""
@@ -30,6 +30,8 @@ class Flaw(Row):
     keeps_aspect: bool
     """A deeper flaw is longer too."""
     is_guess: bool
+    length_is_guess: bool
+    """The config gives the depth, or both sizes, with no sd."""
     is_dated: bool
     """It is that of a day in service, and not just the crack at whichever record came first."""
     is_measured: bool
@@ -63,8 +65,8 @@ class Finding(Row):
     borne: Demand
 
 
-class Reading(Row):
-    """One way to read the findings."""
+class Hypothesis(Row):
+    """One way to explain the findings."""
 
     skip: int = -1
     """A finding that is taken for a slip."""
@@ -92,7 +94,7 @@ class Question(Row):
     family: Evidence
 
     # `pose` sets the rest.
-    reading: Reading
+    hypothesis: Hypothesis
     flaw: Flaw
     first: int
     last: int
@@ -121,6 +123,21 @@ def is_sized(f: Finding) -> bool:
 
 
 @kernel
+def has_proof(c: Case) -> bool:
+    """Whether a proof test can have ruled out cracks that the usual loads have not."""
+    highest = 0.0
+    for j in range(c.q.first, c.q.findings):
+        highest = max(highest, c.findings[j].borne.peak)
+    return highest > c.q.borne.peak and c.future.body.can_fracture
+
+
+@kernel
+def is_impossible(depth_mm: float, drive: Drive) -> bool:
+    """Deeper than the section."""
+    return depth_mm > 1.01 * drive.body.last_mm
+
+
+@kernel
 def measured(f: Finding, c: Case) -> tuple[float, float]:
     """The size that places the crack on a path, with its sd: the depth, or else the half length."""
     factor = c.future.body.length_factor
@@ -136,34 +153,36 @@ def move_flaw(flaw: Flaw, f: Finding, drive: Drive) -> None:
     elif depth == 0.0:
         depth = flaw.depth_mm * f.length_mm / (body.length_factor * flaw.half_length_mm)
         depth = min(depth, max(flaw.depth_mm, 0.9 * body.longest_mm))
-        sd = _GUESS_SD * depth
+        sd = GUESS_SD * depth
     if f.length_mm > 0.0:
         flaw.length_log_sd, flaw.keeps_aspect = math.sqrt(math.log1p((f.length_sd_mm / f.length_mm) ** 2)), False
         flaw.half_length_mm = f.length_mm / body.length_factor * math.exp(-0.5 * flaw.length_log_sd**2)
     elif flaw.keeps_aspect or depth > flaw.depth_mm:
         flaw.half_length_mm *= depth / flaw.depth_mm
-        flaw.length_log_sd = max(flaw.length_log_sd, min(0.5 * abs(math.log(depth / flaw.depth_mm)), _GUESS_SD))
+        flaw.length_log_sd = max(flaw.length_log_sd, min(0.5 * abs(math.log(depth / flaw.depth_mm)), GUESS_SD))
     flaw.damage, flaw.depth_mm, flaw.depth_sd_mm, flaw.is_guess = f.damage, depth, sd, False
     flaw.is_measured = True
 
 
 @kernel
-def pose(c: Case, reading: Reading) -> None:
+def pose(c: Case, hypothesis: Hypothesis) -> None:
     q, body = c.q, c.future.body
-    q.reading, q.flaw = reading, q.declared
+    q.hypothesis, q.flaw = hypothesis, q.declared
     q.first, q.last, q.segments, q.sized_at, q.borne.limit_mm = 0, -1, 0, q.flaw.damage, body.longest_mm
-    for j in range(max(reading.begins, 0), q.findings):
+    for j in range(max(hypothesis.begins, 0), q.findings):
         f = c.findings[j]
-        if j == reading.skip or not is_sized(f):
+        if j == hypothesis.skip or not is_sized(f):
             continue
-        if j == reading.begins:
+        if j == hypothesis.begins:
             move_flaw(q.flaw, f, c.future)
             q.first = j + 1
         else:
             q.last, q.segments = j, q.segments + (f.damage > q.sized_at)
         q.sized_at = f.damage
+        if q.flaw.is_guess and q.flaw.length_is_guess and f.length_mm > 0.0:
+            q.flaw.length_log_sd = max(q.flaw.length_log_sd, GUESS_SD)
         # A crack may be measured past its limit, with the part still standing.
         q.borne.limit_mm = max(q.borne.limit_mm, min(f.depth_mm + SIZING_REACH * f.depth_sd_mm, body.last_mm))
     q.is_found = not q.flaw.is_dated and (q.last >= 0 or q.flaw.is_measured)
     if q.flaw.is_guess and q.last >= 0:
-        q.flaw.depth_sd_mm = max(q.flaw.depth_sd_mm, _GUESS_SD * q.flaw.depth_mm)
+        q.flaw.depth_sd_mm = max(q.flaw.depth_sd_mm, GUESS_SD * q.flaw.depth_mm)

@@ -149,9 +149,9 @@ def _newton_step(fit: Fit, path: Path, c: Case) -> None:
 
 @kernel
 def descend(fit: Fit, path: Path, c: Case, threshold_score: float) -> None:
-    """From the reading's scores. It ends with a trial of the best ones."""
+    """From the hypothesis's scores. It ends with a trial of the best ones."""
     for j in range(SCORES):
-        fit.scores[j] = threshold_score if j == THRESHOLD else c.q.reading.scores[j] * (j != AFTER)
+        fit.scores[j] = threshold_score if j == THRESHOLD else c.q.hypothesis.scores[j] * (j != AFTER)
     least = try_scores(fit, path, fit.scores, c)
     for _ in range(_ROUNDS):
         _newton_step(fit, path, c)

@@ -25,11 +25,11 @@ def pace_prior(path: Path, c: Case) -> tuple[float, float, float]:
     """The mean and the sd of the log pace on this path, and the log likelihood of what the family has shown."""
     q, priors, by_stress = c.q, c.priors, c.priors.power * math.log(path.stress)
     mean, variance, log_likelihood = 0.0, priors.pace**2, 0.0
-    if q.reading.growth == WRONG_RATE:
+    if q.hypothesis.growth == WRONG_RATE:
         mean, variance = _WRONG_RATE_MEAN, _WRONG_RATE_SD**2
     elif q.flaw.log_rate_sd > 0.0:
         mean, variance = q.flaw.log_rate - by_stress, q.flaw.log_rate_sd**2
-    if q.family.precision > 0.0 and q.reading.growth != WRONG_RATE:
+    if q.family.precision > 0.0 and q.hypothesis.growth != WRONG_RATE:
         # The family measures the shared part of the log rate, of which this path's stress gives some.
         whole = priors.pace**2 + (priors.power * priors.stress_sds[1]) ** 2 + 1e-6
         shared = 1.0 - min(priors.own_variance / whole, 0.9)
@@ -89,7 +89,7 @@ def weigh(path: Path, c: Case, pace: float, slip: float, misfits: Array) -> floa
         misfits[j] = 0.0
     for j in range(q.first, q.findings):
         f = c.findings[j]
-        if j == q.reading.skip or f.borne.peak > 0.0:
+        if j == q.hypothesis.skip or f.borne.peak > 0.0:
             continue
         clock, sized = pace * passes_until(path, q, f.damage), is_sized(f)
         if sized:

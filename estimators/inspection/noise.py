@@ -11,6 +11,8 @@ from crackwatch.estimators.tracking.priors import Priors
 
 _ERRATIC_SD = 1.2
 """Of the log rate from one measurement to the next, where the growth is erratic. Chosen."""
+_MOST_FACTOR = 20.0
+"""One stretch is taken to be at most so many times as fast, or as slow, as the mean."""
 _LASTS = 0.5
 """The share of the last stretch's log rate that then goes on, if it was a fast one. A stall earns no credit."""
 
@@ -47,7 +49,7 @@ def _place_sizes(path: Path, c: Case) -> None:
     """`wander` gets the variance of each size's error on the clock, for a start."""
     for j in range(c.q.first, c.q.last + 1):
         f = c.findings[j]
-        if is_sized(f) and j != c.q.reading.skip:
+        if is_sized(f) and j != c.q.hypothesis.skip:
             (size, sd), values = measured(f, c), path.log_depth if f.depth_mm > 0.0 else path.log_length
             path.sized = path.places[j] = place_of(values, path, math.log(size))
             above = place_of(values, path, math.log(size + sd))
@@ -61,12 +63,12 @@ def _wander(path: Path, c: Case, variance: float) -> float:
     total = clock = error = 0.0
     damage, factor = q.flaw.damage, 1.0
     for j in range(q.first, q.last + 1):
-        if is_sized(c.findings[j]) and j != q.reading.skip:
+        if is_sized(c.findings[j]) and j != q.hypothesis.skip:
             share = (c.findings[j].damage - damage) / (q.sized_at - q.flaw.damage + 1e-300)
             here, own = at(path.past, path, path.places[j]) / whole, path.wander[j] / whole**2
             if share > 0.0:
                 trust = variance * share / (variance * share + error + own + 1e-300)
-                factor = clip(1.0 + trust * ((here - clock) / share - 1.0), 0.05, 20.0)
+                factor = clip(1.0 + trust * ((here - clock) / share - 1.0), 1.0 / _MOST_FACTOR, _MOST_FACTOR)
                 total += variance * share * log_mean(1.0, factor) ** 2
             path.wander[j], clock, error, damage = total, here, own, c.findings[j].damage
     return factor
@@ -75,7 +77,7 @@ def _wander(path: Path, c: Case, variance: float) -> float:
 @kernel
 def scatter(path: Path, scores: Array, c: Case) -> None:
     """After `follow`."""
-    q, erratic = c.q, _ERRATIC_SD**2 * (c.q.reading.growth == ERRATIC)
+    q, erratic = c.q, _ERRATIC_SD**2 * (c.q.hypothesis.growth == ERRATIC)
     path.sized, path.noise_before, path.before, spurt = 0.0, 0.0, 1.0, 1.0
     if q.last >= 0:
         _place_sizes(path, c)

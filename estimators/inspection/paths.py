@@ -32,6 +32,8 @@ class Path(Row):
     log_weight: float
     share: float
     """Of the weight, after the findings."""
+    is_slip: bool
+    """It takes no account of the proof tests."""
     scores: Annotated[Array, SCORES]
     stress: float
     toughness: float

@@ -10,7 +10,7 @@ import math
 from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.estimators.inspection.case import Case, is_sized
+from crackwatch.estimators.inspection.case import Case, has_proof, is_sized
 from crackwatch.estimators.inspection.fit import dot
 from crackwatch.estimators.inspection.likelihood import (
     UNBOUNDED,
@@ -46,6 +46,8 @@ _NEAREST = 2e-4
 _BINS = 200
 _BLUR = 0.3
 """Of a bin's width. It smooths the distribution between its points."""
+_SLIP_EVERY, _LEAST_SLIP = 7, 1e-9
+"""One path in so many stands for the chance that the proof tests are slips. Even in a laboratory there is some."""
 _GOLDEN = 0.5 * (math.sqrt(5.0) - 1.0)
 
 
@@ -68,23 +70,25 @@ class Moments(Row):
     prior_variance: float
     """The log rate before the findings, on the same sample."""
     critical_mm: float
+    false_proof: float
+    """The chance that the part has not borne the loads of its proof tests."""
     own: Annotated[Array, 4]
     bins: Annotated[Array, (_BINS, 3)]
     """Work space: each bin's weight, and its weighted sums of the log life and of its square."""
 
 
 @kernel
-def _bounds(path: Path, c: Case) -> tuple[float, float]:
+def _bounds(path: Path, c: Case, by_proofs: bool) -> tuple[float, float]:
     """The least and the greatest log pace with which the findings and the part's standing agree."""
     q, slowest = c.q, -UNBOUNDED
     stood = q.damage if q.stands else c.findings[q.findings - 1].damage if q.findings else q.flaw.damage
     fastest = pace_to(path, path.past_end, passes_until(path, q, stood)) if q.stands or q.findings else UNBOUNDED
     for j in range(q.first, q.findings + (q.highest.borne.peak > q.borne.peak)):
         f = c.findings[j] if j < q.findings else q.highest
-        if is_sized(f) and j != q.reading.skip:
+        if is_sized(f) and j != q.hypothesis.skip:
             least, most = paces_for(j, path, c)
             slowest, fastest = max(slowest, least), min(fastest, most)
-        if f.borne.peak > 0.0 and f.damage >= q.flaw.damage:
+        if f.borne.peak > 0.0 and f.damage >= q.flaw.damage and (by_proofs or j == q.findings):
             place = failing_place(path, c.future, f.borne)
             fastest = min(fastest, pace_to(path, place, passes_until(path, q, f.damage)))
     return slowest, fastest
@@ -93,11 +97,13 @@ def _bounds(path: Path, c: Case) -> tuple[float, float]:
 @kernel
 def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
     """Returns how many."""
-    count = 0
+    count, is_proved = 0, has_proof(c)
+    by_slip = math.log(max(c.priors.slip, _LEAST_SLIP) * (_SLIP_EVERY - 1))
     for i in range(len(paths)):
         path, offset = paths[i], (i + 0.5) * _GOLDEN % 1.0
-        (mean, sd, log_weight), (slowest, bound) = pace_prior(path, c), _bounds(path, c)
-        log_weight += path.log_weight - math.log(sd)
+        path.share, path.is_slip = 0.0, is_proved and i % _SLIP_EVERY == 0
+        (mean, sd, log_weight), (slowest, bound) = pace_prior(path, c), _bounds(path, c, not path.is_slip)
+        log_weight += path.log_weight - math.log(sd) + by_slip * path.is_slip
         passes, end = passes_until(path, c.q, c.q.damage), at(path.future, path, path.future_end)
         lost = min(bound, pace_to(path, path.future_end, passes))
         top = min(lost, max(mean + 1.2 * _REACH * sd, slowest + _REACH * sd))
@@ -250,10 +256,11 @@ def foresee(out: Forecast, m: Moments, room: Array, sample: Sample, all_paths: A
         total += points[i].weight
     if not total > 0.0:
         return 0.0
-    squares = on_path = 0.0
+    squares = on_path = m.false_proof = 0.0
     for i in range(len(points)):
         points[i].weight /= total
         on_path += points[i].weight
+        m.false_proof += points[i].weight * paths[points[i].path].is_slip
         if i + 1 == len(points) or points[i + 1].path != points[i].path:
             paths[points[i].path].share, squares, on_path = on_path, squares + on_path * on_path, 0.0
     _believe(out.belief, m, points, paths, c)

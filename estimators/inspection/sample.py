@@ -14,7 +14,7 @@ import numpy as np
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import intensity, threshold
 from crackwatch.estimators.inspection import fit as fits
-from crackwatch.estimators.inspection.case import SCORES, Case
+from crackwatch.estimators.inspection.case import SCORES, Case, has_proof
 from crackwatch.estimators.inspection.fit import Fit, dot
 from crackwatch.estimators.inspection.likelihood import pace_prior
 from crackwatch.estimators.inspection.noise import scatter
@@ -120,12 +120,11 @@ def _find_direction(sample: Sample, path: Path, c: Case) -> None:
 
 @kernel
 def count_for(c: Case, is_rough: bool) -> int:
-    """A load that was borne picks a thin band of the paths, so it needs the most."""
+    """A proof test picks a thin band of the paths, so it needs the most. A mixture of stress errors has long tails."""
     body = c.future.body
     is_plain = not (body.two_points or body.can_fracture or threshold(body, 0.0) > 0.0)
     count = _PATHS if c.q.last < 0 else _PLAIN_PATHS if is_plain else _SIZED_PATHS
-    for j in range(c.q.first, c.q.findings):
-        count = MOST_PATHS if c.findings[j].borne.peak > 0.0 else count
+    count = MOST_PATHS if has_proof(c) else count if c.priors.last_is_reserve or c.q.last >= 0 else _SIZED_PATHS
     return max(count // 16, _ROUGH_PATHS) if is_rough else count
 
 
@@ -134,7 +133,7 @@ def aim(sample: Sample, path: Path, c: Case) -> None:
     """It takes no account of the family, so that the paths serve with it and without."""
     known, c.q.family.precision = c.q.family.precision, 0.0
     if c.q.last >= 0:
-        fits.descend(sample.fit, path, c, c.q.reading.scores[THRESHOLD])
+        fits.descend(sample.fit, path, c, c.q.hypothesis.scores[THRESHOLD])
         fits.factorise(sample.fit, c, _CAUTION)
         sample.fit.scores[THRESHOLD] = 0.0
     _find_direction(sample, path, c)
@@ -167,6 +166,5 @@ def lay_out(sample: Sample, paths: Array, c: Case, count: int) -> None:
         follow(paths[i], scores, c)
         scatter(paths[i], scores, c)
         paths[i].log_weight = 0.5 * (across - dot(scores, scores, SCORES))
-        paths[i].share = 0.0
         for j in range(SCORES):
             paths[i].scores[j] = scores[j]

@@ -4,7 +4,7 @@ import math
 
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Row, kernel
-from crackwatch.estimators.inspection.readings import Dispute
+from crackwatch.estimators.inspection.hypotheses import Dispute
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.monitor.alarms.kinds import (
@@ -21,7 +21,6 @@ from crackwatch.monitor.forecasts import estimates
 from crackwatch.monitor.forecasts.estimates import Outlook
 from crackwatch.monitor.forecasts.records import Record
 from crackwatch.monitor.tracking import reports, sensors
-from crackwatch.monitor.tracking.counters import DAY_S
 from crackwatch.monitor.tracking.disputes import GATE
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
@@ -36,8 +35,6 @@ _CRACK_CLEARS_AT = 0.95
 _FAST_CLEARS = 2.0
 """Standard deviations."""
 _FAST_MIN_TAU = 0.01
-_UNWATCHED_S = 30 * DAY_S
-"""A part relies on inspections if no sound sensor has read it for so long."""
 _YEAR_HOURS = 8766.0
 _ALL = 0xFFFF
 
@@ -67,7 +64,7 @@ def _life_alarms(s: State, setup: Setup, o: Outlook, e: Report, r: Record) -> tu
     """The alarms that the life raises, and those that it keeps from clearing. Completes the record on the way."""
     rules, lives, raises, stays = setup.rules, o.forecast.life, 0, 0
     sensor, unseen = s.sensor, r.unseen_hours
-    r.probability = r.annual = r.already = r.hours_p05 = r.hours_p50 = r.hours_p95 = math.nan
+    r.probability = r.annual = r.already = r.hours_p05 = r.hours_p50 = r.hours_p95 = r.due_hours = math.nan
     for in_hours in range((1 + (o.per_hour > 0.0)) * o.loaded):
         per_unit, busiest, gone = 1.0, 1.0, 0.0
         if in_hours:
@@ -75,6 +72,7 @@ def _life_alarms(s: State, setup: Setup, o: Outlook, e: Report, r: Record) -> tu
             per_unit, busiest, gone = o.per_hour, max(o.per_hour, s.usage.busiest), unseen
             life.widen(lives, o.hours_variance)
             r.hours_p05, r.hours_p50, r.hours_p95 = estimates.quantiles(lives, per_unit, gone)
+            r.due_hours = max(min(life.quantile(lives, rules.risk_score) / per_unit, life.NEVER), gone)
         if in_hours or not o.per_hour > 0.0:
             _this_year(o, r, per_unit, gone)
         warning, critical = rules.warning_cycles, rules.critical_cycles
@@ -94,7 +92,7 @@ def _life_alarms(s: State, setup: Setup, o: Outlook, e: Report, r: Record) -> tu
                 lead = min(e.stride, _LONGEST_LEAD * limit * per_unit) * setup.in_plant
                 raises |= bit * (life.probability(lives, (limit + gone) * per_unit + lead) >= rules.risk_of_alarm)
                 stays |= bit
-        unwatched = sensor.readings == 0 or sensor.status >= STUCK or e.time - sensor.time > _UNWATCHED_S
+        unwatched = sensor.readings == 0 or sensor.status >= STUCK or e.time - sensor.time > sensors.UNWATCHED_S
         if in_hours and unwatched and (s.findings.inspections > 0 or e.bits & reports.METERED == 0):
             chance = life.probability(lives, (rules.notice_hours + gone) * per_unit)
             raises |= INSPECTION_DUE * (chance >= rules.risk)

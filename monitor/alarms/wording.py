@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from crackwatch.monitor.forecasts import records
-from crackwatch.monitor.times import calendar_day, duration
+from crackwatch.monitor.times import calendar_day, duration, parse_time
 
 if TYPE_CHECKING:
     from crackwatch.monitor.alarms.conditions import Verdict
@@ -78,7 +78,8 @@ def _doubt(estimate: dict[str, Any], verdict: "Verdict") -> str:
 def describe(kind: str, active: bool, estimate: dict[str, Any], time: float, verdict: "Verdict") -> str:
     crack = f"crack {estimate['crack_mm']['mean']:.3g} mm of {estimate['critical_crack_mm']:.3g}"
     crack += _ENDS.get(estimate["failure_mode"], "")
-    hours, life = estimate["life_hours"], life_in_words(estimate)
+    life, due = life_in_words(estimate), parse_time(estimate["inspect_by"] or 0)
+    when = "soon" if not due else f"by {calendar_day(due)}" if due > time + 86400 else "now"
     if estimate["as_of"] != estimate["time"]:
         life += " That counts in the time since it was last heard."
     if not active:
@@ -88,10 +89,9 @@ def describe(kind: str, active: bool, estimate: dict[str, Any], time: float, ver
     elif kind == "life_critical":
         text = f"{crack}. {life} Inspect now; repair, or reduce the load."
     elif kind == "life_warning":
-        when = f"by {calendar_day(time + 1800 * hours['p05'])}" if hours and time else "soon"
         text = f"{crack}. {life} Inspect {when}, and plan the repair."
     elif kind == "inspection_due":
-        text = f"{crack}. An inspection is due, or the chance of failure will pass the accepted risk. {life}"
+        text = f"{crack}. Inspect {when}, or the chance of failure will pass the accepted risk. {life}"
     elif kind == "record_doubtful":
         text = f"{_doubt(estimate, verdict)} {life}"
     elif kind == "fast_growth":

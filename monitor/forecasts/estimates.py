@@ -71,7 +71,7 @@ def _warnings(s: State, setup: Setup, drive: Drive, out: Forecast, e: Report) ->
     then = math.exp(trace.log_length[CELLS]) if body.two_points else now * critical / depth
     flags = setup.assumed | s.damage.warnings | records.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
     flags |= records.OUTSIDE_GEOMETRY * (not (is_valid(body, depth, now) and is_valid(body, critical, then)))
-    flags |= records.SET_ASIDE * s.findings.set_aside
+    flags |= records.SET_ASIDE * s.findings.set_aside | records.FAILED * s.unseen.failed
     flags |= records.DISPUTED * s.findings.dispute.is_open | records.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
     flags |= records.LOAD_OVERDUE * (s.sensor.blind and e.bits & reports.METERED != 0)
     for end in range(2 if setup.lowest_k > 0.0 else 0):
@@ -140,7 +140,11 @@ def estimate(
     b, moments, lives, ending = out.belief, s.damage.ldcl, out.life, out.ending
     inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
     is_rough = e.bits & reports.OVERTAKEN != 0 and not setup.has_family  # a family has had the full sample laid
-    if not (inspected.serves(s, setup, e) and _by_posterior(s, setup, drive, room, is_rough, o)):
+    is_inspected = inspected.serves(s, setup, e)
+    if is_inspected and _by_posterior(s, setup, drive, room, is_rough, o):
+        flags = records.PROOF_DOUBTED * (room.work.moments.false_proof > 0.5)
+    else:
+        flags = records.UNEXPLAINED * (is_inspected and s.unseen.findings > 0)
         room.work.answered = math.nan
         inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
         _by_filters(s, setup, bank, drive, groups, asked, o)
@@ -174,7 +178,7 @@ def estimate(
     r.critical_mm, r.mode, r.unseen_hours = ending.critical_mm, ending.mode, e.unseen_hours * (o.per_hour > 0.0)
     r.ldcl_mm, r.tau, r.sigma_z = moments.mean_mm, math.log(moments.mean_mm / moments.start_mm), math.sqrt(moments.zz)
     r.rate_factor = math.exp(min(b.log_rate + b.tilt * out.path.law.k[0], 30.0))
-    r.warnings = _warnings(s, setup, drive, out, e)
+    r.warnings = flags | _warnings(s, setup, drive, out, e)
 
 
 @kernel

@@ -1,7 +1,6 @@
 """Decisions from a live state: when to inspect, whether the part reaches a date, and under what load."""
 
 import math
-from collections.abc import Callable
 from itertools import count
 from typing import Any
 
@@ -11,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.inspection.detection import miss_probability
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.forecasts.prospect import Prospect, Remaining
 from crackwatch.monitor.settings import Part, methods
 from crackwatch.monitor.times import iso
@@ -84,11 +84,11 @@ def _tail_warning(part: Part, probability: float) -> list[str]:
     ]
 
 
-def unnoticed(estimate: dict[str, Any], risk: float) -> list[str]:
-    already = estimate["already_failed_probability"] or 0.0
-    return [f"the chance is {100 * already:.3g} % that its life has ended already, so inspect it now"] * (
-        already > risk
-    )
+def unnoticed(prospect: Prospect, risk: float) -> list[str]:
+    already, is_recorded = float(prospect.records[0].already), prospect.records[0].warnings & records.FAILED
+    if is_recorded or not already > risk:
+        return []
+    return [f"the chance is {100 * already:.3g} % that its life has ended already, so inspect it now"]
 
 
 def check_risk(risk: float) -> None:
@@ -129,7 +129,7 @@ def plan(
         "detectable_mm": detectable_mm,
         "schedule": schedule(prospect, risk, detectable_mm) if detectable_mm else None,
         **dict.fromkeys(["until", "survival_probability", "failure_probability", "highest_load_factor"]),
-        "warnings": estimate["warnings"] + unnoticed(estimate, risk) + _tail_warning(part, risk),
+        "warnings": estimate["warnings"] + unnoticed(prospect, risk) + _tail_warning(part, risk),
     }
     if until is not None:
         failure = failure_by(prospect, until)
@@ -150,16 +150,6 @@ def failure_by(prospect: Prospect, date: float) -> float:
     if date < prospect.time:
         raise InputError(f"the date lies before the newest estimate, which is from {iso(round(prospect.time))}")
     return float(prospect.hours.cdf((date - prospect.time) / 3600))
-
-
-def largest(safe: Callable[[float], bool], low: float, high: float, steps: int = 24) -> float | None:
-    """The largest value that is safe, where all below it are. None if not even `low` is."""
-    if not safe(low):
-        return None
-    for _ in range(steps):
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if safe(middle) else (low, middle)
-    return low
 
 
 def highest_load_factor(
@@ -195,7 +185,7 @@ def fan(part: Part, then: Snapshot) -> tuple[Array, Array]:
         return np.empty(0), np.empty((3, 0))
     lengths, scores = np.geomspace(whole.crack_mm, whole.critical_mm, 24), ndtri(list(_LEVELS.values()))
     lives = [Prospect(part, then, to_mm=length, runner=runner).cycles.at(scores) for length in lengths[1:].tolist()]
-    return lengths, np.array([np.zeros(3), *lives]).T
+    return lengths, np.maximum.accumulate([np.zeros(3), *lives]).T
 
 
 def unheard(part: Part, now: float) -> Snapshot:

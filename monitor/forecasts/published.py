@@ -51,6 +51,7 @@ class Estimate(Struct, gc=False):
     failure_probability: float | None
     annual_failure_probability: float | None
     already_failed_probability: float | None
+    inspect_by: datetime | None
     growth: Growth | None
     doubt: Doubt | None
     ldcl: Ldcl

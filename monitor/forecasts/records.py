@@ -62,6 +62,8 @@ class Record(Row):
     per_hour: Single = math.nan
     annual: Single = math.nan
     already: Single = math.nan
+    due_hours: Single = math.nan
+    """From `time` until the chance of failure reaches the part's risk."""
 
 
 DTYPE = Record.dtype()
@@ -78,15 +80,14 @@ _FORMAT_0001 = np.dtype(
         *((name, "u1") for name in ("alarm", "sensor", "warnings")),
     ]
 )
-
-_NARROW_WARNINGS = np.dtype([(name, "<u2" if name == "warnings" else DTYPE[name]) for name in _NAMES])
-_FORMAT_0002 = np.dtype([(name, _NARROW_WARNINGS[name]) for name in _NAMES[: _NAMES.index("annual")]])
-_OLDER = {older.itemsize: older for older in (_FORMAT_0001, _FORMAT_0002, _NARROW_WARNINGS)}
+_FORMAT_0002 = np.dtype([(n, "<u2" if n == "warnings" else DTYPE[n]) for n in _NAMES[: _NAMES.index("annual")]])
+_OLDER = {older.itemsize: older for older in (_FORMAT_0001, _FORMAT_0002)}
 
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
 OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4, 8, 16
 DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE, RENUMBERED = 32, 64, 128, 256, 512
-UNKNOWN_METHOD, PROOF_UNUSED, SET_ASIDE = 8192, 16384, 65536
+UNKNOWN_METHOD, PROOF_UNUSED, SET_ASIDE = 1 << 13, 1 << 14, 1 << 16
+PROOF_DOUBTED, UNEXPLAINED, FAILED = 1 << 17, 1 << 18, 1 << 19
 WARNINGS = {
     OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
     OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
@@ -101,9 +102,13 @@ WARNINGS = {
     UNKNOWN_METHOD: "an inspection names a method that is not under [methods], so only its sizes count",
     PROOF_UNUSED: "a proof test earns no credit while a sensor follows the crack",
     SET_ASIDE: "later inspections have shown one record to be a slip, so it does not count; correct or void it",
+    PROOF_DOUBTED: "the part can hardly have borne the load of a proof test, so that earns little credit; check it",
+    UNEXPLAINED: "no growth explains the records, so the forecast starts from the last size; check them",
+    FAILED: "the part is recorded as failed, so it has no life until a repair is recorded",
     **assumptions.SENTENCES,
 }
 SURE_TO_GROW = 0.999
+CENTURY_HOURS = 876_600.0
 _DECADES = 10.0 ** np.arange(-45, 39)
 _UP, _DOWN = (np.array([float(10 ** max(sign * (6 - n), 0)) for n in range(-45, 40)]) for sign in (1, -1))
 """Whole powers of ten that bring each decade to six digits."""
@@ -177,7 +182,7 @@ def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> It
         time, cycles, readings, alarm, flags, sensor, mode, stress, material, size, use = head
         mean, sd, c05, c50, c95, h05, h50, h95, probability, ldcl_mean, tau, sigma_z, factor = row[:13]
         length, length_sd, critical, unseen, grows = row[13:18]
-        annual, already = row[22:]
+        annual, already, due = row[22:]
         ldcl_sd = float("%.6g" % (ldcl_mean * math.sqrt(math.expm1(sigma_z * sigma_z if sigma_z < 7 else 50))))
         when = moment_of(time)
         yield Estimate(
@@ -195,6 +200,7 @@ def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> It
             probability if probability == probability else None,
             annual if annual == annual else None,
             already if already == already else None,
+            moment_of(round(time + 3600 * due)) if time and due < CENTURY_HOURS else None,
             _growth(grows, row[18:21], row[21], unseen) if grows < SURE_TO_GROW else None,
             Doubt(stress / 100, material / 100, size / 100, use / 100) if stress or material or size or use else None,
             Ldcl(ldcl_mean, ldcl_sd, tau, sigma_z),

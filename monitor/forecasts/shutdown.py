@@ -8,6 +8,7 @@ import numpy as np
 
 from crackwatch.monitor.forecasts.planning import CHANCES, highest_load_factor, unnoticed
 from crackwatch.monitor.forecasts.prospect import Prospect, Remaining
+from crackwatch.monitor.forecasts.records import CENTURY_HOURS
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part
@@ -20,7 +21,6 @@ ACT_BEFORE, REPAIR, INSPECT, LEAVE = ACTIONS = ("act_before", "repair", "inspect
 PROBABLY = 2 / 3
 """An inspection is proposed if it has at least this chance of clearing the part."""
 NO_RATE = "no cycle rate is known, so its life has no date. Set load.cycles_per_hour, or send counts with times"
-_CENTURY_HOURS = 876_600.0
 
 
 def _short(value: float) -> float:
@@ -47,7 +47,7 @@ class Planner:
         facts = {key: estimate[key] for key in ("life_hours", "critical_crack_mm", "failure_mode", *CHANCES)}
         facts["crack_mm"] = estimate["crack_mm"]["mean"]
         warnings = estimate["warnings"] + ["a reading is in doubt"] * (estimate["sensor"] == "suspect")
-        warnings += unnoticed(estimate, risk)
+        warnings += unnoticed(prospect, risk)
         if (hours := prospect.hours) is None or not prospect.loaded:
             row = undecided(risk, NO_RATE if prospect.loaded else "no load is known for it") | facts
             row["warnings"] += warnings
@@ -69,7 +69,7 @@ class Planner:
             "failure_probability": _short(first),
             "next_failure_probability": _short(second),
             "failure_probability_with_plan": _short(with_plan),
-            "due": iso(round(self._now + 3600 * left)) if left < _CENTURY_HOURS else None,
+            "due": iso(round(self._now + 3600 * left)) if left < CENTURY_HOURS else None,
             "load_factor": factor,
             "risk": risk,
             **facts,

@@ -20,6 +20,7 @@ SENTENCES = {
     "much faster than this shows: give them as a spectrum",
 }
 _NEAR_THRESHOLD = 1.5
+"""As a factor on ΔK. The larger ranges of a usual spectrum pass its equivalent range by more than this."""
 
 
 def assumed(part: "Part") -> int:

@@ -29,13 +29,15 @@ class _Line(NamedTuple):
     upper: float
     """The mean plus two standard deviations."""
     m: float
+    jcss_cov: float = 0.0
+    """The coefficient of variation in the JCSS Probabilistic Model Code, where it has the line."""
 
 
 # Stage A and stage B, for R < 0.5 and for R ≥ 0.5.
-_AIR_LOW = _Line(1.21e-26, 4.37e-26, 8.16), _Line(3.98e-13, 6.77e-13, 2.88)
-_AIR_HIGH = _Line(4.80e-18, 2.10e-17, 5.10), _Line(5.86e-13, 1.29e-12, 2.88)
-_SEA_LOW = _Line(3.0e-14, 8.55e-14, 3.42), _Line(1.27e-7, 1.93e-7, 1.30)
-_SEA_HIGH = _Line(5.37e-14, 1.72e-13, 3.42), _Line(5.67e-7, 7.48e-7, 1.11)
+_AIR_LOW = _Line(1.21e-26, 4.37e-26, 8.16, 1.70), _Line(3.98e-13, 6.77e-13, 2.88, 0.60)
+_AIR_HIGH = _Line(4.80e-18, 2.10e-17, 5.10, 1.70), _Line(5.86e-13, 1.29e-12, 2.88, 0.60)
+_SEA_LOW = _Line(3.0e-14, 8.55e-14, 3.42, 1.10), _Line(1.27e-7, 1.93e-7, 1.30, 0.16)
+_SEA_HIGH = _Line(5.37e-14, 1.72e-13, 3.42, 1.10), _Line(5.67e-7, 7.48e-7, 1.11, 0.16)
 _PROTECTED_HIGH = _AIR_HIGH[0], _Line(6.00e-12, 2.02e-11, 2.67)
 _THRESHOLD = 63 * UNITS["intensity"]["n/mm1.5"]
 """Of welds, and of any steel at a high R or with a flaw under 1 mm deep."""
@@ -49,8 +51,6 @@ _GAP = (
     "`rate` is half of the gap from the mean to the upper line, as the root mean square of the two stages; "
     "`stages` are those of the JCSS Probabilistic Model Code, or else each half gap"
 )
-_JCSS_COV = {8.16: 1.70, 5.10: 1.70, 2.88: 0.60, 3.42: 1.10, 1.30: 0.16, 1.11: 0.16}
-"""By a line's exponent: stage A and stage B in air, and in sea water."""
 _WIDE = "the default for handbook constants, since the source gives none between batches"
 _UPPER = "It is an upper line, so lives come out short"
 _BARSOM = "Barsom and Rolfe, Fracture and Fatigue Control in Structures"
@@ -64,9 +64,9 @@ def _stages(lines: tuple[_Line, _Line], which: str) -> dict[str, float]:
 def _two_stage(
     lines: tuple[_Line, _Line], threshold: float, high: tuple[_Line, _Line] | None = None, which: str = "mean"
 ) -> dict[str, Any]:
-    gaps = {line.m: math.log(line.upper / line.mean) / 2 for line in lines}
-    stages = [round(math.sqrt(math.log1p(_JCSS_COV[m] ** 2)) if m in _JCSS_COV else gaps[m], 2) for m in gaps]
-    scatter = {"rate": round(math.hypot(*gaps.values()) / math.sqrt(2), 2), "stages": stages}
+    gaps = [math.log(line.upper / line.mean) / 2 for line in lines]
+    stages = [round(math.sqrt(math.log1p(line.jcss_cov**2)) or gap, 2) for line, gap in zip(lines, gaps, strict=True)]
+    scatter = {"rate": round(math.hypot(*gaps) / math.sqrt(2), 2), "stages": stages}
     table = {"law": "two_stage", "k_unit": "N/mm^1.5", **_stages(lines, which), "threshold_mpa_sqrt_m": threshold}
     return table | ({"high_ratio": _stages(high, which)} if high else {}) | {"scatter": scatter}
 

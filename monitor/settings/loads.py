@@ -77,7 +77,8 @@ class NominalLoad(Struct, frozen=True):
     def top_mpa(self) -> float:
         """Of a spectrum: its highest range, or the one that a Weibull spectrum passes once a year."""
         if self.weibull_shape and self.weibull_scale_mpa:
-            in_a_year = max(8766 * (self.cycles_per_hour or 60 * (self.rpm or 2)), math.e)
+            per_hour = self.cycles_per_hour or 60 * (self.rpm or 0)
+            in_a_year = max(8766 * per_hour, math.e) if per_hour else 1e6  # with no rate, once in a million cycles
             return float(self.weibull_scale_mpa * math.log(in_a_year) ** (1 / self.weibull_shape))
         return classes.equivalent_mpa * classes.factors[-1] if (classes := self.spectrum()) else 0.0
 

@@ -15,7 +15,6 @@ from crackwatch.estimators.life.markov import markov_life
 from crackwatch.estimators.life.parameters import ParisScatter, TimeProcess
 from crackwatch.estimators.life.problem import Problem
 from crackwatch.monitor.errors import InputError, quoted, suggestion
-from crackwatch.monitor.forecasts.planning import largest
 from crackwatch.monitor.forecasts.prospect import Prospect
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.uncertainty import Uncertainty
@@ -159,6 +158,16 @@ def _unit_slips(part: Part) -> list[str]:
     return []
 
 
+def _largest(safe: Callable[[float], bool], low: float, high: float, steps: int = 24) -> float | None:
+    """The largest value that is safe, where all below it are. None if not even `low` is."""
+    if not safe(low):
+        return None
+    for _ in range(steps):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if safe(middle) else (low, middle)
+    return low
+
+
 def design_values(
     part: Part, cycles: float, risk: float, model: str = "tracker", method: str | None = None
 ) -> dict[str, float | None]:
@@ -169,9 +178,9 @@ def design_values(
         return not breaks and bool(predict(trial, model, method).cdf(cycles) <= risk)
 
     spec = part.spec
-    factor = largest(lambda f: safe(part.changed(load_factor=spec.load_factor * f)), 1e-3, 1e3)
+    factor = _largest(lambda f: safe(part.changed(load_factor=spec.load_factor * f)), 1e-3, 1e3)
     relative_sd = part.initial_sd_mm / spec.initial_crack_mm
-    defect = largest(
+    defect = _largest(
         lambda a: safe(part.changed(initial_crack_mm=a, initial_crack_sd_mm=a * relative_sd)), 1e-3, part.critical_mm
     )
     return {

@@ -23,7 +23,9 @@ from crackwatch.monitor.tracking.state import RUNNING, State
 _LOST_SD = 0.5
 """Of the damage guessed for missing messages, as a share of it."""
 _NO_CHANCE = 1e-4
-_MONTH_S, _YEAR_S, _ALIKE = 30 * DAY_S, 365 * DAY_S, 0.8
+_MONTH_S, _YEAR_S = 30 * DAY_S, 365 * DAY_S
+_ALIKE = 0.8
+"""A high load recurs if another month reaches this share of it. Chosen."""
 _ABSURD_TIMES, _ABSURD_K = 4.0, 250.0
 """A load is absurd if it is so many times the highest so far, and gives a K in MPa·√m that no metal bears."""
 _BELIEVED_AFTER = 3
@@ -239,7 +241,7 @@ def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels:
             drive, passes = Drive(body, tables, levels[e.first_level : e.last_level], loading), 1.0
             _take_mixture(s, setup, bank, drive, e)
         else:
-            passes += e.skipped_cycles * guessed
+            passes += (e.skipped_cycles + e.earlier_cycles) * (own == 0)
             if passes <= 0.0:
                 continue
             count = spectrum.lay_future(recent, spare.levels, loading, 1.0, power, usual, True)

@@ -7,8 +7,9 @@ does, by correcting the record.
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.inspection.case import is_impossible
 from crackwatch.estimators.inspection.detection import Curve, detectable_mm, miss_probability
-from crackwatch.estimators.inspection.readings import MATTERS, UNLIKELY_MISS
+from crackwatch.estimators.inspection.hypotheses import MATTERS, UNLIKELY_MISS
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
 from crackwatch.estimators.tracking.drive import Drive
@@ -59,7 +60,7 @@ def measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> bo
     settles = dispute.is_open and dispute.of_length == look.of_length
     if is_alike and not look.of_length:  # many readings average out noise, but not a bias
         banks.loosen(bank, setup.sensor_sd_mm**2, True)
-    impossible = not look.of_length and look.size_mm > 1.01 * setup.body.last_mm
+    impossible = not look.of_length and is_impossible(look.size_mm, drive)
     if banks.judge(bank, drive, setup.priors, look) <= NARROW_GATE and not impossible:
         banks.absorb(bank, drive, setup.priors, look)
         dispute.is_open &= not settles

@@ -3,10 +3,10 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
-from crackwatch.estimators.inspection import readings
+from crackwatch.estimators.inspection import hypotheses
 from crackwatch.estimators.inspection.case import ERRATIC, Finding, is_sized
 from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
-from crackwatch.estimators.inspection.readings import Trial
+from crackwatch.estimators.inspection.hypotheses import Trial
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.updater import Look
@@ -63,15 +63,15 @@ def take(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Repor
     if u.findings > 1 and dispute.found_nothing and not u.flaw.is_measured and dispute.believed_mm == u.flaw.depth_mm:
         dispute.is_open = False  # a size outranks the config
     inspected.choose(s, setup, drive, room)
-    is_followed, s.findings.by_inspection = u.reading.skip != u.findings - 1, True
+    is_followed, s.findings.by_inspection = u.hypothesis.skip != u.findings - 1, True
     if is_followed and is_sized(room.findings[u.findings - 1]):
         _place(setup, bank, room.work.trials.kept, room.findings[u.findings - 1])
-    if u.reading.skip >= 0 and not dispute.is_open:
+    if u.hypothesis.skip >= 0 and not dispute.is_open:
         s.findings.set_aside = True
-        unseen.remove(u, room.findings, u.reading.skip)
-    if u.reading.begins > 0 and not dispute.is_open:  # nothing before it counts any more
+        unseen.remove(u, room.findings, u.hypothesis.skip)
+    if u.hypothesis.begins > 0 and not dispute.is_open:  # nothing before it counts any more
         u.flaw = room.work.question.flaw
-        for _ in range(u.reading.begins + 1):
+        for _ in range(u.hypothesis.begins + 1):
             unseen.remove(u, room.findings, 0)
     if setup.has_family or s.sensor.readings > 0:
         pass_on(s, setup, bank, drive, room, s.sensor.readings > 0)
@@ -93,7 +93,7 @@ def _doubt_flaw(s: State, setup: Setup, e: Report) -> None:
     flaw, dispute, curve = s.unseen.flaw, s.findings.dispute, e.curve
     small_mm = flaw.depth_mm * math.exp(-2.0 * flaw.depth_sd_mm / flaw.depth_mm)
     is_by_depth = curve.half_mm > 0.0 and not curve.of_length
-    if is_by_depth and miss_probability(small_mm, curve.half_mm, curve.slope) < readings.UNLIKELY_MISS:
+    if is_by_depth and miss_probability(small_mm, curve.half_mm, curve.slope) < hypotheses.UNLIKELY_MISS:
         dispute.is_open, dispute.of_length, dispute.found_nothing = True, False, True
         dispute.new_mm, dispute.believed_mm = detectable_mm(curve.half_mm, curve.slope), flaw.depth_mm
         s.findings.by_inspection = True
@@ -125,6 +125,6 @@ def follow_reading(s: State, setup: Setup, bank: Array, drive: Drive, room: Room
     handover.from_filters(s, setup, bank, drive, room.out)
     f.damage, f.depth_sd_mm, f.length_sd_mm = u.loads.recent.drive, math.sqrt(look.variance), math.sqrt(look.variance)
     f.depth_mm, f.length_mm = look.size_mm * (not look.of_length), look.size_mm * look.of_length
-    f.curve.half_mm, f.borne.peak, u.findings, u.reading.growth = 0.0, 0.0, 1, ERRATIC * dispute.is_open
+    f.curve.half_mm, f.borne.peak, u.findings, u.hypothesis.growth = 0.0, 0.0, 1, ERRATIC * dispute.is_open
     if not seldom or u.flaw.damage == f.damage or f.depth_mm > setup.body.longest_mm:
-        u.reading.begins = 0
+        u.hypothesis.begins = 0

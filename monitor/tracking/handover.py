@@ -47,7 +47,7 @@ def to_filters(bank: Array, setup: Setup, m: Moments, q: Question, to_forecast: 
     That prior takes the place of the posterior's. But if they are `to_forecast`, it takes the place of the one that
     their forecast will put back, so that nothing jumps.
     """
-    priors, f, growth, k = setup.priors, bank[banks.SPARE], q.reading.growth, q.flaw.log_k
+    priors, f, growth, k = setup.priors, bank[banks.SPARE], q.hypothesis.growth, q.flaw.log_k
     banks.start(bank, priors, m.mean[0], 1.0, 0.0, 0.0)
     for i in range(4):
         for j in range(4):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.fracture.modes import LIMIT
-from crackwatch.estimators.inspection import posterior, readings, sample
-from crackwatch.estimators.inspection.case import Case, Question, pose
+from crackwatch.estimators.inspection import hypotheses, posterior, sample
+from crackwatch.estimators.inspection.case import Case, Question, has_proof, pose
+from crackwatch.estimators.inspection.hypotheses import Trials
 from crackwatch.estimators.inspection.posterior import Moments
-from crackwatch.estimators.inspection.readings import Trials
 from crackwatch.estimators.inspection.sample import Sample
 from crackwatch.estimators.tracking import kalman, path
 from crackwatch.estimators.tracking.drive import Drive, Loading
@@ -25,6 +25,8 @@ _STREAM = 20
 """After so many load messages the question is rounded, so that one answer serves for many messages."""
 _GRAIN, _PEAK_GRAIN = 0.01, 0.1
 """Of that rounding, in logarithms."""
+_NEARLY = 0.97
+"""Of the critical depth. The curve that plans and charts follow starts no deeper, so that it has some length."""
 _LEAST_SHARE = 0.09
 """If the findings leave less than this share of a sample's weight, a larger one is laid where that weight is."""
 
@@ -53,7 +55,7 @@ class Room(NamedTuple):
 
 @kernel
 def serves(s: State, setup: Setup, e: Report) -> bool:
-    """With no finding, it serves a past that only time gives, or a wide flaw. Else a sensor may be about to begin."""
+    """It serves if there are findings; or if no sensor has read, and time gives the cycles or the flaw is wide."""
     u = s.unseen
     by_time = u.reports == 0 and e.per_hour > 0.0 and e.time != 0.0
     is_wide = u.flaw.depth_sd_mm >= _WIDE * u.flaw.depth_mm and u.loads.recent.drive > 0.0
@@ -123,15 +125,15 @@ def _ask(s: State, setup: Setup, future: Drive, room: Room) -> int:
 
 @kernel
 def choose(s: State, setup: Setup, future: Drive, room: Room) -> None:
-    """After a new finding. Sets the reading and the dispute, and poses the question so."""
+    """After a new finding. Sets the hypothesis and the dispute, and poses the question so."""
     work = room.work
     set_demand(s, setup, room.out.ending, 1.0, math.inf)
     past = Drive(setup.body, future.tables, room.levels[: _ask(s, setup, future, room)], work.past)
     c = Case(work.question, room.findings, past, future, setup.priors)
     work.laid_for, c.q.family.precision = math.nan, 0.0  # the first path serves as work space
-    readings.choose(s.unseen.reading, s.findings.dispute, work.trials, work.sample.fit, room.paths[0], c)
-    s.unseen.reading = work.trials.kept.reading
-    pose(c, s.unseen.reading)
+    hypotheses.choose(s.unseen.hypothesis, s.findings.dispute, work.trials, work.sample.fit, room.paths[0], c)
+    s.unseen.hypothesis = work.trials.kept.hypothesis
+    pose(c, s.unseen.hypothesis)
 
 
 @kernel
@@ -147,12 +149,15 @@ def _sums(setup: Setup, c: Case) -> tuple[float, float]:
     for j in range(q.first, q.findings):
         f = c.findings[j]
         found = _mixed(found, math.log1p(f.damage * q.passes_per_damage), f.log_half, f.curve.slope + f.curve.of_length)
-        found = _mixed(_mixed(found, f.depth_mm, f.depth_sd_mm, f.length_mm), f.length_sd_mm, f.borne.peak, 1.0)
-    found = _mixed(found, math.asinh(flaw.damage * q.passes_per_damage), q.reading.skip, q.first)
+        found = _mixed(
+            _mixed(found, f.depth_mm, f.depth_sd_mm, f.length_mm), f.length_sd_mm, f.borne.peak, f.borne.bending
+        )
+    found = _mixed(found, math.asinh(flaw.damage * q.passes_per_damage), q.hypothesis.skip, q.first)
     laid = _mixed(found * (q.last >= 0), flaw.depth_mm, flaw.depth_sd_mm, flaw.half_length_mm)
     laid = _mixed(_mixed(laid, flaw.length_log_sd, flaw.keeps_aspect, flaw.tilt), flaw.log_rate, flaw.log_rate_sd, 0.0)
+    laid = _mixed(laid, flaw.tilt_sd, flaw.log_k, has_proof(c))
     laid = _mixed(
-        _mixed(laid, q.borne.peak, q.borne.bending, q.borne.limit_mm), q.reading.growth, setup.ground_mm, q.is_found
+        _mixed(laid, q.borne.peak, q.borne.bending, q.borne.limit_mm), q.hypothesis.growth, setup.ground_mm, q.is_found
     )
     laid = _mixed(laid, q.demand.peak, q.demand.bending, q.demand.limit_mm)
     for drive in (c.past, c.future):
@@ -183,7 +188,7 @@ def foresee(s: State, setup: Setup, future: Drive, room: Room, is_rough: bool) -
     work, out, q, belief = room.work, room.out, room.work.question, room.out.belief
     past = Drive(setup.body, future.tables, room.levels[: _ask(s, setup, future, room)], work.past)
     c = Case(q, room.findings, past, future, setup.priors)
-    pose(c, s.unseen.reading)
+    pose(c, s.unseen.hypothesis)
     (laid, answer), count = _sums(setup, c), sample.count_for(c, is_rough)
     laid, answer = laid + count, answer + count
     if work.digest == setup.digest and work.answered == answer:
@@ -201,14 +206,17 @@ def foresee(s: State, setup: Setup, future: Drive, room: Room, is_rough: bool) -
         sample.recentre(work.sample, room.paths, left)
         sample.lay_out(work.sample, room.paths, c, min(3 * work.sample.count, sample.MOST_PATHS))
         left = posterior.foresee(out, work.moments, room.points, work.sample, room.paths, c)
+    if left == 0.0 and q.stands:  # by its findings it has failed, and only an inspection can show that it has not
+        q.stands = False
+        left = posterior.foresee(out, work.moments, room.points, work.sample, room.paths, c)
     if left == 0.0:
         return False
     half_mm = belief.length_mm / max(setup.body.length_factor, 1.0)
     if q.last >= 0:
         _find_ending(room, c, belief.depth_mm, half_mm)
-    if belief.depth_mm > 0.97 * out.ending.critical_mm:  # that it stands shows its stress to be lower, or it tougher
+    if belief.depth_mm > _NEARLY * out.ending.critical_mm:  # it stands, so its stress is lower or its toughness higher
         out.ending.critical_mm = max(out.ending.critical_mm, min(work.moments.critical_mm, out.ending.limit_mm))
-    f, start = work.spare, min(belief.depth_mm, 0.97 * out.ending.critical_mm)
+    f, start = work.spare, min(belief.depth_mm, _NEARLY * out.ending.critical_mm)
     f.x[DEPTH] = f.x[ORIGIN] = start
     f.x[LENGTH] = f.origin_length = math.log(half_mm) if half_mm > 0.0 else 0.0
     path.lay_out(out.path, c.future, c.priors, f, start, out.ending.critical_mm)

@@ -92,10 +92,12 @@ def read(o: Odometer, setup: Setup, e: Report) -> None:
     e.cycles = _reported(o, e, setup.counter_bits)
     if e.cycles == e.cycles:
         earlier = _by_time(o, e.sent, e.per_hour) if o.since == o.since else 0.0
-        o.total, e.cycles = o.total - earlier * (e.counter == e.counter), e.cycles + earlier
+        o.total += e.cycles + earlier * (e.counter != e.counter)
+        has_load = setup.stress + setup.pressure_stress + setup.bending > 0.0
+        e.cycles, e.earlier_cycles = (e.cycles, earlier) if has_load else (e.cycles + earlier, 0.0)
         if wait > o.longest_wait_s and o.reports:
             o.longest_wait_s = min(wait, 4 * o.longest_wait_s) if o.reports > 3 else wait
-        o.total, o.time, o.reported_at, o.metered, o.reports = o.total + e.cycles, e.sent, e.sent, True, o.reports + 1
+        o.time, o.reported_at, o.metered, o.reports = e.sent, e.sent, True, o.reports + 1
         e.bits |= reports.REPORTED | reports.METERED
     elif o.metered:
         e.cycles, o.time = 0.0, o.time if e.kind == TICK else e.sent

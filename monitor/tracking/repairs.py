@@ -3,12 +3,14 @@
 import math
 
 from crackwatch.estimators.compiled import kernel
+from crackwatch.estimators.tracking import normal
 from crackwatch.estimators.tracking.kalman import DEPTH, LENGTH, Filter
 from crackwatch.estimators.tracking.updater import SHORTEST_MM
 from crackwatch.monitor.settings.details import SOUND_MM, SOUND_SD_MM
 from crackwatch.monitor.tracking.reports import GROUND, UNSAID, Report
 from crackwatch.monitor.tracking.setup import Setup
 
+_SURELY_GONE = 1e-4
 _THINNEST = 0.1
 """Of the wall, however much is ground away in all."""
 
@@ -19,11 +21,16 @@ def crack_left(setup: Setup, before: Filter, e: Report) -> tuple[float, float, f
     if e.crack_mm > 0.0 or e.how == UNSAID:
         depth_mm = max(e.crack_mm, SHORTEST_MM) if e.crack_mm > 0.0 else setup.crack_mm
         return depth_mm, e.sd_mm if e.sd_mm == e.sd_mm else min(setup.crack_sd_mm, depth_mm / 2), e.length_mm, False
-    depth_mm = before.x[DEPTH] - e.removed_mm
-    if e.how == GROUND and e.crack_mm != 0.0 and depth_mm > SOUND_MM:  # nothing says that all of it is gone
-        length_mm = setup.body.length_factor * math.exp(before.x[LENGTH]) if setup.body.two_points else math.nan
-        return depth_mm, min(math.sqrt(before.P[DEPTH, DEPTH]), depth_mm), length_mm, False
-    return SOUND_MM, SOUND_SD_MM, math.nan, True
+    sd_mm = math.sqrt(before.P[DEPTH, DEPTH]) + 1e-9
+    z = (before.x[DEPTH] - e.removed_mm - SOUND_MM) / sd_mm
+    chance = normal.cdf(z)  # that the crack was deeper than the grinding
+    if e.how != GROUND or e.crack_mm == 0.0 or chance < _SURELY_GONE:
+        return SOUND_MM, SOUND_SD_MM, math.nan, True
+    # The moments of a normal variable that is cut off at the sound flaw.
+    mean = z * chance + normal.density(z)
+    variance = sd_mm**2 * max(z * mean + chance - mean * mean, 0.0) + SOUND_SD_MM**2 * (1.0 - chance)
+    length_mm = setup.body.length_factor * math.exp(before.x[LENGTH]) if setup.body.two_points else math.nan
+    return SOUND_MM + sd_mm * mean, math.sqrt(variance), length_mm, False
 
 
 @kernel

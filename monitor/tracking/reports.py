@@ -82,10 +82,12 @@ class Report(Row):
     stride: float
     """The usual cycles from one message to the next."""
     skipped_cycles: float
+    earlier_cycles: float
+    """Those between the start of service and the first count. They ran under the config's load."""
     unseen_hours: float
 
 
-_OFTEN, _SELDOM = struct.Struct("<qq6d"), struct.Struct("<10dqqdd?7xddqd56x")
+_OFTEN, _SELDOM = struct.Struct("<qq6d"), struct.Struct("<10dqqdd?7xddqd64x")
 _NOTHING_ELSE = Report.table(1).tobytes()[_OFTEN.size :]
 
 

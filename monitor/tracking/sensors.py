@@ -9,6 +9,7 @@ import math
 
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.inspection.case import GUESS_SD
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import kalman, updater
 from crackwatch.estimators.tracking.drive import Drive
@@ -52,15 +53,13 @@ _INDEPENDENT_S = 7200.0
 """Errors are taken to be correlated for so long, or until the crack has grown by a quarter of the sensor's sd."""
 _SELDOM_S, _SELDOM_GROWTH = 7 * DAY_S, 0.15
 """A reading cannot wait for the next if they are so far apart, in time or as a share of the crack."""
-_GUESS_SD = 0.3
-"""Of an initial crack that the config gives with no sd, as a share of it, when the crack is first read."""
-_UNWATCHED_S, _MISSED_READINGS = 30 * DAY_S, 3.0
+UNWATCHED_S, _MISSED_READINGS = 30 * DAY_S, 3.0
 
 
 @kernel
 def is_working(s: Sensor, time: float) -> bool:
     """A sensor has ended if it is at fault, or has been silent for a month and for three of its intervals."""
-    return s.readings > 0 and s.status < STUCK and time - s.time <= max(_UNWATCHED_S, _MISSED_READINGS * s.interval_s)
+    return s.readings > 0 and s.status < STUCK and time - s.time <= max(UNWATCHED_S, _MISSED_READINGS * s.interval_s)
 
 
 @kernel
@@ -331,7 +330,7 @@ def _weigh(
     # A template's initial crack must not teach the rate of a part that is first read at another size.
     is_guess = s.trust == UNREAD and setup.crack_is_a_guess and not s.of_length
     if is_guess and max(f.span, 0.5 * abs(reading - f.x[DEPTH])) ** 2 > variance:
-        banks.loosen(bank, (_GUESS_SD * f.x[ORIGIN] * f.carry) ** 2, False)
+        banks.loosen(bank, (GUESS_SD * f.x[ORIGIN] * f.carry) ** 2, False)
     seldom = s.status < STUCK and (seconds >= _SELDOM_S or s.last_growth_mm > _SELDOM_GROWTH * f.x[DEPTH])
     look.patient = not seldom
     score, f = banks.judge(bank, drive, priors, look), bank[banks.likeliest(bank)]

@@ -61,6 +61,7 @@ class Rules(Row):
     warning_cycles: float
     critical_cycles: float
     risk: float
+    risk_score: float
     notice_hours: float
     fast_rate: float
     """The log rate above which a part is outside its stated uncertainty."""
@@ -101,6 +102,7 @@ class Setup(Row):
     crack_is_a_guess: bool
     half_length_mm: float
     length_log_sd: float
+    length_is_a_guess: bool
     keeps_aspect: bool
 
     stress: float
@@ -167,6 +169,7 @@ def _priors(part: Part, p: Priors) -> None:
         p.rate_weights[:] = 1.0, 0.0, _RESERVE_CHANCE * (stated < _RESERVE_SD**2)
     # A calibration's scatter is that between parts. Most of a handbook's is the error of the constants, and is shared.
     p.own_variance = min(material, 0.15**2 + 0.1 * material) + (power * min(p.stress, _OWN_STRESS)) ** 2
+    p.own_variance += (power * solution) ** 2 * is_weld  # no two toes have the same profile
     p.toughness, p.threshold, p.gain, p.heat = sd("toughness"), sd("threshold"), sd("gain"), sd("temperature_mm_per_c")
     p.change, p.drift_mm, p.yearly_mm, p.daily_mm = map(sd, ("rate_change", "drift_mm", "seasonal_mm", "daily_mm"))
     p.changing_weight = 1.0 if known.rate_change else _CHANGING_CHANCE * (p.change > 0)
@@ -188,7 +191,7 @@ def _rules(part: Part, r: Rules, p: Priors) -> None:
     r.risk_to_clear = normal.cdf(-2 * r.crack_score)
     r.warning_hours, r.critical_hours = rules.warning_hours, rules.critical_hours
     r.warning_cycles, r.critical_cycles = rules.warning_cycles, rules.critical_cycles
-    r.risk, r.notice_hours = rules.risk, rules.inspection_notice_hours
+    r.risk, r.risk_score, r.notice_hours = rules.risk, _score(rules.risk), rules.inspection_notice_hours
     unknown = math.hypot(p.power * p.stress, p.gain, p.change * (p.changing_weight == 1))
     r.fast_rate = 2.5 * math.hypot(p.rate, unknown) if unknown else -math.inf
 
@@ -204,6 +207,7 @@ def _built(part: Part) -> bytes:
     _rules(part, s.rules, s.priors)
     s.crack_mm, s.crack_sd_mm = spec.initial_crack_mm, part.initial_sd_mm
     s.crack_is_a_guess = s.in_plant and spec.initial_crack_sd_mm is None
+    s.length_is_a_guess = s.crack_is_a_guess and spec.initial_length_sd_mm is None
     if part.body.two_points:
         s.half_length_mm = part.initial_half_length_mm
         s.length_log_sd = max(part.initial_length_sd_mm / (part.body.length_factor * s.half_length_mm), 1e-6)

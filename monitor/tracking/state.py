@@ -10,8 +10,8 @@ import numpy as np
 
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding, Flaw, Reading
-from crackwatch.estimators.inspection.readings import Dispute
+from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding, Flaw, Hypothesis
+from crackwatch.estimators.inspection.hypotheses import Dispute
 from crackwatch.estimators.tracking import kalman
 from crackwatch.estimators.tracking.bank import ACCOUNTS
 from crackwatch.estimators.tracking.scenarios import Evidence
@@ -139,7 +139,7 @@ class Unseen(Row):
     """How many load messages have brought cycles."""
     findings: int
     """How many of them follow the filters."""
-    reading: Reading
+    hypothesis: Hypothesis
     failed: bool
 
 

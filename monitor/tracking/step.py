@@ -72,6 +72,7 @@ def begin_life(
     flaw, n = s.unseen.flaw, s.findings
     flaw.keeps_aspect, flaw.tilt_sd = sound or (setup.keeps_aspect and not length_mm > 0.0), setup.priors.exponent
     flaw.is_guess = setup.crack_is_a_guess and crack_mm == setup.crack_mm and not sound
+    flaw.length_is_guess = setup.length_is_a_guess and not length_mm > 0.0
     flaw.is_dated = setup.in_service == setup.in_service or s.evidence == NEW_LIFE
     n.dispute.is_open, n.set_aside, n.inspections = False, False, 0
 
@@ -79,7 +80,7 @@ def begin_life(
 @kernel
 def _repair(s: State, setup: Setup, bank: Array, drive: Drive, lesson: Evidence, e: Report) -> None:
     testify(s, setup, bank, lesson)
-    is_sure = s.findings.inspections > 1 and s.sensor.trust == FIRM
+    is_sure = s.findings.inspections > 1 and (s.sensor.trust == FIRM or s.sensor.readings == 0)
     if setup.in_plant and (lesson.rate > 0.0 or is_sure):  # one sensor alone lengthens no life
         s.earlier_lives.precision, s.earlier_lives.rate = lesson.precision, lesson.rate
     crack_mm, sd_mm, length_mm, sound = repairs.crack_left(setup, bank[banks.likeliest(bank)], e)
@@ -92,7 +93,7 @@ def _repair(s: State, setup: Setup, bank: Array, drive: Drive, lesson: Evidence,
 @kernel
 def _measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: Report) -> bool:
     """Gives the filters an inspection's sizes, or the length that comes beside a sensor's depth."""
-    by_hand, is_used, look.by_sensor = e.kind == INSPECTION, False, False
+    by_hand, is_used, look.by_sensor = e.kind != CRACK, False, False
     for of_length in range(0 if by_hand else 1, 2):
         size_mm = e.length_mm if of_length else e.crack_mm
         if size_mm != size_mm:
@@ -110,7 +111,7 @@ def _measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: R
 
 @kernel
 def _inspect(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
-    """An inspection or a proof test."""
+    """An inspection, a proof test, or the size at which a stop hole was drilled."""
     sensor, is_used, is_sized = s.sensor, False, e.crack_mm == e.crack_mm or e.length_mm == e.length_mm
     s.findings.inspections, s.evidence = s.findings.inspections + (e.kind == INSPECTION), RUNNING
     if not sensors.is_working(sensor, e.time) or (s.unseen.serves and sensor.status == JUMPED):
@@ -174,7 +175,7 @@ def step(
         sensors.read(s, setup, bank, drive, room, look, e)
         if look.with_other:
             _measure(s, setup, bank, drive, look, e)
-    elif e.kind == INSPECTION or e.kind == PROOF:
+    elif e.kind != REPAIR or e.crack_mm > 0.0 or (e.length_mm > 0.0 and e.crack_mm != 0.0):
         _inspect(s, setup, bank, drive, room, look, e)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
-from crackwatch.estimators.inspection.case import AS_DECLARED, MOST_FINDINGS, SCORES, Finding
+from crackwatch.estimators.inspection.case import AS_DECLARED, MOST_FINDINGS, SCORES, Finding, is_sized
 from crackwatch.monitor.tracking import spectrum
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.spectrum import Sums
@@ -12,9 +12,9 @@ from crackwatch.monitor.tracking.state import State, Unseen
 
 @kernel
 def forget(u: Unseen) -> None:
-    u.serves, u.findings, u.reading.skip, u.reading.begins, u.reading.growth = False, 0, -1, -1, AS_DECLARED
+    u.serves, u.findings, u.hypothesis.skip, u.hypothesis.begins, u.hypothesis.growth = False, 0, -1, -1, AS_DECLARED
     for j in range(SCORES):
-        u.reading.scores[j] = 0.0
+        u.hypothesis.scores[j] = 0.0
 
 
 @kernel
@@ -74,9 +74,9 @@ def bear(u: Unseen, peak: float, bending: float) -> None:
 def remove(u: Unseen, findings: Array, index: int) -> None:
     for i in range(index, u.findings - 1):
         findings[i] = findings[i + 1]
-    reading, u.findings = u.reading, u.findings - 1
-    reading.skip = -1 if reading.skip == index else reading.skip - (reading.skip > index)
-    reading.begins = -1 if reading.begins == index else reading.begins - (reading.begins > index)
+    hypothesis, u.findings = u.hypothesis, u.findings - 1
+    hypothesis.skip = -1 if hypothesis.skip == index else hypothesis.skip - (hypothesis.skip > index)
+    hypothesis.begins = -1 if hypothesis.begins == index else hypothesis.begins - (hypothesis.begins > index)
 
 
 @kernel
@@ -90,8 +90,11 @@ def describe(f: Finding, u: Unseen, e: Report, sd_mm: float, length_sd_mm: float
 
 @kernel
 def add_finding(u: Unseen, findings: Array, e: Report, sd_mm: float, length_sd_mm: float) -> None:
-    """When there is no more room the oldest goes, which says least."""
+    """When there is no more room the oldest with no size goes, which says least; or else the oldest."""
     if u.findings == MOST_FINDINGS:
-        remove(u, findings, 0)
+        oldest = 0
+        while oldest < MOST_FINDINGS and is_sized(findings[oldest]):
+            oldest += 1
+        remove(u, findings, oldest % MOST_FINDINGS)
     describe(findings[u.findings], u, e, sd_mm, length_sd_mm)
     u.findings, u.serves = u.findings + 1, True

@@ -217,3 +217,16 @@ def test_correct_and_void_read_times_in_the_plants_zone_as_an_import_does(site):
     site.ask("import", sheet(site, "part,time,crack_mm\n" + "".join(f"panel-2,{t},9.1\n" for t in times)))
     site.ask("void", "--component", "panel-2", "--from", "2025-10-26", "--to", "2025-10-26", "--reason", "loose")
     assert [row["time"] for row in site.ask("history", "panel-2")] == ["2025-10-25T21:30:00Z", "2025-10-26T23:00:00Z"]
+
+
+@on_sqlite
+def test_a_sheet_of_repairs_needs_no_size_and_one_of_proof_tests_may_mix_its_loads(site):
+    site.configure(
+        '[components.pipe]\nmaterial = "steel-air"\ninitial_crack_mm = 1\ncritical_crack_mm = 8\n'
+        'geometry = { kind = "pipe_axial", outer_diameter_mm = 610, thickness_mm = 10 }\n'
+    )
+    proofs = sheet(site, "Part,Date,Stress (MPa),Pressure (bar)\npipe,2024-01-10,200,\npipe,2024-06-10,,105\n")
+    assert site.ask("import", proofs, "--kind", "proof")["counts"]["add"] == 2
+    site.ask("import", sheet(site, "Part,Date,How\npipe,2025-01-10,Replaced\n"), "--kind", "repair")
+    said = [row["reading"] for row in site.ask("history", "pipe")]
+    assert said == [{"stress_mpa": 200}, {"pressure_mpa": 10.5}, {"how": "replaced"}]

@@ -200,6 +200,41 @@ def test_a_clean_inspection_or_a_passed_proof_test_today_does_not_raise_the_comi
         assert all(after[key] <= before[key] for key in ("annual_failure_probability", "failure_probability"))
 
 
+@pytest.mark.parametrize(("mean", "sd", "stress", "age"), [(3, 2, 70, 2), (1, 1, 70, 2), (0.15, 0.15, 110, 20)])
+def test_the_stress_errors_of_a_plant_agree_with_a_monte_carlo(mean, sd, stress, age):
+    rng, count, spread = np.random.default_rng(0), 4_000_000, np.sqrt(np.log1p((sd / mean) ** 2))
+    start = mean * np.exp(spread * rng.standard_normal(count) - spread**2 / 2)
+    error = rng.choice([0.03, 0.12, 0.25], count, p=[0.35, 0.5, 0.15]) * rng.standard_normal(count)
+    speed = 1e6 * 9.180e-11 * (stress * np.exp(error) * np.sqrt(np.pi / 1000)) ** 3.5 * rng.lognormal(0, 0.7, count)
+    lives = (start**-0.75 - 20**-0.75) / (0.75 * speed)
+    keys = plate(mean, sd, stress, conditions="plant", uncertainty={"geometry": 0, "rate_change": 0})
+    ours = planned(PLAIN, keys, age, [])["annual_failure_probability"]
+    assert ours == approx(np.mean(lives[lives > age] < age + 1), rel=0.12)
+    says_nothing = [(age, ev.PROOF, {"stress_mpa": 100})]
+    assert planned(PLAIN, keys, age, says_nothing)["annual_failure_probability"] == approx(ours, rel=1e-3)
+
+
+@pytest.mark.parametrize("stress", [1000, 2800])
+def test_a_proof_load_that_the_part_cannot_have_borne_is_doubted_and_earns_no_credit(stress):
+    keys, found = plate(3, 2, 70, conditions="plant"), [sized(0.5, 8, 0.3)]
+    after = planned(TOUGH, keys, 2, [*found, (1, ev.PROOF, {"stress_mpa": stress})], 5)
+    assert after["failure_probability"] == approx(planned(TOUGH, keys, 2, found, 5)["failure_probability"], rel=0.2)
+    assert "can hardly have borne" in after["warnings"][0]
+
+
+def test_a_crack_that_should_have_failed_by_its_measurements_never_looks_safer_for_being_older():
+    keys, found = plate(3, 1, 70, conditions="plant"), [sized(1, 8, 0.2), sized(2, 10, 0.2), sized(3, 13, 0.2)]
+    plans = [planned(PLAIN, keys, age, found) for age in (5.5, 6, 8, 20)]
+    assert all(plan["failure_probability"] > 0.95 and plan["crack_mm"] > 19 for plan in plans)
+    assert "inspect it now" in plans[-1]["warnings"][0]
+
+
+def test_many_records_that_say_little_do_not_push_out_a_measured_size():
+    blind = nothing(*np.linspace(3.1, 9, 70).tolist(), detectable_mm=500)
+    alone, among = (planned(PLAIN, plate(1, 1, 70), 10, [sized(3, 6, 0.3), *more]) for more in ([], blind))
+    assert among["failure_probability"] == approx(alone["failure_probability"], rel=0.05)
+
+
 def test_where_a_failure_would_go_unnoticed_its_share_is_given_apart():
     rng = np.random.default_rng(0)
     start = np.exp(np.sqrt(np.log(2)) * rng.standard_normal(2_000_000) - np.log(2) / 2)
@@ -243,4 +278,5 @@ def test_a_failure_ends_the_life_until_a_repair_of_the_same_day_or_later():
     keys, failure, repair = plate(1, 1, 70), (5, ev.FAILURE, {}), (5, ev.REPAIR, {"how": "replaced"})
     failed = planned(PLAIN, keys, 6, [failure])
     assert (failed["life_cycles"]["p95"], failed["already_failed_probability"], failed["crack_mm"]) == (0, 1, 20)
+    assert "recorded as failed" in failed["warnings"][0] and "inspect" not in "".join(failed["warnings"])
     assert planned(PLAIN, keys, 6, [failure, repair]) == planned(PLAIN, keys, 6, [repair, failure]) != failed

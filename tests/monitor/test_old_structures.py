@@ -11,7 +11,8 @@ from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-from tests.monitor.test_inspected import BORN, PLAIN, YEAR_S, planned, plate
+from crackwatch.monitor.times import calendar_day, parse_time
+from tests.monitor.test_inspected import BORN, PLAIN, YEAR_S, nothing, planned, plate
 from tests.support.parts import PARIS, PIPE, TOE, part
 
 WELD = {"geometry": TOE, "critical_crack_mm": 20, "load": {"stress_range_mpa": 60, "cycles_per_hour": 10}}
@@ -97,8 +98,31 @@ def test_a_stop_hole_earns_no_credit_and_a_repair_with_no_how_goes_back_to_the_i
     assert estimate(FOUND, found, (ev.REPAIR, {}))["crack_mm"]["mean"] == approx(3, rel=0.01)
 
 
+def test_the_size_at_which_a_stop_hole_is_drilled_counts_as_an_inspection():
+    found, size = (ev.INSPECTION, {"crack_mm": 4}), {"crack_mm": 6}
+    drilled = estimate(FOUND, found, (ev.REPAIR, {"how": "drilled"} | size))
+    assert drilled == estimate(FOUND, found, (ev.INSPECTION, size))
+
+
+def test_grinding_to_the_measured_depth_may_leave_a_crack():
+    keys = FOUND | {"initial_crack_mm": 6, "initial_crack_sd_mm": 1, "load": {"stress_range_mpa": 60}}
+    left = np.random.default_rng(0).normal(0, 1, 100_000).clip(0.15)
+    sd = np.sqrt(left.var() + 0.1**2 * np.mean(left == 0.15))
+    after = estimate(keys, (ev.REPAIR, {"how": "ground", "removed_mm": 6}))["crack_mm"]
+    assert after == approx({"mean": left.mean(), "sd": sd}, rel=0.05)
+
+
+@pytest.mark.parametrize("first_mpa", [10, 140])
+def test_the_first_load_message_does_not_change_the_load_of_the_years_before_it(first_mpa):
+    def risk(stress):
+        loads = [(20 + i / 1000, ev.LOAD, {"stress_range_mpa": s, "count": 10}) for i, s in enumerate((stress, 70))]
+        return planned(PLAIN, plate(1, 1, 70), 20.001, loads)["life_cycles"]["p05"]
+
+    assert risk(first_mpa) == approx(planned(PLAIN, plate(1, 1, 70), 20.001, [])["life_cycles"]["p05"], rel=0.05)
+
+
 def test_grinding_thins_the_wall_from_its_date_on():
-    found, ground = (ev.INSPECTION, {"crack_mm": 3}), {"how": "ground", "removed_mm": 5}
+    found, ground = (ev.INSPECTION, {"crack_mm": 3}), {"how": "ground", "removed_mm": 5, "crack_mm": 0}
     thin = WELD | {"geometry": TOE | {"thickness_mm": 20, "attachment_mm": 40}, "critical_crack_mm": 16}
     thin |= {"load": {"stress_range_mpa": 75, "cycles_per_hour": 10}}
     after = estimate(FOUND, found, (ev.REPAIR, ground), (ev.TICK, {}))
@@ -154,3 +178,30 @@ def test_a_histograms_counts_are_shares_and_its_top_is_the_peak():
 def test_a_sound_weld_of_category_80_at_100_mpa_has_a_median_life_of_2_6_million_cycles(material):
     keys = WELD | {"detail_category": 80, "load": {"stress_range_mpa": 100, "cycles_per_hour": 10}}
     assert planned(material, keys, 0, [])["life_cycles"]["p50"] == approx(2.6e6, rel=0.08)
+
+
+def test_an_alarm_gives_the_date_of_the_plan():
+    keys, found = plate(3, 1, 70, conditions="plant", alarms={"warning_hours": 20_000}), {"crack_mm": 8, "sd_mm": 0.3}
+    outcome = Replay(read_settings({"materials": {"m": PLAIN}, "components": {"part": keys}})).apply(
+        [messages.build("part", ev.INSPECTION, found | {"time": BORN}, None)]
+    )
+    (said,), plan = (
+        [change.message for change in outcome.changes if change.kind == "life_warning"],
+        planned(PLAIN, keys | {"in_service": None}, 0, [(0, ev.INSPECTION, found)]),
+    )
+    assert f"Inspect by {calendar_day(parse_time(plan['next_inspection']['date']))}," in said
+
+
+def test_measured_lengths_outweigh_a_length_that_the_config_gives_with_no_sd():
+    keys = {"geometry": PIPE, "initial_crack_mm": 2, "initial_length_mm": 60}
+    keys |= {"load": {"pressure_range_bar": 25, "cycles_per_hour": 0.01}}
+    found = [(ev.INSPECTION, {"length_mm": size, "length_sd_mm": 7}) for size in (78, 82)]
+    assert estimate(keys, *found)["length_mm"]["mean"] == approx(79, abs=3)
+
+
+def test_clean_inspections_of_a_weld_lower_the_risk_of_the_one_that_replaces_it():
+    def life(*ages):
+        records = [*nothing(*ages, detectable_mm=1), (38, ev.REPAIR, {"how": "replaced"})]
+        return planned(PARIS, WELD, 38, records)["life_cycles"]["p05"]
+
+    assert life(12, 24, 36) > 1.1 * life()

@@ -58,6 +58,18 @@ def test_an_inspection_with_no_new_cycles_near_the_threshold_gives_the_same_afte
     assert estimates(settings, [[e] for e in events]) == in_one_go
 
 
+def test_an_inspected_parts_present_is_the_same_in_the_batch_of_its_findings_and_afterwards():
+    material = {"based_on": "steel-air", "toughness_mpa_sqrt_m": 100}
+    keys = {"geometry": {"kind": "weld_toe", "thickness_mm": 25}, "initial_crack_mm": 3, "residual_stress_mpa": 355}
+    keys |= {"load": {"stress_range_mpa": 60, "cycles_per_hour": 80}}
+    fleet = Replay(read_settings({"materials": {"m": material}, "components": {"part": keys}})).fleet
+    found = [{"crack_mm": size, "time": START + days * 86400} for days, size in ((0, 3.0), (190, 4.1))]
+    at_once = fleet.apply([messages.build("part", ev.INSPECTION, body, None) for body in found], START + 5.6e7)
+    again = Replay(fleet.settings).fleet
+    again.add("part", fleet.part_of("part"), fleet.packed("part"))
+    assert again.reassess(["part"], START + 5.6e7).latest == at_once.latest
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_no_law_and_no_geometry_reads_what_another_part_has_left(seed, spoilt):
     rng, cases = np.random.default_rng(seed), []

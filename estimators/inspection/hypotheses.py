@@ -1,6 +1,6 @@
-"""Which reading of the findings to follow.
+"""Which hypothesis about the findings to follow.
 
-Each reading has a chance beforehand, and a fit gives the evidence for it. A record that contradicts the earlier ones
+Each hypothesis has a chance beforehand, and a fit gives the evidence for it. A record that contradicts the earlier ones
 opens a doubt, in which the larger crack is followed. Only a later size can close it, by showing one record to be a slip
 or by bearing out them all.
 """
@@ -9,7 +9,18 @@ import math
 
 from crackwatch.estimators.compiled import Row, kernel
 from crackwatch.estimators.inspection import fit as fits
-from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, SCORES, Case, Finding, Reading, is_sized, pose
+from crackwatch.estimators.inspection.case import (
+    AS_DECLARED,
+    ERRATIC,
+    GROWTHS,
+    SCORES,
+    Case,
+    Finding,
+    Hypothesis,
+    is_impossible,
+    is_sized,
+    pose,
+)
 from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
 from crackwatch.estimators.inspection.fit import SLIP_CHANCE, Fit
 from crackwatch.estimators.inspection.likelihood import log_size
@@ -40,7 +51,7 @@ class Dispute(Row):
 
 
 class Trial(Row):
-    reading: Reading
+    hypothesis: Hypothesis
     log_evidence: float
     is_usual: bool
     """What was declared explains the findings."""
@@ -54,9 +65,9 @@ class Trial(Row):
 
 
 class Trials(Row):
-    tried: Reading
+    tried: Hypothesis
     kept: Trial
-    """The best reading that keeps the newest finding; in the end, the one to follow."""
+    """The best hypothesis that keeps the newest finding; in the end, the one to follow."""
     without: Trial
     other: Trial
 
@@ -87,16 +98,17 @@ def _size_at(fit: Fit, path: Path, c: Case, damage: float, of_length: bool) -> f
 
 
 @kernel
-def _try(out: Trial, tried: Reading, before: Reading, fit: Fit, path: Path, c: Case, skip: int) -> None:
-    """The best reading that takes this finding for a slip, or none."""
+def _try(out: Trial, tried: Hypothesis, before: Hypothesis, fit: Fit, path: Path, c: Case, skip: int) -> None:
+    """The best hypothesis that takes this finding for a slip, or none."""
     q, flaw, first, of_length = c.q, c.q.declared, 0, _is_of_length(c.findings[c.q.findings - 1])
     while first < q.findings and (first == skip or c.findings[first].borne.peak > 0.0):
         first += 1
     f, lead = c.findings[min(first, q.findings - 1)], 0.0
     may_begin = first < q.findings and is_sized(f) and not flaw.is_measured
     begins = may_begin and flaw.is_guess and not flaw.is_dated and (f.depth_mm > 0.0 or not c.future.body.two_points)
-    for n in range(3 * begins, 3 + 3 * may_begin):
-        tried.skip, tried.begins, tried.growth = skip, first if n >= 3 else -1, n % 3
+    # Each kind of growth from the declared flaw, and then each from the first size.
+    for n in range(GROWTHS * begins, GROWTHS * (1 + may_begin)):
+        tried.skip, tried.begins, tried.growth = skip, first if n >= GROWTHS else -1, n % GROWTHS
         is_as_before = tried.growth == before.growth and tried.begins == before.begins and before.skip < 0
         for j in range(SCORES):
             tried.scores[j] = before.scores[j] * is_as_before
@@ -107,8 +119,11 @@ def _try(out: Trial, tried: Reading, before: Reading, fit: Fit, path: Path, c: C
         if tried.growth == ERRATIC and q.segments + (flaw.log_rate_sd > 0.0) < 2:
             continue  # a rate must have been measured twice before it can have changed
         fits.find(fit, path, c)
-        evidence, is_usual = fit.log_evidence + math.log(_ODD_GROWTH) * (tried.growth != AS_DECLARED), n == 3 * begins
-        if n >= 3:
+        evidence, is_usual = (
+            fit.log_evidence + math.log(_ODD_GROWTH) * (tried.growth != AS_DECLARED),
+            n == GROWTHS * begins,
+        )
+        if tried.begins >= 0:
             evidence += _log_if_unrelated(f)
             evidence += 0.0 if begins else math.log(_SMALLER_FLAW if f.depth_mm < flaw.depth_mm else _LARGER_FLAW)
         if skip >= 0:
@@ -120,7 +135,7 @@ def _try(out: Trial, tried: Reading, before: Reading, fit: Fit, path: Path, c: C
                 _SURE * (is_usual and c.priors.slip == 0.0),
                 max(abs(fit.misfits[2 * q.findings - 2]), abs(fit.misfits[2 * q.findings - 1])) > _MISSED,
             )
-            out.reading, out.log_evidence, out.is_usual = tried, evidence, is_usual and fit.is_good
+            out.hypothesis, out.log_evidence, out.is_usual = tried, evidence, is_usual and fit.is_good
             out.depth_mm, out.length_mm = (
                 _size_at(fit, path, c, q.damage, False),
                 _size_at(fit, path, c, q.damage, True),
@@ -144,29 +159,29 @@ def _contradicts(c: Case, without: Trial) -> bool:
 
 
 @kernel
-def choose(reading: Reading, dispute: Dispute, trials: Trials, fit: Fit, path: Path, c: Case) -> None:
-    """After a new finding. Sets the dispute, and leaves the reading to follow in `trials.kept`."""
+def choose(hypothesis: Hypothesis, dispute: Dispute, trials: Trials, fit: Fit, path: Path, c: Case) -> None:
+    """After a new finding. Sets the dispute, and leaves the hypothesis to follow in `trials.kept`."""
     kept, without, other, newest = trials.kept, trials.without, trials.other, c.q.findings - 1
     f = c.findings[newest]
     if f.borne.peak > 0.0 or (dispute.is_open and not is_sized(f)):
-        kept.reading = reading
+        kept.hypothesis = hypothesis
         return
-    _try(kept, trials.tried, reading, fit, path, c, -1)
-    impossible = f.depth_mm > 1.01 * c.future.body.last_mm
+    _try(kept, trials.tried, hypothesis, fit, path, c, -1)
+    impossible = is_impossible(f.depth_mm, c.future)
     if kept.is_usual and not impossible and not kept.misses:
         dispute.is_open = False
         return
-    _try(without, trials.tried, reading, fit, path, c, newest)
+    _try(without, trials.tried, hypothesis, fit, path, c, newest)
     is_doubtful = impossible or _contradicts(c, without)
     for j in range(max(newest - _SUSPECTS, 0), newest if is_doubtful or dispute.is_open else 0):
         if is_sized(c.findings[j]) and is_sized(f):
-            _try(other, trials.tried, reading, fit, path, c, j)
+            _try(other, trials.tried, hypothesis, fit, path, c, j)
             # What cannot be is a slip whatever the fit says.
-            if other.log_evidence > kept.log_evidence or c.findings[j].depth_mm > 1.01 * c.future.body.last_mm:
+            if other.log_evidence > kept.log_evidence or is_impossible(c.findings[j].depth_mm, c.future):
                 trials.kept = other
     size, is_lost = _size_of(f), is_sized(f) and kept.misses and not kept.is_usual
     if dispute.is_open:
-        is_doubtful = impossible or kept.log_evidence < without.log_evidence + _SURE * (kept.reading.skip >= 0)
+        is_doubtful = impossible or kept.log_evidence < without.log_evidence + _SURE * (kept.hypothesis.skip >= 0)
         if is_lost and newest > 0:  # no growth leads to it, so only the record before can bear it out
             is_doubtful = impossible or abs(size - _size_of(c.findings[newest - 1])) > MATTERS * size
     elif is_doubtful:
@@ -175,6 +190,6 @@ def choose(reading: Reading, dispute: Dispute, trials: Trials, fit: Fit, path: P
         dispute.believed_mm = without.now_mm if size > without.now_mm else without.before_mm
     dispute.is_open = is_doubtful
     if is_lost or impossible:
-        kept.reading.skip, kept.reading.begins = -1, newest
+        kept.hypothesis.skip, kept.hypothesis.begins = -1, newest
     if is_doubtful and size < without.now_mm:
         trials.kept = without
