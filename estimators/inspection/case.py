@@ -91,6 +91,8 @@ class Question(Row):
     """The highest load of the past, when it was last borne."""
     stands: bool
     """Had the part failed, somebody would know."""
+    defies: bool
+    """By the model it has failed on every path, so that its standing tells nothing."""
     family: Evidence
 
     # `pose` sets the rest.

@@ -80,9 +80,9 @@ class Moments(Row):
 @kernel
 def _bounds(path: Path, c: Case, by_proofs: bool) -> tuple[float, float]:
     """The least and the greatest log pace with which the findings and the part's standing agree."""
-    q, slowest = c.q, -UNBOUNDED
+    q, slowest, fastest = c.q, -UNBOUNDED, UNBOUNDED
     stood = q.damage if q.stands else c.findings[q.findings - 1].damage if q.findings else q.flaw.damage
-    fastest = pace_to(path, path.past_end, passes_until(path, q, stood)) if q.stands or q.findings else UNBOUNDED
+    borne = pace_to(path, path.past_end, passes_until(path, q, stood)) if q.stands or q.findings else UNBOUNDED
     for j in range(q.first, q.findings + (q.highest.borne.peak > q.borne.peak)):
         f = c.findings[j] if j < q.findings else q.highest
         if is_sized(f) and j != q.hypothesis.skip:
@@ -90,8 +90,8 @@ def _bounds(path: Path, c: Case, by_proofs: bool) -> tuple[float, float]:
             slowest, fastest = max(slowest, least), min(fastest, most)
         if f.borne.peak > 0.0 and f.damage >= q.flaw.damage and (by_proofs or j == q.findings):
             place = failing_place(path, c.future, f.borne)
-            fastest = min(fastest, pace_to(path, place, passes_until(path, q, f.damage)))
-    return slowest, fastest
+            borne = min(borne, pace_to(path, place, passes_until(path, q, f.damage)))
+    return slowest, fastest if q.defies else min(fastest, borne)
 
 
 @kernel
@@ -105,6 +105,7 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
         (mean, sd, log_weight), (slowest, bound) = pace_prior(path, c), _bounds(path, c, not path.is_slip)
         log_weight += path.log_weight - math.log(sd) + by_slip * path.is_slip
         passes, end = passes_until(path, c.q, c.q.damage), at(path.future, path, path.future_end)
+        furthest = max(path.future_end, path.sized * c.q.defies)  # a crack is not shown smaller than it was measured
         lost = min(bound, pace_to(path, path.future_end, passes))
         top = min(lost, max(mean + 1.2 * _REACH * sd, slowest + _REACH * sd))
         reach = top - max(min(top, mean) - _REACH * sd, slowest)
@@ -129,8 +130,8 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
             p, pace, count = points[count], math.exp(u), count + 1
             p.weight = log_weight + math.log(space) - 0.5 * ((u - mean) / sd) ** 2
             p.weight += weigh(path, c, pace, c.priors.slip, none)
-            p.path, p.log_pace, p.place = i, u, min(place_of(path.past, path, pace * passes), path.future_end)
-            p.life = (end - at(path.future, path, p.place)) / (pace * path.after)
+            p.path, p.log_pace, p.place = i, u, min(place_of(path.past, path, pace * passes), furthest)
+            p.life = max(end - at(path.future, path, p.place), 0.0) / (pace * path.after)
     return count
 
 

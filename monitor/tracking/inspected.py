@@ -194,7 +194,7 @@ def foresee(s: State, setup: Setup, future: Drive, room: Room, is_rough: bool) -
     if work.digest == setup.digest and work.answered == answer:
         return True
     _find_ending(room, c, q.flaw.depth_mm, q.flaw.half_length_mm)
-    q.stands, work.answered = is_noticed(setup, out.ending.mode), math.nan
+    q.stands, q.defies, work.answered = is_noticed(setup, out.ending.mode), False, math.nan
     is_laid = work.digest == setup.digest and work.laid_for == laid
     work.digest, work.laid_for = setup.digest, laid
     if not is_laid:
@@ -206,8 +206,8 @@ def foresee(s: State, setup: Setup, future: Drive, room: Room, is_rough: bool) -
         sample.recentre(work.sample, room.paths, left)
         sample.lay_out(work.sample, room.paths, c, min(3 * work.sample.count, sample.MOST_PATHS))
         left = posterior.foresee(out, work.moments, room.points, work.sample, room.paths, c)
-    if left == 0.0 and q.stands:  # by its findings it has failed, and only an inspection can show that it has not
-        q.stands = False
+    if left == 0.0:  # by its findings it has failed, and only an inspection can show that it has not
+        q.stands, q.defies = False, True
         left = posterior.foresee(out, work.moments, room.points, work.sample, room.paths, c)
     if left == 0.0:
         return False

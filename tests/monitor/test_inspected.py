@@ -229,6 +229,14 @@ def test_a_crack_that_should_have_failed_by_its_measurements_never_looks_safer_f
     assert "inspect it now" in plans[-1]["warnings"][0]
 
 
+@pytest.mark.parametrize("depth", [12, 19, 24])
+def test_a_crack_measured_far_past_its_critical_size_is_shown_as_measured_and_has_no_life_left(depth):
+    brittle = {"based_on": "steel-air", "toughness_mpa_sqrt_m": 40}
+    keys = TOE | {"load": {"stress_range_mpa": 50, "cycles_per_hour": 6}}
+    plan = planned(brittle, keys, 20, [sized(10, 1.5, 0.3), sized(14, 1.9, 0.3), sized(19.9, depth, 0.3)])
+    assert plan["crack_mm"] == approx(depth, abs=1) and plan["failure_probability"] > 0.99
+
+
 def test_many_records_that_say_little_do_not_push_out_a_measured_size():
     blind = nothing(*np.linspace(3.1, 9, 70).tolist(), detectable_mm=500)
     alone, among = (planned(PLAIN, plate(1, 1, 70), 10, [sized(3, 6, 0.3), *more]) for more in ([], blind))
