@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from crackwatch.adapters.phrases import day, record_in_words
 from crackwatch.adapters.storage import log
-from crackwatch.estimators.inspection.readings import MATTERS
+from crackwatch.estimators.inspection.hypotheses import MATTERS
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.times import iso
