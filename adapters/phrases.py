@@ -216,7 +216,7 @@ def alarm_now(alarm: dict[str, Any], estimate: dict[str, Any] | None) -> str:
     if alarm["state"] != "active" or not estimate or estimate["critical_crack_mm"] is None:
         return alarm["message"]
     if alarm["kind"] == "record_doubtful":  # only its first message has the two sizes
-        cause = re.match(r".*?(wrong record|Check the gateway)\.", alarm["message"])
-        return f"{cause[0]} {wording.life_in_words(estimate)}" if cause else alarm["message"]
+        life = wording.life_in_words(estimate)
+        return alarm["message"] if alarm["message"].endswith(life) else f"{alarm['message']} Today: {life}"
     no_verdict: Any = None
     return wording.describe(alarm["kind"], True, estimate, parse_time(estimate["as_of"] or 0), no_verdict)

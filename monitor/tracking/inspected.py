@@ -58,7 +58,7 @@ def serves(s: State, setup: Setup, e: Report) -> bool:
     """It serves if there are findings; or if no sensor has read, and time gives the cycles or the flaw is wide."""
     u = s.unseen
     by_time = u.reports == 0 and e.per_hour > 0.0 and e.time != 0.0
-    is_wide = u.flaw.depth_sd_mm >= _WIDE * u.flaw.depth_mm and u.loads.recent.drive > 0.0
+    is_wide = u.flaw.depth_sd_mm >= _WIDE * u.flaw.depth_mm and (u.loads.recent.drive > 0.0 or u.flaw.is_dated)
     return u.serves or (s.sensor.readings == 0 and (by_time or is_wide))
 
 

@@ -181,7 +181,7 @@ def test_a_sound_weld_of_category_80_at_100_mpa_has_a_median_life_of_2_6_million
 
 
 def test_an_alarm_gives_the_date_of_the_plan():
-    keys, found = plate(3, 1, 70, conditions="plant", alarms={"warning_hours": 20_000}), {"crack_mm": 8, "sd_mm": 0.3}
+    keys, found = plate(3, 1, 70, conditions="plant", alarms={"warning_hours": 30_000}), {"crack_mm": 8, "sd_mm": 0.3}
     outcome = Replay(read_settings({"materials": {"m": PLAIN}, "components": {"part": keys}})).apply(
         [messages.build("part", ev.INSPECTION, found | {"time": BORN}, None)]
     )
@@ -193,7 +193,7 @@ def test_an_alarm_gives_the_date_of_the_plan():
 
 
 def test_measured_lengths_outweigh_a_length_that_the_config_gives_with_no_sd():
-    keys = {"geometry": PIPE, "initial_crack_mm": 2, "initial_length_mm": 60}
+    keys = {"geometry": PIPE, "initial_crack_mm": 2, "initial_length_mm": 60, "critical_crack_mm": 8}
     keys |= {"load": {"pressure_range_bar": 25, "cycles_per_hour": 0.01}}
     found = [(ev.INSPECTION, {"length_mm": size, "length_sd_mm": 7}) for size in (78, 82)]
     assert estimate(keys, *found)["length_mm"]["mean"] == approx(79, abs=3)

@@ -119,7 +119,9 @@ def test_a_part_first_measured_at_another_size_is_not_called_fast_and_learns_no_
     bench = Bench(conditions="plant", initial_crack_sd_mm=None)
     for n in range(0, 60_001, 2000):
         e = bench.send(kind, cycles=n, crack_mm=crack_after(first_mm, n + 1))
-    assert bench.alarms() == [] and e["rate_factor"] == approx(1, abs=0.1)
+    # A large crack of unknown age may be a fast one, so an inspection warns of its life until its rate is measured.
+    until_measured = [("life_warning", True), ("life_warning", False)] * ((kind, first_mm) == ("inspection", 14.0))
+    assert bench.alarms() == until_measured and e["rate_factor"] == approx(1, abs=0.1)
 
 
 def test_hours_hold_under_a_use_that_differs_from_week_to_week():
