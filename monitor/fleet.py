@@ -45,11 +45,12 @@ class Fleet:
         history: History = _no_history,
         claim: Callable[[str], Part] | None = None,
         aside: Aside = at_once,
+        rehearses: bool = False,
     ) -> None:
         self.settings, self._history, self._claim = settings, history, claim or self.part_of
         self.components: dict[str, Component] = {}
         self._wakes = Wakes()
-        self._judge = Judge(self.components, self._wakes, aside)
+        self._judge = Judge(self.components, self._wakes, aside, rehearses)
         self._followers: dict[str, dict[str, None]] = {}
         self._sources = {part.spec.load_source for part in settings.templates.values()} - {None}
         self.sources = Sources()

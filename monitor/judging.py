@@ -22,8 +22,9 @@ from crackwatch.monitor.waking import Wakes
 
 
 class Judge:
-    def __init__(self, components: dict[str, Component], wakes: Wakes, aside: Aside) -> None:
-        self._components, self._wakes, self._runner, self._aside = components, wakes, Runner(), aside
+    def __init__(self, components: dict[str, Component], wakes: Wakes, aside: Aside, rehearses: bool) -> None:
+        self._components, self._wakes, self._runner, self._aside = components, wakes, Runner(rehearses), aside
+        self._rehearses = rehearses
         self._second: Runner | None = None
         self._families: dict[str, Family] = {}
         self._with_news: set[str] = set()
@@ -66,7 +67,7 @@ class Judge:
         meanwhile: Action = nothing,
     ) -> None:
         """The same for much work. A component is in one piece only."""
-        self._second = self._second or Runner()
+        self._second = self._second or Runner(self._rehearses)
         for runner in overlapped(
             map(self._told, pieces), now, self.early, (self._runner, self._second), self._aside, meanwhile
         ):

@@ -55,7 +55,10 @@ def _fleet(connection: Connection, config: Settings, names: Sequence[str]) -> tu
     def tail(name: str, position: int) -> Tail:
         return histories.tail(connection, name, stored[name].history if name in stored else None, position)
 
-    fleet, waiting = Fleet(Settings(), tail), {item.component for item in tasks.pending(connection, set(names))}
+    fleet, waiting = (
+        Fleet(Settings(), tail, rehearses=True),
+        {item.component for item in tasks.pending(connection, set(names))},
+    )
     for name in names:
         if known := stored.get(name):
             part = live.tracked_part(config, known)

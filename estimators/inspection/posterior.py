@@ -31,7 +31,7 @@ from crackwatch.estimators.inspection.paths import (
     passes_until,
     place_of,
 )
-from crackwatch.estimators.inspection.sample import MOST_PATHS, Sample
+from crackwatch.estimators.inspection.sample import MOST_PATHS, ROUGH_PATHS, Sample
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.forecast import Belief, Forecast
 from crackwatch.estimators.tracking.priors import ANSWERS
@@ -109,11 +109,11 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
         lost = min(bound, pace_to(path, path.future_end, passes))
         top = min(lost, max(mean + 1.2 * _REACH * sd, slowest + _REACH * sd))
         reach = top - max(min(top, mean) - _REACH * sd, slowest)
-        scale = min(sd, reach / _REACH)
+        scale = min(sd, reach / _REACH) if reach > 0.0 else sd
         # The distance below the top is scale·ln(1 + e^t), with t evenly spaced.
         near_failure = top == pace_to(path, path.future_end, passes) or (top == lost and c.q.last < 0)
         first = min(math.log(_NEAREST / scale), -2.0) if near_failure else 0.0
-        standing = _STANDING if near_failure or c.q.last < 0 else _STANDING // 2
+        standing = _STANDING if (near_failure or c.q.last < 0) and len(paths) > ROUGH_PATHS else _STANDING // 2
         stride = (reach / scale - first) / standing
         grown, factor = math.exp(first + offset * stride), math.exp(stride)
         low = max(lost, slowest, min(mean, bound) - _REACH * sd)

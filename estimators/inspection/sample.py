@@ -33,7 +33,7 @@ from crackwatch.estimators.inspection.paths import (
 )
 from crackwatch.estimators.tracking.normal import clip
 
-_ROUGH_PATHS, _PATHS, _PLAIN_PATHS, _SIZED_PATHS, MOST_PATHS = 32, 128, 192, 512, 2048
+ROUGH_PATHS, _PATHS, _PLAIN_PATHS, _SIZED_PATHS, MOST_PATHS = 32, 128, 192, 512, 2048
 _SLOWEST_SCORE, _FASTEST_SCORE = -4.2, 5.2
 """Along the direction. What lies beyond the fast end has a probability of 1e-7."""
 _SIZED_REACH = 1.4
@@ -125,7 +125,7 @@ def count_for(c: Case, is_rough: bool) -> int:
     is_plain = not (body.two_points or body.can_fracture or threshold(body, 0.0) > 0.0)
     count = _PATHS if c.q.last < 0 else _PLAIN_PATHS if is_plain else _SIZED_PATHS
     count = MOST_PATHS if has_proof(c) else count if c.priors.last_is_reserve or c.q.last >= 0 else _SIZED_PATHS
-    return max(count // 16, _ROUGH_PATHS) if is_rough else count
+    return max(count // 16, ROUGH_PATHS) if is_rough else count
 
 
 @kernel

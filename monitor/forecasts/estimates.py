@@ -99,6 +99,14 @@ def _by_posterior(s: State, setup: Setup, drive: Drive, room: Room, is_rough: bo
 
 
 @kernel
+def _has_proof(s: State, room: Room) -> bool:
+    highest = 0.0
+    for j in range(s.unseen.findings):
+        highest = max(highest, room.findings[j].borne.peak)
+    return highest > 0.0
+
+
+@kernel
 def _by_filters(s: State, setup: Setup, bank: Array, drive: Drive, groups: Array, asked: Asked, o: Outlook) -> None:
     out, q, met = o.forecast, o.question, s.damage.peak * asked.load_factor
     q.growth_chance = s.damage.growth_chance if s.damage.growth_chance > 0.0 else 1.0
@@ -139,8 +147,8 @@ def estimate(
     q.family.rate = pull / known if known > 0.0 else 0.0
     b, moments, lives, ending = out.belief, s.damage.ldcl, out.life, out.ending
     inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
-    is_rough = e.bits & reports.OVERTAKEN != 0 and not setup.has_family  # a family has had the full sample laid
-    is_inspected = inspected.serves(s, setup, e)
+    is_rough = e.bits & reports.ROUGH != 0 and not setup.has_family  # a family has had the full sample laid
+    is_inspected = inspected.serves(s, setup, e) and (e.bits & reports.REHEARSED == 0 or _has_proof(s, room))
     if is_inspected and _by_posterior(s, setup, drive, room, is_rough, o):
         flags = records.PROOF_DOUBTED * (room.work.moments.false_proof > 0.5)
     else:

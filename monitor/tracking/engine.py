@@ -129,8 +129,9 @@ def run(
                 odometer.look(s.odometer, setup, e)
             else:
                 odometer.read(s.odometer, setup, e)
-            if i + 1 < task.reports and all_reports[first + i + 1].sent - e.sent > _HISTORY_S:
-                e.bits |= reports.OVERTAKEN
+            later = all_reports[first + i + 1].sent if i + 1 < task.reports else now * (0 < i < task.reports)
+            if later - e.sent > _HISTORY_S and i < task.reports:  # its estimate is only history
+                e.bits |= reports.ROUGH
             if e.bits & reports.SKIP == 0:
                 step.step(s, setup, bank, spare, room, work.sums, work.look, verdict.witness, levels, e)
                 if not step.is_sound(s, bank):

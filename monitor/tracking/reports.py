@@ -32,8 +32,10 @@ SKIP = 2048
 EARLY = 4096
 """A look at the present while newer events may be on their way. What time alone brings is not raised yet."""
 RENUMBERED, UNKNOWN_METHOD = 8192, 16384
-OVERTAKEN = 32768
-"""A much later report of the same batch follows, so its estimate is only history, and may be rough."""
+ROUGH = 32768
+"""Nobody acts on its estimate, so a small sample of paths will do."""
+REHEARSED = 65536
+"""Only its warnings are wanted, so the posterior is worked out only where it may doubt a proof test."""
 
 
 _HOWS = (None, *HOWS)

@@ -14,7 +14,7 @@ from crackwatch.monitor.forecasts.records import SIZE
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.tracking import engine, reports
 from crackwatch.monitor.tracking.component import Component
-from crackwatch.monitor.tracking.reports import EARLY, KEEP, REJUDGE, Memory, Reporter
+from crackwatch.monitor.tracking.reports import EARLY, KEEP, REHEARSED, REJUDGE, ROUGH, Memory, Reporter
 from crackwatch.monitor.tracking.setup import Setup, setup_of
 from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY, Space
 
@@ -59,7 +59,8 @@ class Run(msgspec.Struct, gc=False):
 class Runner:
     """It holds the engine's work space, so it serves one batch at a time."""
 
-    def __init__(self) -> None:
+    def __init__(self, rehearses: bool = False) -> None:
+        self._usual_flags = (REHEARSED | ROUGH) * rehearses
         self._works = engine.Work.table(1)
         self._space = Space(self._works, 1, 1)
 
@@ -107,7 +108,7 @@ class Runner:
                 if not position % CHECKPOINT_EVERY:
                     flags |= KEEP
                 try:
-                    reporter.add(c.part, c.memory, e, flags)
+                    reporter.add(c.part, c.memory, e, flags | self._usual_flags)
                 except Exception as error:  # one event must not stop the fleet
                     self._faults.append((e, error))
                     reporter.reports.append(reports.failed(flags))
