@@ -32,6 +32,8 @@ _PATIENCE_S = 10.0
 """How long a running service may show no progress before the command stops waiting for it."""
 _TURN_S, _GAP_S = 8.0, 0.7
 """The command gives up the area now and then, for longer than a standby waits, so that a starting service gets it."""
+_TURN_OVER_LOADING = 15
+"""Each turn loads the parts again, so the turns of a large fleet are longer."""
 _SHOWN = 10
 
 
@@ -141,14 +143,15 @@ def _work(ownership: Ownership, config: Settings, names: list[str], show: Callab
     from crackwatch.adapters.storage.keeper import Keeper
 
     logging.getLogger("crackwatch").setLevel(logging.ERROR)
-    db = ownership.connection
+    db, began = ownership.connection, time.monotonic()
     with db.begin():
         # A part that this config lacks may be in the service's, so its tasks are left alone.
         entries = register.entries(db, names)
         ours = {*entries, *(task.component for task in tasks.waiting(db, config.mqtt.prefix, tasks.REGISTER))}
         keeper = Keeper(db, config, only={name for name in names if name in ours or config.enrolled(name)})
         keeper.open()
-    until, shown, keeper_names = time.monotonic() + _TURN_S, 0.0, set(names)
+    turn_s = max(_TURN_S, _TURN_OVER_LOADING * (time.monotonic() - began))
+    until, shown, keeper_names = time.monotonic() + turn_s, 0.0, set(names)
     while keeper.busy and time.monotonic() < until:
         with db.begin():
             outcome = keeper.step()

@@ -113,7 +113,8 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
         # The distance below the top is scale·ln(1 + e^t), with t evenly spaced.
         near_failure = top == pace_to(path, path.future_end, passes) or (top == lost and c.q.last < 0)
         first = min(math.log(_NEAREST / scale), -2.0) if near_failure else 0.0
-        standing = _STANDING if (near_failure or c.q.last < 0) and len(paths) > ROUGH_PATHS else _STANDING // 2
+        has_tail = (near_failure or c.q.last < 0) and end < STANDS_STILL and len(paths) > ROUGH_PATHS
+        standing = _STANDING if has_tail else _STANDING // 2
         stride = (reach / scale - first) / standing
         grown, factor = math.exp(first + offset * stride), math.exp(stride)
         low = max(lost, slowest, min(mean, bound) - _REACH * sd)
