@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LAID_OUT := .venv/laid-out
 
 .PHONY: demo test brokers lint bench validation
 
@@ -13,11 +14,13 @@ test: .venv/.dev
 brokers: .venv/.dev
 	CI=true CRACKWATCH_TEST_BROKERS="mosquitto rabbitmq" $(BIN)/pytest tests/end_to_end/test_delivery.py $(ARGS)
 
+# mypy and lint-imports read the source as the wheel lays it out.
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/lint-imports
+	rm -rf $(LAID_OUT) && mkdir -p $(LAID_OUT)
+	cp -Rp crackwatch pyproject.toml $(LAID_OUT) && cp -Rp adapters monitor estimators $(LAID_OUT)/crackwatch
+	cd $(LAID_OUT) && ../bin/mypy --cache-dir ../mypy-cache && ../bin/lint-imports --no-cache
 
 # The peers bring many packages of their own, so they get their own environment.
 bench: .venv-bench/.ready

@@ -3,11 +3,15 @@
 Each is imported when it is first used, so that the command line starts quickly.
 """
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from crackwatch._public import *  # noqa: F403
+
+if not os.path.isdir(os.path.join(__path__[0], "adapters")):  # in a checkout, the layers stand beside this folder
+    __path__.append(os.path.dirname(__path__[0]))
 
 __all__ = [
     "InputError",

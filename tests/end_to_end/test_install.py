@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -14,8 +15,11 @@ def install(source, site):
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    site = tmp_path_factory.mktemp("site")
-    return site, install(ROOT, site)
+    """From a zip of the source, which can hold no links."""
+    site, source = tmp_path_factory.mktemp("site"), tmp_path_factory.mktemp("source") / "crackwatch"
+    shutil.copytree(ROOT, source, symlinks=True, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    assert not any(path.is_symlink() for path in source.rglob("*"))
+    return site, install(shutil.make_archive(source, "zip", source.parent, source.name), site)
 
 
 def test_the_wheel_runs_the_demo_and_init_outside_the_checkout(wheel, tmp_path, monkeypatch):
