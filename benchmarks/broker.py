@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 import paho.mqtt.client as paho
+from crackwatch.adapters.storage import schema
+from crackwatch.adapters.storage.database import Database
+from crackwatch.monitor.history.events import Event
 from sqlalchemy import func, select
 
 from benchmarks.common import QUIET, Rows, rounds
 from crackwatch import load_config
-from crackwatch.adapters.storage import schema
-from crackwatch.adapters.storage.database import Database
-from crackwatch.monitor.history.events import Event
 from tests.support.plant import Plant
 from tests.support.servers import Mosquitto, Postgres, wait_for
 
@@ -99,7 +99,7 @@ def throughput() -> Rows:
         for name, url in (("SQLite", "sqlite:///plant.db"), ("PostgreSQL", postgres.new_database())):
             _top_rate[name], plain = _rates(url)
             measured = f"{_top_rate[name]:,.0f} a second; only counting {plain:,.0f}: **{_top_rate[name] / plain:.0%}**"
-            yield f"QoS 1 messages stored, 1,000 components, {name}", measured, "≥ 56–65 %"
+            yield f"QoS 1 messages stored, 1,000 components, {name}", measured, "≥ 45 %"
 
 
 def latency() -> Rows:

@@ -1,23 +1,23 @@
 """A paho client as the config describes it, and one attempt to connect with it."""
 
+import logging
 import socket
 import ssl
 import threading
 from collections.abc import Callable
 from secrets import token_hex
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import paho.mqtt.client as paho
+from crackwatch.adapters.files.config import secret
+from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.settings.service import Mqtt
+from crackwatch.monitor.times import duration
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from crackwatch.adapters.files.config import secret
-from crackwatch.adapters.mqtt.bulk_client import BulkClient
-from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.settings.service import Mqtt
-from crackwatch.monitor.times import duration
-
+log = logging.getLogger("crackwatch")
 _ANSWER_S = 5.0
 _NEVER = 0xFFFFFFFF
 _WINDOW = 20_000
@@ -34,6 +34,20 @@ class Refused(InputError):
 
 class _MayBeVersion(ConnectionError):
     pass
+
+
+class _Client(paho.Client):
+    def loop_forever(self, *arguments: Any, **options: Any) -> paho.MQTTErrorCode:
+        """paho's thread ends at a packet that it cannot parse, and tells nobody. Here that is a lost connection."""
+        try:
+            return super().loop_forever(*arguments, **options)
+        except Exception as error:
+            log.error("the connection to the broker is given up, after a fault in reading from it: %.200r", error)
+            if sock := self.socket():
+                sock.close()
+            if on_disconnect := cast("Callable[..., None] | None", self.on_disconnect):
+                on_disconnect(self, None, None, None, None)
+            return paho.MQTT_ERR_PROTOCOL
 
 
 class Terms(NamedTuple):
@@ -89,7 +103,7 @@ class Dialer:
                 raise InputError(f"mqtt.ca_file, cert_file or key_file cannot be loaded: {error}") from None
 
     def dial(
-        self, prepare: Callable[[BulkClient], None] = lambda _: None, session: bool = False
+        self, prepare: Callable[[paho.Client], None] = lambda _: None, session: bool = False
     ) -> tuple[paho.Client, Terms]:
         """A connected client with its thread running, and the broker's terms.
 
@@ -104,9 +118,11 @@ class Dialer:
                     raise
         return self._attempt(paho.MQTTv311, prepare, session)
 
-    def _attempt(self, version: Any, prepare: Callable[[BulkClient], None], session: bool) -> tuple[paho.Client, Terms]:
+    def _attempt(
+        self, version: Any, prepare: Callable[[paho.Client], None], session: bool
+    ) -> tuple[paho.Client, Terms]:
         s, five = self.settings, version == paho.MQTTv5
-        client = BulkClient(
+        client = _Client(
             CallbackAPIVersion.VERSION2,
             s.client_id if session else f"{s.client_id}-{token_hex(4)}",
             clean_session=None if five else not session,

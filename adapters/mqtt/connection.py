@@ -5,15 +5,13 @@ import time
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterable
-from itertools import count, groupby
-from operator import attrgetter
+from itertools import count
 from typing import Any, NamedTuple
 
+import paho.mqtt.client as paho
+from crackwatch.adapters.mqtt.client import Terms
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
-
-from crackwatch.adapters.mqtt.bulk_client import BulkClient
-from crackwatch.adapters.mqtt.client import Terms
 
 
 class Connection:
@@ -22,7 +20,7 @@ class Connection:
     If `muted`, the broker forbids our own topics: nothing is published on them, and nothing waits for that.
     """
 
-    def __init__(self, client: BulkClient, a_filter: str, wake: Callable[[], None], muted: bool = False) -> None:
+    def __init__(self, client: paho.Client, a_filter: str, wake: Callable[[], None], muted: bool = False) -> None:
         self.client, self.since, self._muted = client, time.time(), muted
         self.confirmed: deque[tuple[int, Any]] = deque()
         """Packet ids with the broker's answer."""
@@ -93,7 +91,7 @@ class Message(NamedTuple):
 
 def acknowledge(messages: Iterable[Message]) -> None:
     """Each on the connection that brought it. If that one is gone, the broker sends the message again."""
-    for connection, brought in groupby(messages, attrgetter("connection")):
-        if owed := [m for m in brought if m.mid]:
-            connection.client.ack_all([m.mid for m in owed])
-            connection.acknowledged = owed[-1].serial
+    for m in messages:
+        if m.mid:
+            m.connection.client.ack(m.mid, 1)
+            m.connection.acknowledged = m.serial

@@ -10,13 +10,11 @@ from secrets import token_hex
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
-
-from crackwatch.adapters.mqtt.bulk_client import BulkClient
 from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
 from crackwatch.adapters.mqtt.connection import Connection as Connection
 from crackwatch.adapters.mqtt.connection import Message as Message
-from crackwatch.adapters.mqtt.sieve import KEPT_BYTES, Arrival
 from crackwatch.adapters.mqtt.subscription import Subscription, groups
+from crackwatch.monitor.history.messages import MAX_PAYLOAD
 from crackwatch.monitor.settings.plant import PROBE
 
 log = logging.getLogger("crackwatch")
@@ -29,7 +27,7 @@ _OFFLINE = b'{"online": false, "healthy": false, "causes": ["the service is not 
 class Host(NamedTuple):
     """What the link asks of the service. `deliver` may block to bound memory, and the others must not."""
 
-    deliver: Callable[[list[Message]], None]
+    deliver: Callable[[Message], None]
     wake: Callable[[], None]
     causes: Callable[[], list[str]]
     """Why it is not healthy."""
@@ -104,13 +102,12 @@ class Link:
     def _connect_once(self) -> None:
         made: list[Connection] = []
 
-        def prepare(client: BulkClient) -> None:
+        def prepare(client: paho.Client) -> None:
             connection = Connection(client, self._filters[0], self._wake, muted=not self._own_topics)
             made.append(connection)
             if self._own_topics:
                 client.will_set(f"{self._prefix}/status", _OFFLINE, qos=1, retain=True)
-            client.on_arrivals = lambda arrivals: self._on_arrivals(connection, arrivals)
-            client.on_message = lambda _c, _d, message: self._on_arrivals(connection, [_arrival(message)])
+            client.on_message = lambda _c, _d, message: self._on_message(connection, message)
             client.on_publish = lambda _c, _d, mid, reason, _p: connection.confirmed.append((mid, reason))
             client.on_disconnect = lambda *_: connection.lost.set()
 
@@ -210,20 +207,12 @@ class Link:
             connection.publish(f"{self._prefix}/status", json.dumps(status).encode())
         return gist
 
-    def _on_arrivals(self, connection: Connection, arrivals: list[Arrival]) -> None:
-        connection.heard, now = True, time.time()
-        self._deliver(
-            [
-                Message(topic, payload, now, retained, resent, mid, connection, connection.count(mid, resent))
-                for topic, payload, retained, resent, mid in arrivals
-            ]
-        )
-
-
-def _arrival(message: paho.MQTTMessage) -> Arrival:
-    try:
-        topic = message.topic
-    except UnicodeDecodeError:
-        topic = "\ufffd"
-    payload, mid = bytes(message.payload[:KEPT_BYTES]), message.mid if message.qos else 0
-    return topic, payload, bool(message.retain), bool(message.dup), mid
+    def _on_message(self, connection: Connection, message: paho.MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:
+            topic = "\ufffd"
+        payload = bytes(message.payload[: MAX_PAYLOAD + 1])  # enough to show that it is too long
+        connection.heard, mid, resent = True, message.mid if message.qos else 0, bool(message.dup)
+        serial = connection.count(mid, resent)
+        self._deliver(Message(topic, payload, time.time(), bool(message.retain), resent, mid, connection, serial))

@@ -27,14 +27,13 @@ class Inbox:
     def __len__(self) -> int:
         return len(self._messages)
 
-    def put(self, messages: list[Message]) -> None:
-        """Those of one read from the network, which may pass the limits by that much."""
+    def put(self, message: Message) -> None:
         while (len(self._messages) >= MAX_MESSAGES or self._bytes_in - self._bytes_out > MAX_BYTES) and not self.closed:
             self._room.clear()
             self._room.wait(0.1)
-        if not self.closed:  # else they are not acknowledged, and come again
-            self._bytes_in += sum(len(message.payload) for message in messages)
-            self._messages.extend(messages)
+        if not self.closed:  # else it is not acknowledged, and comes again
+            self._bytes_in += len(message.payload)
+            self._messages.append(message)
             self.wake()
 
     def ask(self, job: str) -> None:

@@ -1,15 +1,16 @@
 """Logins, ACLs, TLS and protocol versions, against Mosquitto."""
 
 import subprocess
+import threading
 
 import paho.mqtt.client as paho
 import pytest
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
-
 from crackwatch.adapters.mqtt.client import Dialer, hang_up
 from crackwatch.monitor.history.messages import MAX_PAYLOAD
 from crackwatch.monitor.settings.service import Mqtt
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
 from tests.support.plant import ROOT, crackwatch
 from tests.support.servers import free_port, need, wait_for
 
@@ -127,3 +128,15 @@ def test_mqtt_5_falls_back_where_a_broker_refuses_it():
         client, _ = Dialer(Mqtt("127.0.0.1", port)).dial()
         hang_up(client)
     assert client.protocol == paho.MQTTv311
+
+
+def test_a_fault_in_pahos_thread_is_a_lost_connection(broker):
+    lost = threading.Event()
+
+    def prepare(client):
+        client.on_message, client.on_disconnect = lambda *_: 1 / 0, lambda *_: lost.set()
+
+    client, _ = Dialer(Mqtt(host="127.0.0.1", port=broker.port)).dial(prepare)
+    client.subscribe("echo")
+    client.publish("echo")
+    assert lost.wait(60)
