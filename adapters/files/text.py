@@ -1,23 +1,20 @@
 """Text as people's programs save it."""
 
-import codecs
 import io
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+import chardet
 from crackwatch.adapters.files.archives import Source, open_binary
 from crackwatch.monitor.errors import InputError
 
 MAX_LINE = 1 << 22
-
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("windows-1252", _as_windows_1252)
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_SAMPLED = 16 << 20
+_PADDING = b"\0\x1a"
+"""A logger that loses its power leaves zeros at the end of its file, and DOS ends one with Ctrl-Z."""
 
 
 def head(path: Source, size: int = 4096) -> bytes:
@@ -30,19 +27,16 @@ def head(path: Source, size: int = 4096) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def open_text(path: Source) -> TextIO:
-    """UTF-8 or UTF-16, with or without a mark. Bytes that are not UTF-8 are read as Windows-1252."""
-    start = head(path)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return io.TextIOWrapper(open_binary(path), encoding="utf-32", errors="replace")
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return io.TextIOWrapper(open_binary(path), encoding="utf-16", errors="replace")
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > 0.9 * len(high_bytes) and start.count(0) < 0.6 * len(start):
-            return io.TextIOWrapper(open_binary(path), encoding=encoding, errors="replace")
-    if b"\0" in start.rstrip(b"\0"):
+@contextmanager
+def open_text(path: Source) -> Iterator[TextIO]:
+    start = head(path, _SAMPLED).rstrip(_PADDING)
+    if not (encoding := chardet.detect(start, max_bytes=_SAMPLED, include_encodings=_ENCODINGS)["encoding"]):
         raise InputError(f"{path} is not a text file. Save it as CSV or xlsx.")
-    return io.TextIOWrapper(open_binary(path), encoding="utf-8-sig", errors="windows-1252")
+    try:
+        with io.TextIOWrapper(open_binary(path), "utf-8" if encoding == "ascii" else encoding) as file:
+            yield file
+    except UnicodeError:
+        raise InputError(f"{path} is cut off, or has text in more than one encoding. Save it as UTF-8.") from None
 
 
 def lines(path: Source) -> Iterator[str]:
