@@ -1,7 +1,7 @@
 """Compiles an entry with numba, once, and keeps the result on disk. No other file of the engine does any I/O.
 
-numba's own cache misses a change in a function that the entry calls in another file. So each entry
-has a folder that is named by a hash of all the code and the constants that it reaches.
+numba's own cache misses a change in a function that the entry calls in another file. So each entry has a folder that
+is named by a hash of all the code and the constants that it reaches, wherever crackwatch is installed.
 """
 
 import fcntl
@@ -11,22 +11,19 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from pickle import UnpicklingError
 from types import FunctionType, ModuleType
-from typing import Any, cast
+from typing import Any
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
-from crackwatch.estimators.linking import FOR_ENTRIES, FOR_KERNELS
-
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-"""Kernels allocate nothing, so they can do without numba's reference counts, which are slow to compile and to run."""
-_ENTRY_OPTIONS: dict[str, Any] = _OPTIONS | {"nogil": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _MANY_KERNELS = 30
 """An entry with more than this takes long enough to compile that the user is told."""
 _UNUSED_S = 30 * 86400
@@ -81,10 +78,23 @@ def _prune(folders: Path) -> None:
                 shutil.rmtree(lock.parent)
 
 
-def _announce(kernels: int, kept: bool) -> None:
-    if kernels > _MANY_KERNELS:
-        after = "It happens once." if kept else "To keep the result, set CRACKWATCH_CACHE to a folder that is writable."
-        print(f"crackwatch: compiling the engine, which takes up to a minute. {after}", file=sys.stderr, flush=True)
+class _Progress(event.Listener):
+    """Tells the user of a long compile, at each fifth of its kernels."""
+
+    def __init__(self, kernels: Iterable[FunctionType], is_kept: bool) -> None:
+        self._waiting, self._is_kept = set(kernels), is_kept
+        self._count, self._fifths = len(self._waiting), -1
+
+    def on_start(self, _: Any) -> None:
+        fifths = 5 * (self._count - len(self._waiting)) // self._count
+        if self._count > _MANY_KERNELS and fifths > self._fifths:
+            self._fifths = fifths
+            once = "It happens once." if self._is_kept else "To keep it, set CRACKWATCH_CACHE to a writable folder."
+            said = f": {20 * fifths} %" if fifths else f", which takes a minute or two. {once}"
+            print(f"crackwatch: compiling the engine{said}", file=sys.stderr, flush=True)
+
+    def on_end(self, done: Any) -> None:
+        self._waiting.discard(done.data["dispatcher"].py_func)
 
 
 def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool) -> Callable[..., Any]:
@@ -94,36 +104,32 @@ def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool) -> Ca
         found: dict[FunctionType, str] = {}
         _reach(function, found)
         for each in found.keys() - _registered - {function}:
-            register_jitable(**_OPTIONS, **FOR_KERNELS)(each)
+            register_jitable(**_OPTIONS)(each)
             _registered.add(each)
         signature = tuple(map(numba.typeof, arguments))
-        key = (
-            *found.values(),
-            function.__code__.co_filename,
-            str(signature),
-            _ENTRY_OPTIONS,
-            sys.version,
-            numba.__version__,
-        )
+        key = (*found.values(), function.__module__, str(signature), _OPTIONS, sys.version, numba.__version__)
         if folder := _folder(f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"):
             with suppress(OSError, EOFError, UnpicklingError), _locked(folder):  # a full disk, or a damaged file
-                compiled = _cached(function, signature, folder, len(found))
-                return cast(Callable[..., Any], compiled if checks else compiled.get_overload(signature))
+                return _compiled(_placed_in(folder, function), signature, _Progress(found, True), checks, cache=True)
             shutil.rmtree(folder, ignore_errors=True)
-        _announce(len(found), kept=False)
-        return numba.njit(function, **_ENTRY_OPTIONS, **FOR_ENTRIES)
+        return _compiled(function, signature, _Progress(found, False), checks, cache=False)
 
 
-def _cached(function: Any, signature: tuple[Any, ...], folder: Path, kernels: int) -> Any:
-    if not any(folder.rglob("*.nbc")):
-        _announce(kernels, kept=True)
+def _placed_in(folder: Path, function: FunctionType) -> FunctionType:
+    """numba keeps what it compiles beside the function's file, for as long as that file is unchanged."""
+    if not (file := folder / "entry.py").exists():
+        file.touch()
         _prune(folder.parent)
+    return FunctionType(function.__code__.replace(co_filename=str(file)), function.__globals__)
+
+
+def _compiled(function: Any, signature: tuple[Any, ...], progress: _Progress, checks: bool, cache: bool) -> Any:
     config: Any = numba.config
-    usual = config.CACHE_DIR, config.SLP_VECTORIZE
-    config.CACHE_DIR, config.SLP_VECTORIZE = str(folder), True  # the loops over a covariance are short and unrolled
+    usual, config.SLP_VECTORIZE = config.SLP_VECTORIZE, True  # the loops over a covariance are short and unrolled
     try:
-        compiled = numba.njit(function, cache=True, **_ENTRY_OPTIONS, **FOR_ENTRIES)
-        compiled.compile(signature)
+        with event.install_listener("numba:compile", progress):
+            compiled = numba.njit(function, cache=cache, nogil=True, **_OPTIONS)
+            compiled.compile(signature)
     finally:
-        config.CACHE_DIR, config.SLP_VECTORIZE = usual
-    return compiled
+        config.SLP_VECTORIZE = usual
+    return compiled if checks else compiled.get_overload(signature)
