@@ -207,16 +207,3 @@ def explanations(estimate: dict[str, Any]) -> list[str]:
         doubt_in_words(estimate["doubt"]),
     )
     return [sentence for sentence in said if sentence]
-
-
-def alarm_now(alarm: dict[str, Any], estimate: dict[str, Any] | None) -> str:
-    """An active alarm's message with the figures of this estimate."""
-    from crackwatch.monitor.alarms import wording
-
-    if alarm["state"] != "active" or not estimate or estimate["critical_crack_mm"] is None:
-        return alarm["message"]
-    if alarm["kind"] == "record_doubtful":  # only its first message has the two sizes
-        life = wording.life_in_words(estimate)
-        return alarm["message"] if alarm["message"].endswith(life) else f"{alarm['message']} Today: {life}"
-    no_verdict: Any = None
-    return wording.describe(alarm["kind"], True, estimate, parse_time(estimate["as_of"] or 0), no_verdict)

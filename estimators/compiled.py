@@ -8,7 +8,8 @@
 With NUMBA_DISABLE_JIT=1 the entries run as Python too, under a debugger.
 """
 
-from collections.abc import Callable
+import struct
+from collections.abc import Callable, Iterator
 from functools import wraps
 from itertools import accumulate
 from typing import Annotated, Any, Self, TypeAlias, TypeVar, cast, get_args, get_origin, get_type_hints
@@ -80,11 +81,32 @@ class Row:
         return np.repeat(_blank(cls), count)
 
     @classmethod
+    def packer(cls, first: str | None = None, before: str | None = None, to_end: bool = True) -> struct.Struct:
+        """For the numbers of these fields in their order, which is far quicker than numpy for one row.
+
+        With `to_end`, the later fields are zeros.
+        """
+        dtype = cls.dtype()
+        fields: Any = dtype.fields
+        layout, at, stop = "<", fields[first][1] if first else 0, fields[before][1] if before else dtype.itemsize
+        for offset, number in _numbers(dtype, 0):
+            if at <= offset < stop:
+                layout += f"{offset - at}x" * (offset > at) + {"l": "q"}.get(number.char, number.char)
+                at = offset + number.itemsize
+        return struct.Struct(f"{layout}{(dtype.itemsize if to_end else stop) - at}x")
+
+    @classmethod
     def new(cls, **values: Any) -> Self:
         row = _blank(cls).copy()[0]
         for name, value in values.items():
             row[name] = value
         return cast(Self, row)
+
+
+def _numbers(dtype: np.dtype[Any], at: int) -> Iterator[tuple[int, np.dtype[Any]]]:
+    """Each one's offset and type, also within inner rows."""
+    for inner, offset, *_ in (dtype.fields or {}).values():
+        yield from _numbers(inner, at + offset) if inner.fields else [(at + offset, inner)]
 
 
 class _Record(np.record):  # type: ignore[misc]

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.tracking import scenarios
 from crackwatch.monitor.alarms import wording
@@ -129,6 +128,7 @@ class Judge:
             if (alarms ^ c.watch.alarms) >> bit & 1:
                 active = bool(alarms >> bit & 1)
                 time = now or c.watch.heard or seen_at if SILENCES >> bit & 1 else seen_at
-                message = wording.describe(kind, active, estimate, time, verdict)
-                outcome.changes.append(Change(c.name, kind, active, time, estimate["cycles"], message))
+                dispute = wording.dispute_in_words(verdict.dispute)
+                message = wording.describe(kind, active, estimate, time, dispute)
+                outcome.changes.append(Change(c.name, kind, active, time, estimate["cycles"], message, dispute))
         c.watch.alarms = alarms

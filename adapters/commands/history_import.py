@@ -7,14 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from msgspec.structs import replace
-from sqlalchemy import select
-
 from crackwatch.adapters.commands import clashes, misdating, records
 from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.preview import ADD, DOUBT, REFUSE, SAME, Preview, Progress, Row, silently
 from crackwatch.adapters.files.readings import read_events
-from crackwatch.adapters.files.remarks import OfPart, Remark, Remarks
+from crackwatch.adapters.files.remarks import Remark, Remarks
 from crackwatch.adapters.files.table import Options
 from crackwatch.adapters.phrases import counted, record_in_words, when
 from crackwatch.adapters.storage import live, register, rehearsal
@@ -25,6 +22,8 @@ from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import iso
+from msgspec.structs import replace
+from sqlalchemy import select
 
 MAX_RECORDS = 2_000_000
 _NOTES = 100
@@ -38,8 +37,8 @@ class HistoryPreview(Preview):
 
 
 def _place(e: Event) -> tuple[str, int | None]:
-    file, _, line = str(e.origin or "").rpartition(", line ")
-    return file, int(line) if line.isdecimal() else None
+    """An event of many samples stands for many rows."""
+    return (str(e.origin.file), e.origin.line) if type(e.origin) is ev.Place else ("", None)
 
 
 def _not_compared(names: Sequence[str]) -> str:
@@ -77,7 +76,7 @@ def preview(
 
         def complain(text: str, file: str = str(path)) -> None:
             if not isinstance(text, Remark):
-                found.refuse(text, file, text.component if isinstance(text, OfPart) else None)
+                found.refuse(text, file)
             else:
                 remarks.add(text)
 

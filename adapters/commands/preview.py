@@ -1,18 +1,17 @@
 """What a sheet would do, row by row."""
 
-import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from crackwatch.adapters.files.remarks import Skipped
 from crackwatch.monitor.errors import InputError
 
 REFUSE, DOUBT, CHANGE, ADD, SAME = ACTIONS = ("refuse", "doubt", "change", "add", "same")
 """What needs a look comes first. A doubted record is stored too."""
 Progress = Callable[[str, int, int], None]
 """Is told the step, and how many rows are done of how many; of 0 while that is not known."""
-_PLACE = re.compile(r"(.*?), line (\d+): (.*)", re.DOTALL)
 
 
 def silently(step: str, done: int, total: int) -> None:
@@ -39,11 +38,10 @@ class Preview:
     """The parts whose rows could not be compared with their forecast."""
 
     def refuse(self, text: str, file: str = "", component: str | None = None) -> None:
-        """`text` may begin with its file and line."""
-        if place := _PLACE.fullmatch(text):
-            self.rows.append(Row(place[1], int(place[2]), component, REFUSE, place[3]))
+        if isinstance(text, Skipped):
+            self.rows.append(Row(str(text.place.file), text.place.line, text.component, REFUSE, text.cause))
         else:
-            self.rows.append(Row(file, None, component, REFUSE, text.removeprefix(f"{file}: ")))
+            self.rows.append(Row(file, None, component, REFUSE, text))
 
     def counts(self) -> dict[str, int]:
         counted = Counter(row.action for row in self.rows)

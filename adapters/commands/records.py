@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
-from msgspec.structs import replace
-
 from crackwatch.adapters.commands.call import Call, Known, Refused
+from crackwatch.adapters.files.remarks import Skipped
 from crackwatch.adapters.storage import bulk, holdings, log, register, tasks, trail
 from crackwatch.adapters.storage.tasks import Task
 from crackwatch.monitor.errors import InputError, NotFound, quoted
@@ -14,6 +13,7 @@ from crackwatch.monitor.history import corrections, messages, repeats
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part, check_name
+from msgspec.structs import replace
 
 _Key = tuple[str, int, float | None, bytes]
 
@@ -108,7 +108,9 @@ def import_records(call: Call, events: Sequence[Event], reason: str = "", dry_ru
                 raise InputError("the record has no time, so it has no place in the history")
             _check(call, parts[e.component], e, zone=None)
         except InputError as error:
-            causes[i] = f"{e.origin or f'record {i + 1}'}: {error}"
+            causes[i] = (
+                Skipped(*e.origin, error, e.component) if type(e.origin) is ev.Place else f"record {i + 1}: {error}"
+            )
     if causes:
         raise Refused(causes)
     if not dry_run:

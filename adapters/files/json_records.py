@@ -10,7 +10,7 @@ from crackwatch.adapters.files import headers, notation, numbers, text
 from crackwatch.adapters.files.archives import Source
 from crackwatch.adapters.files.cells import Record
 from crackwatch.adapters.files.headers import MAYBE_LENGTH, TEXT_FIELDS
-from crackwatch.adapters.files.remarks import Complain
+from crackwatch.adapters.files.remarks import Complain, Skipped
 from crackwatch.adapters.files.table import Options
 from crackwatch.adapters.files.tags import Known
 from crackwatch.adapters.gateways import line_protocol
@@ -39,7 +39,7 @@ def json_items(path: Source, complain: Complain, whole: bool) -> Iterator[tuple[
             try:
                 yield number, messages.decode(line.encode())
             except InputError as error:
-                complain(f"{path}, line {number}: {error}".replace("the payload", "the line"))
+                complain(Skipped(path, number, str(error).replace("the payload", "the line")))
 
 
 def line_items(path: Source, complain: Complain, known: Known) -> Iterator[tuple[int, Any]]:
@@ -47,7 +47,7 @@ def line_items(path: Source, complain: Complain, known: Known) -> Iterator[tuple
     for number, line in enumerate(text.lines(path), 1):
         for record in line_protocol.records(line):
             if isinstance(record, line_protocol.BadLine):
-                complain(f"{path}, line {number}: {record.cause}")
+                complain(Skipped(path, number, record.cause))
                 continue
             item = {key: value for key, value in record["tags"].items() if headers.title(key).field}
             if not any(headers.title(key).field == "component" for key in item):
@@ -74,7 +74,7 @@ def json_records(
 
     for number, item in items:
         if not isinstance(item, dict):
-            complain(f"{path}, line {number}: {quoted(item)} is not a JSON object")
+            complain(Skipped(path, number, f"{quoted(item)} is not a JSON object"))
             continue
         record = {}
         for key, value in item.items():

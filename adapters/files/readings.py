@@ -8,19 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
 from crackwatch.adapters.files import archives, notation, text
 from crackwatch.adapters.files.archives import Source
 from crackwatch.adapters.files.headers import MAYBE_LENGTH, SIGNAL_FIELDS, TITLED_STRESS
 from crackwatch.adapters.files.numbers import Ambiguous
 from crackwatch.adapters.files.records import peek, read_records
-from crackwatch.adapters.files.remarks import Complain, Remark, of_part
+from crackwatch.adapters.files.remarks import Complain, Remark, Skipped
 from crackwatch.adapters.files.table import Options
 from crackwatch.adapters.files.tag_rows import named_part
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import messages, spelling
-from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.history.events import Event, Place
 from crackwatch.monitor.history.fields import LOAD_RANGES
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.studies.specimen import Specimen
@@ -125,7 +124,7 @@ def _events(
     stands_in = specimens.pop() if component and len(specimens) == 1 else None
     if stands_in is not None and known(stands_in):
         stands_in = None
-    signals, name, file = _Signals(), component, str(path)
+    signals, name = _Signals(), component
     told: set[str] = set()
     for line, record in records:
         # A name that is left out carries on from the row above, as under a merged cell.
@@ -142,10 +141,10 @@ def _events(
                 and _PLAIN.issuperset(record)
                 and not (options.kind or signals.open)
             ):
-                yield messages.build(name, ev.CRACK, record, None, f"{file}, line {line}")
+                yield messages.build(name, ev.CRACK, record, None, Place(path, line))
                 continue
             if record.get("found") is False and "detectable_mm" not in record and "method" not in record:
-                complain(of_part(name, f"{path}, line {line}: {notation.NO_LIMIT}"))
+                complain(Skipped(path, line, notation.NO_LIMIT, name))
                 if not (record := {key: record[key] for key in ("time", "cycles") if key in record}).get("cycles"):
                     continue
             if options.kind and "found" not in record:
@@ -164,7 +163,7 @@ def _events(
                 record.pop("temperature_c", None)
             if (cause := cause or messages.unused(kinds, record)) and cause not in told:
                 told.add(cause)
-                complain(of_part(name, f"{path}, line {line}: {cause}. Later rows like it are not told of."))
+                complain(Skipped(path, line, f"{cause}. Later rows like it are not told of.", name))
             for kind in kinds:
                 if kind == ev.STRESS and (field := _lone_sample(record)):
                     if name in signals.open and signals.open[name][1] != field:
@@ -172,12 +171,12 @@ def _events(
                     if signals.add(name, field, record):
                         yield from signals.flush(name)
                     continue
-                event = messages.build(name, kind, record, _arrival(record), f"{file}, line {line}")
+                event = messages.build(name, kind, record, _arrival(record), Place(path, line))
                 if signals.open:
                     yield from signals.flush()
                 yield event
         except InputError as error:
-            complain(of_part(name, f"{path}, line {line}: {error}"))
+            complain(Skipped(path, line, error, name))
     yield from signals.flush()
 
 
@@ -197,7 +196,7 @@ def read_specimens(paths: Iterable[Path], options: Options, load_key: str, compl
                 if "cycles" not in record:
                     raise InputError("cycles is missing")
             except InputError as error:
-                complain(f"{path}, line {line}: {error}")
+                complain(Skipped(path, line, error))
                 continue
             point = record["cycles"], record["crack_mm"]
             first = point[0] if first is None else first

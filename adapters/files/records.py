@@ -13,7 +13,7 @@ from crackwatch.adapters.files.layouts import layouts_of
 from crackwatch.adapters.files.notation import Noted
 from crackwatch.adapters.files.numbers import Ambiguous
 from crackwatch.adapters.files.remarks import Complain as Complain
-from crackwatch.adapters.files.remarks import Remark
+from crackwatch.adapters.files.remarks import Remark, Skipped
 from crackwatch.adapters.files.repeated_hour import in_true_order
 from crackwatch.adapters.files.table import Options, Parser, Table
 from crackwatch.adapters.files.tag_rows import TagRows, part_column
@@ -44,7 +44,7 @@ def read_records(
                 if remark := notation.settle(record, options.detectable_mm):
                     complain(Remark(f"{path}, line {line}: {remark}"))
             except InputError as error:
-                complain(f"{path}, line {line}: {error}")
+                complain(Skipped(path, line, error))
                 continue
         yield line, record
 
@@ -98,7 +98,7 @@ def _rows(
                     if (value := parse(row[i])) is not None:
                         record[field] = value
                     elif field in _SIZES and not curves and row[i].strip():
-                        complain(f"{table.path}, line {line}: {field} is {quoted(row[i])}; any load in the row counts")
+                        complain(Skipped(table.path, line, f"{field} is {quoted(row[i])}; any load in the row counts"))
                     elif row[i] and is_error(row[i]):
                         complain(Remark(f"{table.path}, line {line}: {field} is {quoted(row[i])}, and is left out"))
             except InputError as error:
@@ -121,18 +121,18 @@ def _parsers(table: Table, columns: dict[str, int]) -> list[tuple[str, int, Pars
 def _report(error: InputError, table: Table, line: int, field: str, complain: Complain) -> None:
     if isinstance(error, Ambiguous):
         raise Ambiguous(f"{table.path}, line {line}: {error}") from None
-    complain(f"{table.path}, line {line}: {field}: {error}")
+    complain(Skipped(table.path, line, f"{field}: {error}"))
 
 
 def _passes(table: Table, line: int, row: list[str], qualities: list[flags.Flag], complain: Complain) -> bool:
     """False if the whole row is bad. A bad value by itself is wiped out."""
     for index, columns, passes in qualities:
         if not passes(row[index]):
-            said = f"{table.path}, line {line}: {table.titles[index].text or 'the quality'} is {quoted(row[index])}"
+            said = f"{table.titles[index].text or 'the quality'} is {quoted(row[index])}"
             if not columns:
-                complain(said)
+                complain(Skipped(table.path, line, said))
                 return False
-            complain(f"{said}, so {quoted(table.titles[min(columns)].text)} is left out")
+            complain(Skipped(table.path, line, f"{said}, so {quoted(table.titles[min(columns)].text)} is left out"))
             for i in columns:
                 row[i] = ""
     return True

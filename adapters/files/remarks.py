@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 
+from crackwatch.monitor.history.events import Place
+
 Complain = Callable[[str], None]
-"""Is told of each row that cannot be used, with its file, line and cause, and of each `Remark`."""
+"""Is told of each `Skipped` row, of each file in an archive that cannot be read, and of each `Remark`."""
 
 
 class Remark(str):
@@ -27,13 +29,14 @@ class Remarks:
         return self._first + [f"{self._more:,} more notes are not shown."] * bool(self._more)
 
 
-class OfPart(str):
-    """A complaint about a row whose part is known."""
+class Skipped(str):
+    """A row that cannot be used. It reads as one sentence, and keeps its facts apart for a table."""
 
-    component: str
+    place: Place
+    cause: str
+    component: str | None
 
-
-def of_part(component: str, text: str) -> OfPart:
-    complaint = OfPart(text)
-    complaint.component = component
-    return complaint
+    def __new__(cls, file: object, line: int, cause: object, component: str | None = None) -> "Skipped":
+        said = super().__new__(cls, f"{Place(file, line)}: {cause}")
+        said.place, said.cause, said.component = Place(file, line), str(cause), component
+        return said

@@ -11,7 +11,7 @@ from crackwatch.adapters.files.flags import Flag
 from crackwatch.adapters.files.headers import MAYBE_LENGTH, Title, squeezed
 from crackwatch.adapters.files.layouts import marks_of
 from crackwatch.adapters.files.numbers import Ambiguous
-from crackwatch.adapters.files.remarks import Complain, Remark
+from crackwatch.adapters.files.remarks import Complain, Remark, Skipped
 from crackwatch.adapters.files.repeated_hour import TAG, in_true_order
 from crackwatch.adapters.files.table import Parser, Table, fields_of
 from crackwatch.monitor.errors import InputError, quoted
@@ -106,7 +106,7 @@ class TagRows:
             except Ambiguous as error:
                 raise Ambiguous(f"{table.path}, line {line}: {error}") from None
             except InputError as error:
-                self._complain(f"{table.path}, line {line}: {quoted(tag)}: {error}")
+                self._complain(Skipped(table.path, line, f"{quoted(tag)}: {error}"))
 
     def records(self, flags: list[Flag]) -> Iterator[Record]:
         table = self._table

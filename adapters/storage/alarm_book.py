@@ -5,16 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, and_, bindparam, func, insert, or_, select, update
-
-from crackwatch.adapters.phrases import alarm_now
 from crackwatch.adapters.storage import bulk, mailbox, queries
 from crackwatch.adapters.storage.schema import alarms, audit, outbox
-from crackwatch.monitor.alarms import lifecycle
+from crackwatch.monitor.alarms import lifecycle, wording
 from crackwatch.monitor.alarms.lifecycle import Alarm, Change, Step
 from crackwatch.monitor.errors import InputError, NotFound, quoted
 from crackwatch.monitor.history.messages import clean_text, whole_text
 from crackwatch.monitor.times import iso
+from sqlalchemy import Connection, and_, bindparam, func, insert, or_, select, update
 
 _FIELDS = [alarms.c[name] for name in Alarm.__struct_fields__]
 _UPDATE = update(alarms).where(alarms.c.id == bindparam("key"))
@@ -175,7 +173,7 @@ def as_of_now(connection: Connection, listed: list[dict[str, Any]]) -> list[dict
     return [
         a
         | {
-            "message_now": alarm_now(a, estimates.get(a["component"])),
+            "message_now": wording.as_of_now(a, estimates.get(a["component"])),
             "acknowledgement": lines.get((a["id"], "acknowledged"), [None])[0],
             "acknowledgements": lines.get((a["id"], "acknowledged"), []),
             "shelving": lines.get((a["id"], "shelved"), [None])[-1] if a["shelved_until"] else None,

@@ -1,13 +1,9 @@
 """Runs new records through a fleet on the side, to see what it would doubt. Nothing is written."""
 
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
-from sqlalchemy import Connection
-
 from crackwatch.adapters.storage import bulk, histories, live, queries, register, tasks
 from crackwatch.adapters.storage.fingerprints import state_holds
 from crackwatch.monitor.fleet import Fleet
@@ -16,6 +12,8 @@ from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.history.ordering import Tail
 from crackwatch.monitor.outcome import Outcome
 from crackwatch.monitor.settings import Settings
+from msgspec.structs import replace
+from sqlalchemy import Connection
 
 _DOUBTS = records.DISPUTED | records.LOAD_DOUBTED | records.COUNT_DOUBTED | records.PROOF_DOUBTED
 
@@ -77,7 +75,7 @@ def _index(e: Event) -> int | None:
 
 def _doubted(outcome: Outcome, stored: dict[str, queries.Stored]) -> dict[int, str]:
     """A doubt that begins at a stored record is laid on the new one before it."""
-    said = {(c.component, c.time): c.message for c in outcome.changes if c.kind == "record_doubtful" and c.active}
+    said = {(c.component, c.time): c.dispute for c in outcome.changes if c.kind == "record_doubtful" and c.active}
     doubted = {}
     for written in outcome.written:
         flags = records.from_bytes([written.estimates])["warnings"] & _DOUBTS
@@ -91,9 +89,6 @@ def _doubted(outcome: Outcome, stored: dict[str, queries.Stored]) -> dict[int, s
                 continue
             if (i := next((i for e in written.events[at::-1] if (i := _index(e)) is not None), None)) is None:
                 continue
-            told = re.search(
-                r": ((?:a crack|a length|an inspection).*? follows the larger)", said.get((e.component, e.time), "")
-            )
-            text = told[1] if told else records.sentences(int(flags[at]))[0]
+            text = said.get((e.component, e.time)) or records.sentences(int(flags[at]))[0]
             doubted[i] = f"{text[0].upper()}{text[1:]}."
     return doubted

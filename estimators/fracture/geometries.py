@@ -2,8 +2,6 @@
 
 import math
 
-from msgspec import Struct
-
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.fracture import bars, pipes, plates, through, welds
 from crackwatch.estimators.fracture.bars import bar_k, bar_reference
@@ -17,15 +15,18 @@ from crackwatch.estimators.fracture.plates import (
     surface_k,
 )
 from crackwatch.estimators.fracture.shape import (
-    AXIAL_INSIDE,
     BAR,
     CIRCUMFERENTIAL,
     COMPACT,
     CORNER,
     EMBEDDED,
     HOLE_CORNER,
+    IN_PIPES,
+    IN_PLATES,
     MAX_ASPECT,
     NEAR_THE_EDGE,
+    SURFACE,
+    THROUGH,
     WELD_TOE,
     Shape,
     net_section,
@@ -33,6 +34,7 @@ from crackwatch.estimators.fracture.shape import (
 from crackwatch.estimators.fracture.shape import Geometry as Geometry
 from crackwatch.estimators.fracture.through import compact_reference, through_k
 from crackwatch.estimators.fracture.welds import BENDING_DEEP, MEMBRANE_DEEP, magnification
+from msgspec import Struct
 
 GEOMETRIES: dict[str, type[Struct]] = {
     "infinite_plate": through.InfinitePlate,
@@ -70,7 +72,7 @@ def unit_k(
     """
     a, c = _within(shape, depth_mm, half_length_mm)
     kind = shape.kind
-    if kind < BAR:
+    if kind in THROUGH:
         return through_k(shape, tables, a, bending), 0.0
     if kind == BAR:
         return bar_k(shape, a, bending), 0.0
@@ -80,6 +82,8 @@ def unit_k(
         return corner_k(shape, a, c)
     if kind == HOLE_CORNER:
         return hole_corner_k(shape, a, c)
+    if kind != SURFACE and kind != WELD_TOE and kind not in IN_PIPES:
+        return math.nan, math.nan
     deep, ends = surface_k(a, c, shape.edge_mm, math.inf if kind == CIRCUMFERENTIAL else shape.half_width_mm)
     if kind == CIRCUMFERENTIAL or not applied:
         return deep, ends
@@ -88,7 +92,7 @@ def unit_k(
     if kind == WELD_TOE:
         on_deep *= magnification(shape.membrane_toe, MEMBRANE_DEEP, x)
         on_ends *= shape.membrane_toe.at_ends
-    elif kind >= AXIAL_INSIDE:
+    elif kind in IN_PIPES:
         on_deep = on_ends = on_deep * axial_factor(shape, x, c)
     if bending > 0:
         h2, h1 = surface_bending(a / c, x)
@@ -109,7 +113,7 @@ def reference_stress(shape: Shape, depth_mm: float, half_length_mm: float, bendi
         return compact_reference(shape, x)
     if kind == BAR:
         return bar_reference(x, bending)
-    if kind >= AXIAL_INSIDE:
+    if kind in IN_PIPES:
         return pipe_reference(shape, a, c, bending)
-    stress = net_section(lost_share(shape, a, c) if kind >= EMBEDDED else x, bending)
+    stress = net_section(lost_share(shape, a, c) if kind in IN_PLATES else x, bending)
     return stress * (1 + shape.radius_mm / shape.half_width_mm)

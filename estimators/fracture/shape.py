@@ -9,9 +9,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, ClassVar
 
-from msgspec import Meta, Struct
-
 from crackwatch.estimators.compiled import Row, kernel
+from msgspec import Meta, Struct
 
 Size = Annotated[float, Meta(gt=0)]
 MAX_ASPECT = 2.0
@@ -22,9 +21,11 @@ NEAR_THE_EDGE = 0.995
 DEEPEST = 0.8
 """The share of the wall to which the solutions for elliptical cracks hold."""
 
-# Cracks that one number describes, then elliptical ones. From SURFACE on they share the plate's solution.
-INFINITE, CENTRE, EDGE, COMPACT, HOLE, TABLE, BAR = range(7)
-EMBEDDED, CORNER, HOLE_CORNER, SURFACE, WELD_TOE, AXIAL_INSIDE, AXIAL_OUTSIDE, CIRCUMFERENTIAL = range(7, 15)
+# The kinds, by the formulas that they share. One that no formula knows has a K of NaN, and is refused.
+INFINITE, CENTRE, EDGE, COMPACT, HOLE, TABLE = THROUGH = tuple(range(6))
+BAR = 6
+EMBEDDED, CORNER, HOLE_CORNER, SURFACE, WELD_TOE = IN_PLATES = tuple(range(7, 12))
+AXIAL_INSIDE, AXIAL_OUTSIDE, CIRCUMFERENTIAL = IN_PIPES = tuple(range(12, 15))
 
 
 @dataclass
@@ -100,7 +101,9 @@ class Geometry(Struct, frozen=True):
 
 @lru_cache(maxsize=1024)
 def _shared_row(geometry: Geometry) -> Shape:
-    return geometry.row()
+    if (shape := geometry.row()).kind not in (*THROUGH, BAR, *IN_PLATES, *IN_PIPES):
+        raise NotImplementedError(f"{type(geometry).__name__} has no formulas in geometries.py")
+    return shape
 
 
 @kernel

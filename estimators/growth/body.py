@@ -13,7 +13,7 @@ from crackwatch.estimators.fracture.diagram import Strength, fracture_ratio, nea
 from crackwatch.estimators.fracture.geometries import reference_stress, unit_k
 from crackwatch.estimators.fracture.modes import BREAK, FRACTURE, LEAK, LIMIT
 from crackwatch.estimators.fracture.pipes import SHELL_MARGIN, folias
-from crackwatch.estimators.fracture.shape import AXIAL_INSIDE, MAX_ASPECT, PI_PER_MM, Shape
+from crackwatch.estimators.fracture.shape import IN_PIPES, MAX_ASPECT, PI_PER_MM, Shape
 from crackwatch.estimators.growth.closure import TINY, Opening, open_share
 from crackwatch.estimators.growth.laws import NASGRO, Curve, law_rate
 
@@ -179,7 +179,7 @@ def failure_mode(
 
     A pipe whose wall is breached leaks or breaks. Without a toughness there is no telling which.
     """
-    if body.shape.kind < AXIAL_INSIDE or body.strength.toughness == math.inf:
+    if body.shape.kind not in IN_PIPES or body.strength.toughness == math.inf:
         return reached
     if reached == LIMIT and body.longest_mm < body.shape.valid_to_mm:
         return reached

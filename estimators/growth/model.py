@@ -7,11 +7,9 @@ from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
-
 from crackwatch.estimators.compiled import Array, entry
 from crackwatch.estimators.fracture.diagram import Strength
-from crackwatch.estimators.fracture.shape import AXIAL_INSIDE, BAR, NEAR_THE_EDGE, Geometry
+from crackwatch.estimators.fracture.shape import BAR, IN_PIPES, NEAR_THE_EDGE, Geometry
 from crackwatch.estimators.growth.body import (
     FASTEST,
     SLOWEST,
@@ -28,6 +26,7 @@ from crackwatch.estimators.growth.closure import Closure, Opening
 from crackwatch.estimators.growth.laws import Curve, Law, Nasgro
 from crackwatch.estimators.growth.path import LONGEST_MM, Loading, Point, trace
 from crackwatch.estimators.growth.tables import Pool, intern, pool
+from numpy.typing import ArrayLike
 
 __all__ = [
     "FASTEST",
@@ -98,7 +97,7 @@ class Growth:
         longest = min(self.critical_mm or LONGEST_MM, last)
         # A life ends where its solution does. Only in a pipe does that overrule the config: the flaw is then through.
         open_ended = self.critical_mm is None and not (start and start.depth_mm >= shape.valid_to_mm)
-        if shape.kind >= AXIAL_INSIDE or (open_ended and (two_points or shape.kind == BAR)):
+        if shape.kind in IN_PIPES or (open_ended and (two_points or shape.kind == BAR)):
             longest = min(longest, shape.valid_to_mm)
         return Body(
             *_shared_rows(self.law, self.closure, self.full_range),

@@ -36,7 +36,7 @@ from crackwatch.estimators.tracking.updater import Look
 CHANGING, DRIFTING = 1, 2
 SOUND = 4
 """So many filters take the sensor to follow the crack."""
-STUCK = 4
+STOPPED = 4
 """The sensor has stopped at some time, and the crack has gone on."""
 DORMANT = 5
 """The crack is below its threshold."""
@@ -67,7 +67,7 @@ def change_variance(priors: Priors, i: int) -> float:
 def adopt(bank: Array, priors: Priors, source: int) -> None:
     """One filter's account has proved right, so all start again from it."""
     kalman.copy(bank[source], bank[SPARE])
-    if source == STUCK:
+    if source == STOPPED:
         kalman.reset(bank[SPARE], OFFSET, 0.0, 0.0)
     for i in range(ACCOUNTS):
         bank[i].weight = _prior_weight(priors, i) if i < SOUND else 0.0
@@ -100,7 +100,7 @@ def start(bank: Array, priors: Priors, depth_mm: float, sd_mm: float, log_length
 @kernel
 def unlearn(bank: Array, priors: Priors) -> None:
     """Keeps the crack, and takes the priors of its rate again."""
-    bank[STUCK].weight = 0.0
+    bank[STOPPED].weight = 0.0
     for i in range(SOUND):
         if bank[i].weight > 0.0:
             _rate_priors(bank[i], priors)
@@ -112,7 +112,7 @@ def likeliest(bank: Array) -> int:
     """Of the filters that take the sensor at its word."""
     best = 0
     for i in range(1, ACCOUNTS):
-        if i != STUCK and bank[i].weight > bank[best].weight:
+        if i != STOPPED and bank[i].weight > bank[best].weight:
             best = i
     return best
 
@@ -165,7 +165,7 @@ def age_sensor(bank: Array, priors: Priors, look: Look, years: float) -> None:
     """What may have happened to the sensor since its last reading."""
     for i in range(ACCOUNTS):
         f = bank[i]
-        if f.weight == 0.0 or i == STUCK:
+        if f.weight == 0.0 or i == STOPPED:
             continue
         _allow(f, GAIN, priors.gain)
         _allow(f, HEAT, priors.heat * (look.warmer_c != 0.0))
@@ -188,7 +188,7 @@ def weather(bank: Array, kept: float, variance: float) -> None:
 @kernel
 def may_stick(bank: Array, drive: Drive, look: Look, chance: float) -> None:
     """The sensor may stop where it stands now. All the times at which it may have stopped are merged in one filter."""
-    stuck, fresh = bank[STUCK], bank[SPARE]
+    stuck, fresh = bank[STOPPED], bank[SPARE]
     moved = chance * (1.0 - stuck.weight - bank[DORMANT].weight)
     if moved <= 1e-12:
         return
@@ -213,7 +213,7 @@ def judge(bank: Array, drive: Drive, priors: Priors, look: Look) -> float:
     least = math.inf
     for i in range(ACCOUNTS):
         if bank[i].weight > 0.0:
-            score = updater.judge(bank[i], bank[SPARE], drive, priors, look, i == STUCK)
+            score = updater.judge(bank[i], bank[SPARE], drive, priors, look, i == STOPPED)
             least = min(least, score * score - min(2.0 * math.log(20.0 * bank[i].weight), 0.0))
     return math.sqrt(least)
 
@@ -236,7 +236,7 @@ def absorb(bank: Array, drive: Drive, priors: Priors, look: Look) -> None:
     for i in range(ACCOUNTS):
         f = bank[i]
         if f.weight > 0.0:
-            updater.absorb(f, drive, priors, look, i == STUCK)
+            updater.absorb(f, drive, priors, look, i == STOPPED)
             # The likelihood has a floor, since no single reading should settle anything.
             f.weight *= (math.exp(-0.5 * f.residual**2 / f.total) + 1e-6) / math.sqrt(f.total)
     normalise(bank, priors)
@@ -244,7 +244,7 @@ def absorb(bank: Array, drive: Drive, priors: Priors, look: Look) -> None:
 
 @kernel
 def relocate(bank: Array, drive: Drive, priors: Priors, look: Look, blames_sensor: bool) -> None:
-    bank[STUCK].weight = 0.0
+    bank[STOPPED].weight = 0.0
     for i in range(ACCOUNTS):
         if bank[i].weight > 0.0:
             updater.relocate(bank[i], drive, look, blames_sensor)
@@ -259,7 +259,7 @@ def loosen(bank: Array, variance: float, against_sensor: bool) -> None:
         if f.weight > 0.0:
             kalman.clear(f.PH)
             f.PH[DEPTH], f.PH[ORIGIN] = 1.0, 1.0 / f.carry
-            f.PH[OFFSET] = -1.0 if against_sensor and i != STUCK else 0.0
+            f.PH[OFFSET] = -1.0 if against_sensor and i != STOPPED else 0.0
             kalman.move(f, 0.0, variance)
 
 

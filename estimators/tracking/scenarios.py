@@ -8,7 +8,7 @@ import math
 from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.estimators.tracking.bank import ACCOUNTS, DORMANT, STUCK
+from crackwatch.estimators.tracking.bank import ACCOUNTS, DORMANT, STOPPED
 from crackwatch.estimators.tracking.kalman import RATE
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.priors import ANSWERS, Priors
@@ -73,7 +73,7 @@ def weigh(out: Scenarios, bank: Array, priors: Priors, family: Evidence, suspici
         for i in range(ACCOUNTS):
             f = bank[i]
             out.weight[i, j] = -math.inf
-            if prior > 0.0 and f.weight > (1e-3 if i == STUCK else 0.0 if i == DORMANT else _SLIGHT):
+            if prior > 0.0 and f.weight > (1e-3 if i == STOPPED else 0.0 if i == DORMANT else _SLIGHT):
                 precision, pull = _measured(priors, f.x[RATE], f.P[RATE, RATE])
                 after = 1.0 / (precision + 1.0 / variance)
                 out.rate[i, j], out.variance[i, j] = after * (pull + mean / variance), after

@@ -24,7 +24,7 @@ from crackwatch.monitor.tracking import reports, sensors
 from crackwatch.monitor.tracking.disputes import GATE
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
-from crackwatch.monitor.tracking.state import ASSUMED, IDLE, JUMPED, NEW_LIFE, STUCK, UNCONFIRMED, State
+from crackwatch.monitor.tracking.state import ASSUMED, FAULTY, IDLE, JUMPED, NEW_LIFE, UNCONFIRMED, State
 
 HYSTERESIS = 1.25
 """At a confidence of 0.95, an alarm is raised when the 5 % life is below its limit. It clears when the 0.05 % life,
@@ -92,7 +92,7 @@ def _life_alarms(s: State, setup: Setup, o: Outlook, e: Report, r: Record) -> tu
                 lead = min(e.stride, _LONGEST_LEAD * limit * per_unit) * setup.in_plant
                 raises |= bit * (life.probability(lives, (limit + gone) * per_unit + lead) >= rules.risk_of_alarm)
                 stays |= bit
-        unwatched = sensor.readings == 0 or sensor.status >= STUCK or e.time - sensor.time > sensors.UNWATCHED_S
+        unwatched = sensor.readings == 0 or sensor.status >= FAULTY or e.time - sensor.time > sensors.UNWATCHED_S
         if in_hours and unwatched and (s.findings.inspections > 0 or e.bits & reports.METERED == 0):
             chance = life.probability(lives, (rules.notice_hours + gone) * per_unit)
             raises |= INSPECTION_DUE * (chance >= rules.risk)
@@ -128,7 +128,7 @@ def judge(s: State, setup: Setup, o: Outlook, e: Report, r: Record, v: Verdict) 
     if sensor.trust == UNCONFIRMED or e.bits & reports.UNSETTLED != 0:
         raises = 0
     leapt = e.bits & reports.LEAPT != 0 and e.bits & reports.UNSETTLED == 0
-    raises |= FAULT * (sensor.status >= STUCK) | DOUBTFUL * (
+    raises |= FAULT * (sensor.status >= FAULTY) | DOUBTFUL * (
         s.findings.dispute.is_open or s.damage.absurd_loads > 0 or leapt
     )
     if s.evidence == NEW_LIFE:

@@ -6,12 +6,11 @@ Each step gives the new alarm, and the line for the audit trail.
 import hashlib
 from typing import Any, NamedTuple
 
-from msgspec import Struct
-from msgspec.structs import replace
-
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.times import iso
 from crackwatch.monitor.units import whole
+from msgspec import Struct
+from msgspec.structs import replace
 
 MAX_SHELF_S = 30 * 86400.0
 CRITICAL = ("life_critical", "crack_critical")
@@ -26,6 +25,8 @@ class Change(NamedTuple):
     time: float
     cycles: float
     message: str
+    dispute: str = ""
+    """Which two measurements disagree, if any do."""
 
 
 class Alarm(Struct, frozen=True):

@@ -1,29 +1,51 @@
 """An alarm's text: what happened, the numbers, what to do."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from crackwatch.estimators.inspection.hypotheses import Dispute
+from crackwatch.monitor.alarms.kinds import ALARM_KINDS
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.times import calendar_day, duration, parse_time
-
-if TYPE_CHECKING:
-    from crackwatch.monitor.alarms.conditions import Verdict
 
 _FAULTS = {
     "stuck": "has stood still under running load",
     "backwards": "keeps reading shorter than before",
     "erratic": "gives readings that do not agree",
 }
-_CLEARED = {
-    "sensor_silent": "the sensor is heard again",
-    "load_silent": "the load is heard again",
-    "sensor_fault": "the sensor reads sensibly again",
-    "fast_growth": "the crack is back within the expected range",
-    "life_warning": "the remaining life is back above the warning limit",
-    "life_critical": "the remaining life is back above the critical limit",
-    "crack_critical": "the crack is below the critical length again",
-    "inspection_due": "no inspection is due any more",
-    "record_doubtful": "the record is no longer in doubt",
+_CHECK_SENSOR = "The forecast goes on from the load: {crack}. Check the sensor and its gateway."
+_TEXTS = {
+    "sensor_silent": ("the sensor {silence}. " + _CHECK_SENSOR, "the sensor is heard again"),
+    "sensor_fault": ("the sensor {fault}. " + _CHECK_SENSOR, "the sensor reads sensibly again"),
+    "fast_growth": (
+        "{crack}, where the law expects {expected:.3g} mm. It has grown faster than it should. {life} "
+        "Check the load and the initial crack, and inspect.",
+        "the crack is back within the expected range",
+    ),
+    "life_warning": (
+        "{crack}. {life} Inspect {when}, and plan the repair.",
+        "the remaining life is back above the warning limit",
+    ),
+    "life_critical": (
+        "{crack}. {life} Inspect now; repair, or reduce the load.",
+        "the remaining life is back above the critical limit",
+    ),
+    "crack_critical": (
+        "{crack}: it may have reached the critical length. Take the part out of service and inspect it.",
+        "the crack is below the critical length again",
+    ),
+    "load_silent": (
+        "the load has gone silent while the readings go on: {crack}. Check the counter and its gateway.",
+        "the load is heard again",
+    ),
+    "inspection_due": (
+        "{crack}. Inspect {when}, or the chance of failure will pass the accepted risk. {life}",
+        "no inspection is due any more",
+    ),
+    "record_doubtful": ("{doubt} {life}", "the record is no longer in doubt"),
 }
+"""For each kind: when it is raised, and when it clears."""
+if _TEXTS.keys() != set(ALARM_KINDS):
+    raise NotImplementedError(f"an alarm has no text: {_TEXTS.keys() ^ set(ALARM_KINDS)}")
 _ENDS = {
     "fracture": ", where it fractures",
     "collapse": ", where the section collapses",
@@ -61,49 +83,46 @@ def life_in_words(estimate: dict[str, Any]) -> str:
     return f"Probably {_rounded(cycles['p50'])} cycles left, perhaps only {_rounded(cycles['p05'])}."
 
 
-def _doubt(estimate: dict[str, Any], verdict: "Verdict") -> str:
-    if not (dispute := verdict.dispute).is_open:
-        about = (records.WARNINGS[records.COUNT_DOUBTED], records.WARNINGS[records.LOAD_DOUBTED])
-        return f"{next((text for text in about if text in estimate['warnings']), about[0])}. Check the gateway."
-    what = "a length" if dispute.of_length else "a crack"
-    new = f"{what} of {dispute.new_mm:.3g} mm was measured"
+def dispute_in_words(dispute: Dispute) -> str:
+    """Empty if there is none."""
+    if not dispute.is_open:
+        return ""
+    new = f"{'a length' if dispute.of_length else 'a crack'} of {dispute.new_mm:.3g} mm was measured"
     if dispute.found_nothing:
         new = f"an inspection that finds {dispute.new_mm:.3g} mm found nothing"
-    return (
-        f"{new}, but the earlier records lead to {dispute.believed_mm:.3g} mm. The forecast follows the larger. "
-        "Check their sizes and dates, and correct or void the wrong one; or measure again."
-    )
+    return f"{new}, but the earlier records lead to {dispute.believed_mm:.3g} mm. The forecast follows the larger"
 
 
-def describe(kind: str, active: bool, estimate: dict[str, Any], time: float, verdict: "Verdict") -> str:
+def _doubt(estimate: dict[str, Any], dispute: str) -> str:
+    if dispute:
+        return f"{dispute}. Check their sizes and dates, and correct or void the wrong one; or measure again."
+    about = (records.WARNINGS[records.COUNT_DOUBTED], records.WARNINGS[records.LOAD_DOUBTED])
+    return f"{next((text for text in about if text in estimate['warnings']), about[0])}. Check the gateway."
+
+
+def describe(kind: str, active: bool, estimate: dict[str, Any], time: float, dispute: str = "") -> str:
     crack = f"crack {estimate['crack_mm']['mean']:.3g} mm of {estimate['critical_crack_mm']:.3g}"
-    crack += _ENDS.get(estimate["failure_mode"], "")
     life, due = life_in_words(estimate), parse_time(estimate["inspect_by"] or 0)
-    when = "soon" if not due else f"by {calendar_day(due)}" if due > time + 86400 else "now"
     if estimate["as_of"] != estimate["time"]:
         life += " That counts in the time since it was last heard."
-    if not active:
-        text = f"{_CLEARED[kind]}; {crack}. {life}"
-    elif kind == "crack_critical":
-        text = f"{crack}: it may have reached the critical length. Take the part out of service and inspect it."
-    elif kind == "life_critical":
-        text = f"{crack}. {life} Inspect now; repair, or reduce the load."
-    elif kind == "life_warning":
-        text = f"{crack}. {life} Inspect {when}, and plan the repair."
-    elif kind == "inspection_due":
-        text = f"{crack}. Inspect {when}, or the chance of failure will pass the accepted risk. {life}"
-    elif kind == "record_doubtful":
-        text = f"{_doubt(estimate, verdict)} {life}"
-    elif kind == "fast_growth":
-        text = (
-            f"{crack}, where the law expects {estimate['ldcl']['mean_mm']:.3g} mm. It has grown faster than "
-            f"it should. {life} Check the load and the initial crack, and inspect."
-        )
-    elif kind == "load_silent":
-        text = f"the load has gone silent while the readings go on: {crack}. Check the counter and its gateway."
-    else:
-        what = _FAULTS.get(estimate["sensor"], "is at fault")
-        if kind == "sensor_silent":
-            what = "has gone silent" if estimate["time"] else "has never been heard"
-        text = f"the sensor {what}. The forecast goes on from the load: {crack}. Check the sensor and its gateway."
+    raised, cleared = _TEXTS[kind]
+    text = (raised if active else cleared + "; {crack}. {life}").format(
+        crack=crack + _ENDS.get(estimate["failure_mode"], ""),
+        life=life,
+        when="soon" if not due else f"by {calendar_day(due)}" if due > time + 86400 else "now",
+        expected=estimate["ldcl"]["mean_mm"],
+        doubt=_doubt(estimate, dispute),
+        fault=_FAULTS.get(estimate["sensor"], "is at fault"),
+        silence="has gone silent" if estimate["time"] else "has never been heard",
+    )
     return f"{estimate['component']}: {text}"
+
+
+def as_of_now(alarm: dict[str, Any], estimate: dict[str, Any] | None) -> str:
+    """An active alarm's message with the figures of this estimate."""
+    if alarm["state"] != "active" or not estimate or estimate["critical_crack_mm"] is None:
+        return alarm["message"]
+    if alarm["kind"] == "record_doubtful":  # only its first message has the two sizes
+        life = life_in_words(estimate)
+        return alarm["message"] if alarm["message"].endswith(life) else f"{alarm['message']} Today: {life}"
+    return describe(alarm["kind"], True, estimate, parse_time(estimate["as_of"] or 0))

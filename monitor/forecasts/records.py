@@ -7,8 +7,6 @@ from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
-from msgspec import to_builtins
-
 from crackwatch.estimators.compiled import Array, Row, kernel, unchecked_entry
 from crackwatch.estimators.fracture.modes import FAILURE_MODES
 from crackwatch.monitor.alarms.kinds import ALARM_KINDS as ALARM_KINDS
@@ -16,6 +14,7 @@ from crackwatch.monitor.alarms.kinds import RANK, WORST
 from crackwatch.monitor.forecasts.published import Doubt, Estimate, Growth, Ldcl, Quantiles, Size
 from crackwatch.monitor.settings import assumptions
 from crackwatch.monitor.times import moment_of
+from msgspec import to_builtins
 
 Single = Annotated[float, "<f4"]
 Byte = Annotated[int, "u1"]
@@ -70,7 +69,7 @@ DTYPE = Record.dtype()
 SIZE = DTYPE.itemsize
 _NAMES = DTYPE.names or ()
 _SINGLES = _NAMES[_NAMES.index("crack_mm") :]
-_HEAD = struct.Struct(f"<ddIHI6B{4 * len(_SINGLES)}x")
+_HEAD = Record.packer(before="crack_mm")
 _DECIMALS = struct.Struct(f"{len(_SINGLES)}d")
 _TAIL = np.dtype((np.record, [("head", "u1", SIZE - 4 * len(_SINGLES)), ("singles", "<f4", len(_SINGLES))]))
 _FORMAT_0001 = np.dtype(

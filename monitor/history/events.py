@@ -1,6 +1,6 @@
 """What can happen to a component."""
 
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -33,6 +33,16 @@ KIND_NAMES = ("load", "stress", "crack", "inspection", "repair", "tick", "confir
 KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
 SENT_KINDS = {KIND_NAMES[kind]: kind for kind in (CRACK, LOAD, STRESS, *MARKS)}
 """Those that a sender may name, in a topic or in a row."""
+
+
+class Place(NamedTuple):
+    """Where a record stands in a file."""
+
+    file: object
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
 
 
 class Logged(Struct, frozen=True, gc=False):
@@ -91,7 +101,7 @@ class Event(Struct, frozen=True, gc=False):
     how: str | None = None
     """Of a repair: one of `HOWS`."""
     removed_mm: float | None = None
-    origin: "str | Logged | Event | None" = None
+    origin: "Place | Logged | Event | None" = None
     """No part of the event: a file and line, its place in the log, or the event as it was sent (see `adjusted`)."""
 
     def says_more(self) -> bool:

@@ -8,7 +8,6 @@ from typing import Any
 
 import msgspec
 import numpy as np
-
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history import series, spelling
@@ -207,7 +206,7 @@ def _refusal(key: str, value: Any) -> InputError:
     return InputError(f"{key} is {quoted(value)}, but must be from {low:g} to {high:g}")
 
 
-def build(component: str, kind: int, body: Any, received: float | None, origin: str | None = None) -> Event:
+def build(component: str, kind: int, body: Any, received: float | None, origin: ev.Place | None = None) -> Event:
     """One event from a decoded message or a file's row."""
     if type(body) is not dict:
         if kind not in _BARE:

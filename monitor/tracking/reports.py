@@ -1,11 +1,8 @@
 """An event as the kernels take it: in the part's own terms, and with its signal rainflow counted."""
 
 import math
-import struct
 
 import numpy as np
-from msgspec import Struct
-
 from crackwatch.estimators import rainflow
 from crackwatch.estimators.compiled import Array, Row
 from crackwatch.estimators.inspection.detection import Curve
@@ -14,6 +11,7 @@ from crackwatch.monitor.history.events import HOWS, INSPECTION, PROOF, TICK, Eve
 from crackwatch.monitor.settings import Part, methods
 from crackwatch.monitor.settings.loads import combined
 from crackwatch.monitor.settings.part import loads_of
+from msgspec import Struct
 
 NAN = math.nan
 # A report's flags.
@@ -89,7 +87,7 @@ class Report(Row):
     unseen_hours: float
 
 
-_OFTEN, _SELDOM = struct.Struct("<qq6d"), struct.Struct("<10dqqdd?7xddqd64x")
+_OFTEN, _SELDOM = Report.packer(before="seq", to_end=False), Report.packer("seq", before="time")
 _NOTHING_ELSE = Report.table(1).tobytes()[_OFTEN.size :]
 
 

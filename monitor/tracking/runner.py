@@ -1,11 +1,9 @@
 """Runs components' ordered events through the compiled engine, in one call for many."""
 
-import struct
 from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
-
 from crackwatch.estimators.growth.tables import pool
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.monitor.alarms.conditions import Verdict
@@ -18,7 +16,7 @@ from crackwatch.monitor.tracking.reports import EARLY, KEEP, REHEARSED, REJUDGE,
 from crackwatch.monitor.tracking.setup import Setup, setup_of
 from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY, Space
 
-_TASK, _RESULT = struct.Struct("<qqqq?7xdd"), struct.Struct("<?7x?7x?7xdqqq")
+_TASK, _RESULT = engine.Task.packer(), engine.Result.packer()
 _pack_task, _TASK_SIZE, _SETUP_SIZE = _TASK.pack_into, _TASK.size, Setup.dtype().itemsize
 _NO_LEVELS = Level.table(0)
 

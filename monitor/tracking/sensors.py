@@ -26,6 +26,7 @@ from crackwatch.monitor.tracking.state import (
     ASSUMED,
     BACKWARDS,
     ERRATIC,
+    FAULTY,
     FIRM,
     JUMPED,
     OK,
@@ -59,7 +60,7 @@ UNWATCHED_S, _MISSED_READINGS = 30 * DAY_S, 3.0
 @kernel
 def is_working(s: Sensor, time: float) -> bool:
     """A sensor has ended if it is at fault, or has been silent for a month and for three of its intervals."""
-    return s.readings > 0 and s.status < STUCK and time - s.time <= max(UNWATCHED_S, _MISSED_READINGS * s.interval_s)
+    return s.readings > 0 and s.status < FAULTY and time - s.time <= max(UNWATCHED_S, _MISSED_READINGS * s.interval_s)
 
 
 @kernel
@@ -116,12 +117,12 @@ def _learn_noise(s: Sensor, setup: Setup, bank: Array, step: float, variance: fl
 
 @kernel
 def _fail(s: Sensor, setup: Setup, bank: Array, fault: int, reading: float) -> None:
-    stuck = bank[banks.STUCK]
-    if s.status < STUCK:
+    stuck = bank[banks.STOPPED]
+    if s.status < FAULTY:
         s.status, s.level_mm = fault, stuck.x[OFFSET] if fault == STUCK else reading
         # Undo what the faulty readings have taught.
         if stuck.weight > 0.0 and stuck.x[DEPTH] > bank[banks.likeliest(bank)].x[DEPTH]:
-            banks.adopt(bank, setup.priors, banks.STUCK)
+            banks.adopt(bank, setup.priors, banks.STOPPED)
     elif fault == BACKWARDS:
         s.status, s.level_mm = fault, reading
     s.recovery, s.behind = _AGREEING, 0
@@ -174,7 +175,7 @@ def _accept(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, seco
     # Once the reading is known to a third of its scatter, a new one counts only as far as its error is independent.
     if 9.0 * (f.total - variance) < variance:
         look.variance /= independent
-    bank[banks.STUCK].weight *= frozen
+    bank[banks.STOPPED].weight *= frozen
     banks.absorb(bank, drive, setup.priors, look)
     f = bank[banks.likeliest(bank)]
     smooth = updater.expect(f, drive, look, False)
@@ -184,7 +185,7 @@ def _accept(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, seco
     s.suspects = s.doubts = 0
     s.trust, s.recovery = FIRM, max(s.recovery - 1, 0)
     # Until a sensor has missed more growth than its drift could hide, its being stuck only shortens the forecast.
-    stuck, priors = bank[banks.STUCK], setup.priors
+    stuck, priors = bank[banks.STOPPED], setup.priors
     s.moving_mm = f.x[DEPTH] if stuck.weight < 0.05 else s.moving_mm
     hidden_mm = 5.0 * math.sqrt(variance) + 2.0 * (priors.drift_mm + priors.yearly_mm)
     missed_mm = (stuck.x[DEPTH] - s.moving_mm) * updater.size_of(f, drive, s.of_length) / f.x[DEPTH]
@@ -204,7 +205,7 @@ def _hold(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, res
         s.suspects, s.first_suspect_mm, s.first_expected_mm = 0, reading, s.expected_mm
     s.suspects, s.doubts = s.suspects + 1, s.doubts + 1
     s.suspect_residual, s.suspect_expected_mm = residual, s.expected_mm
-    s.status = s.status if s.status >= STUCK else SUSPECT
+    s.status = s.status if s.status >= FAULTY else SUSPECT
     # A crack cannot shrink. Readings below the estimate are followed only if they are above the earlier ones.
     if s.suspects >= _AGREEING - seldom and (residual > 0.0 or seldom or reading > s.mark_mm + _PROGRESS_SD * sd):
         # If the held readings' own slope differs from the prediction, so does the rate.
@@ -217,7 +218,7 @@ def _hold(state: State, setup: Setup, bank: Array, drive: Drive, look: Look, res
                 kalman.reset(bank[i], OFFSET, 0.0, 0.0)
         banks.relocate(bank, drive, setup.priors, look, False)
         forget(s)
-        s.status, s.mark_mm = s.status if s.status >= STUCK else JUMPED, reading - 2.0 * sd
+        s.status, s.mark_mm = s.status if s.status >= FAULTY else JUMPED, reading - 2.0 * sd
     elif s.suspects >= _FAULTY_RUN:
         _fail(s, setup, bank, BACKWARDS, reading)
     elif s.doubts >= 2 * _FAULTY_RUN and s.suspects < _AGREEING:
@@ -289,7 +290,7 @@ def read(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look
     if frozen > 0.0 and not _is_still_faulty(s, bank, drive, look, slack):
         state.evidence = max(state.evidence, RUNNING)
         _weigh(state, setup, bank, drive, room, look, e, seconds, frozen, slack)
-        if s.suspects == 0 and s.status < STUCK:
+        if s.suspects == 0 and s.status < FAULTY:
             unseen.forget(state.unseen)
             state.findings.dispute.is_open &= state.findings.by_inspection
     s.read_at_mm = s.expected_mm
@@ -324,18 +325,18 @@ def _weigh(
         s.trust, s.misplaced = ASSUMED, True
     s.blind = blind or (s.blind and overdue)
     if s.blind and s.trust != UNREAD:
-        bank[banks.STUCK].weight = 0.0
+        bank[banks.STOPPED].weight = 0.0
         banks.loosen(bank, variance, False)
     f = bank[banks.likeliest(bank)]
     # A template's initial crack must not teach the rate of a part that is first read at another size.
     is_guess = s.trust == UNREAD and setup.crack_is_a_guess and not s.of_length
     if is_guess and max(f.span, 0.5 * abs(reading - f.x[DEPTH])) ** 2 > variance:
         banks.loosen(bank, (GUESS_SD * f.x[ORIGIN] * f.carry) ** 2, False)
-    seldom = s.status < STUCK and (seconds >= _SELDOM_S or s.last_growth_mm > _SELDOM_GROWTH * f.x[DEPTH])
+    seldom = s.status < FAULTY and (seconds >= _SELDOM_S or s.last_growth_mm > _SELDOM_GROWTH * f.x[DEPTH])
     look.patient = not seldom
     score, f = banks.judge(bank, drive, priors, look), bank[banks.likeliest(bank)]
     # Neither growth with no cycles, nor a sensor that has stopped, nor a gauge's steps are noise.
-    stuck = bank[banks.STUCK]
+    stuck = bank[banks.STOPPED]
     stopped = stuck.weight > 0.3 or (stuck.weight > 0.0 and stuck.score < f.score and f.span**2 > 9.0 * variance)
     if s.trust != UNREAD and not (
         stopped or (blind and f.residual > 0.0) or setup.step_mm > 0.0 or reading == s.used_mm
@@ -358,7 +359,7 @@ def _weigh(
         _start_at(state, setup, bank, drive, look)
     else:
         _hold(state, setup, bank, drive, look, reading - updater.expect(f, drive, look, False), seldom)
-        if seldom and s.suspects > 0 and s.status < STUCK:
+        if seldom and s.suspects > 0 and s.status < FAULTY:
             _act_on(state, setup, bank, drive, room, look, True)
     s.blind = s.blind or (overdue and s.status == JUMPED)
 

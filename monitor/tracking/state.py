@@ -7,7 +7,6 @@ is the only file that changes it. Between batches a state is bytes, with only wh
 import math
 
 import numpy as np
-
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding, Flaw, Hypothesis
@@ -24,8 +23,10 @@ ENGINE_VERSION = 6
 
 # What the last event was worth to the alarms.
 IDLE, RUNNING, NEW_LIFE = 0, 1, 2
-# A sensor's status, as in `records.SENSOR_STATES`. From STUCK on, it is at fault.
+# A sensor's status, as in `records.SENSOR_STATES`.
 OK, SUSPECT, JUMPED, STUCK, BACKWARDS, ERRATIC = range(6)
+FAULTY = STUCK
+"""From this status on, the sensor is set aside."""
 # How far the estimate rests on measurements.
 UNREAD, UNCONFIRMED, ASSUMED, FIRM = range(4)
 

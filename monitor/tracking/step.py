@@ -27,7 +27,7 @@ from crackwatch.monitor.tracking.inspected import Room
 from crackwatch.monitor.tracking.reports import Report
 from crackwatch.monitor.tracking.setup import Setup
 from crackwatch.monitor.tracking.spectrum import Sums
-from crackwatch.monitor.tracking.state import FIRM, IDLE, JUMPED, NEW_LIFE, OK, RUNNING, STUCK, UNREAD, State
+from crackwatch.monitor.tracking.state import FAULTY, FIRM, IDLE, JUMPED, NEW_LIFE, OK, RUNNING, UNREAD, State
 
 _LEAST_BY_SENSOR, _LEAST_BY_FINDINGS = 0.3, 0.003
 """The least precision of a log rate that is passed on. Clean inspections say little each, but many add up."""
@@ -38,7 +38,7 @@ def testify(s: State, setup: Setup, bank: Array, out: Evidence) -> None:
     """What all of this part's lives say about its rate. A sensor in doubt may say that it is fast, but not slow."""
     by_findings = s.unseen.serves and s.sensor.readings == 0
     scenarios.witness(bank, setup.priors, _LEAST_BY_FINDINGS if by_findings else _LEAST_BY_SENSOR, out)
-    in_doubt = s.sensor.status != OK or s.findings.dispute.is_open or bank[banks.STUCK].weight > 0.1
+    in_doubt = s.sensor.status != OK or s.findings.dispute.is_open or bank[banks.STOPPED].weight > 0.1
     is_unsure = not by_findings and (s.sensor.trust != FIRM or bank[banks.DORMANT].weight > 0.1)
     if (out.rate < 0.0 and in_doubt) or is_unsure:
         out.precision = 0.0
@@ -131,7 +131,7 @@ def _inspect(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look
     else:
         damage.restart_ldcl(s, bank, drive, f.x[DEPTH], math.sqrt(f.P[DEPTH, DEPTH]))
     sensors.forget(sensor)
-    sensor.trust, sensor.misplaced, sensor.status = FIRM, False, sensor.status if sensor.status >= STUCK else OK
+    sensor.trust, sensor.misplaced, sensor.status = FIRM, False, sensor.status if sensor.status >= FAULTY else OK
 
 
 @kernel

@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from pytest import approx
-from scipy.special import ellipe
-
 from crackwatch.estimators.fracture import diagram
 from crackwatch.estimators.fracture.bars import RoundBar
 from crackwatch.estimators.fracture.geometries import GEOMETRIES, reference_stress, unit_k
 from crackwatch.estimators.fracture.pipes import PipeAxial, PipeCircumferential, folias
 from crackwatch.estimators.fracture.plates import CornerCrack, EmbeddedCrack, HoleCorner, SurfaceCrack
+from crackwatch.estimators.fracture.shape import Geometry, Shape
 from crackwatch.estimators.fracture.through import CentreCrack, CompactTension, EdgeCrack, Hole, InfinitePlate, Table
 from crackwatch.estimators.fracture.welds import BENDING_DEEP, MEMBRANE_DEEP, WeldToe, magnification
 from crackwatch.estimators.growth import body as kernels
 from crackwatch.estimators.growth.laws import Paris
 from crackwatch.estimators.growth.model import Growth
 from crackwatch.estimators.growth.tables import pool
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.special import ellipe
 
 S355 = diagram.strength(100, 355, 510, 207_000)
 
@@ -264,3 +264,12 @@ def test_a_solution_knows_its_range():
     body = Growth(Paris(1e-8, 3), CornerCrack(20, width_mm=100)).plain
     cracks = {(5, 10): True, (17, 20): False, (5, 2): False, (2, 20): False, (15, 60): False}
     assert {crack: kernels.is_valid(body, *crack) for crack in cracks} == cracks
+
+
+def test_a_geometry_with_no_formulas_is_refused():
+    class Lug(Geometry, frozen=True):
+        def row(self):
+            return Shape(kind=15)
+
+    with pytest.raises(NotImplementedError, match="Lug"):
+        _ = Lug().shape

@@ -5,9 +5,6 @@ import threading
 
 import numpy as np
 import pytest
-from msgspec.structs import replace
-
-import crackwatch
 from crackwatch.adapters import second_core
 from crackwatch.monitor.fleet import Fleet
 from crackwatch.monitor.forecasts import records
@@ -15,8 +12,11 @@ from crackwatch.monitor.history import events as ev
 from crackwatch.monitor.history.cursor import Cursor
 from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.replay import BATCH, Replay
-from crackwatch.monitor.tracking import engine, reports, runner
+from crackwatch.monitor.tracking import engine, reports
 from crackwatch.monitor.tracking.overlap import AT_ONCE, at_once
+from msgspec.structs import replace
+
+import crackwatch
 from tests.support.bench import Bench, event
 from tests.support.curves import START, crack_after, panel, settings
 
@@ -124,8 +124,9 @@ def test_every_field_of_an_event_is_usual_or_is_noticed():
     assert unnoticed == usual | no_quantity | beside_ranges
 
 
-def test_what_python_packs_is_as_long_as_the_rows_that_the_engine_reads():
-    assert (runner._TASK.size, runner._RESULT.size) == (engine.Task.dtype().itemsize, engine.Result.dtype().itemsize)
+def test_a_packer_lays_numbers_where_the_engine_reads_them():
+    task = np.frombuffer(engine.Task.packer().pack(1, 2, 3, 4, True, 5.0, 6.0), engine.Task.dtype())[0]
+    assert (task.reports, task.alarms, task.only_last, task.family.rate) == (2, 4, True, 6.0)
     assert reports._OFTEN.size + reports._SELDOM.size == reports.Report.dtype().itemsize
 
 
