@@ -1,14 +1,13 @@
 """Numbers and sentences for people, the same in the terminal and on a page."""
 
 import re
-import unicodedata
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.fields import TEXTS
-from crackwatch.monitor.history.messages import body_of
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events.fields import TEXTS
+from crackwatch.monitor.events.messages import body_of
 from crackwatch.monitor.times import duration, iso, parse_time
 
 ACTIONS = {"act_before": "Act before", "repair": "Repair", "inspect": "Inspect", "leave": "Leave"}
@@ -24,11 +23,6 @@ IN_DOUBT = "a reading is in doubt, until the next one confirms it or not"
 NO_LOWER_LOAD = "no lower load helps"
 _SOURCES = {"stress": "the stress", "material": "the material", "size": "the crack's size", "use": "the use"}
 _STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
-
-
-def folded(text: str) -> str:
-    """For comparing what somebody typed with a name."""
-    return " ".join((text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()).split())
 
 
 def counted(number: int, noun: str) -> str:

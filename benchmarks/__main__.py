@@ -25,7 +25,7 @@ PARTS = {
 tune()
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"unknown: {', '.join(unknown)}. The parts are: {', '.join(PARTS)}")
-importlib.import_module("crackwatch.monitor.forecasts.prospect").warm_up()
+importlib.import_module("crackwatch.monitor.plans.prospect").warm_up()
 print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
 print("| what | measured | target |\n| --- | --- | --- |", flush=True)
 for name in sys.argv[1:] or PARTS:

@@ -17,7 +17,7 @@ import numpy as np
 import paho.mqtt.client as paho
 from crackwatch.adapters.storage import schema
 from crackwatch.adapters.storage.database import Database
-from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.events.events import Event
 from sqlalchemy import func, select
 
 from benchmarks.common import QUIET, Rows, rounds

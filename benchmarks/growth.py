@@ -5,14 +5,14 @@ import time
 from itertools import islice
 
 import psutil
+from crackwatch.adapters.service.area.stored_fleet import StoredFleet
+from crackwatch.adapters.storage.database import Database
+from crackwatch.monitor.events.events import CRACK, Event
 from sqlalchemy import text
 
 from benchmarks.broker import plant_on, publish, wait_until_stored
 from benchmarks.common import Rows, long_life, rounds, seconds, slowed
 from crackwatch import load_config
-from crackwatch.adapters.storage.database import Database
-from crackwatch.adapters.storage.journal import Journal
-from crackwatch.monitor.history.events import CRACK, Event
 from tests.support.curves import START
 from tests.support.plant import COMMAND, Plant
 from tests.support.servers import Postgres, wait_for
@@ -29,7 +29,7 @@ class _Store:
         self.database = Database(settings.database)
         self.database.migrate()
         self._db = self.database.connect(writes=True)
-        self._journal = Journal(self._db, settings)
+        self._journal = StoredFleet(self._db, settings)
 
     def feed(self, events: list[Event]) -> float:
         """Microseconds for each."""

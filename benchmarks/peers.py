@@ -8,13 +8,13 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-
-from benchmarks.common import Rows, seconds
 from crackwatch.adapters import second_core
 from crackwatch.estimators import rainflow as ours
 from crackwatch.estimators.scoring import score
-from crackwatch.monitor.fleet import Fleet
-from crackwatch.monitor.history.events import CRACK, Event
+from crackwatch.monitor.engine.fleet import Fleet
+from crackwatch.monitor.events.events import CRACK, Event
+
+from benchmarks.common import Rows, seconds
 from tests.support.bench import event
 from tests.support.curves import START, STRESS, WIDTH, C, M, crack_after, readings, settings, simulate
 

@@ -5,14 +5,15 @@ import subprocess
 import time
 from itertools import count, islice
 
+from crackwatch.adapters.cli.acting import acting
+from crackwatch.adapters.commands import parts, records
+from crackwatch.adapters.service.area.stored_fleet import StoredFleet
+from crackwatch.adapters.storage.database import Database
+from crackwatch.monitor.events.events import CRACK, INSPECTION, Event
+
 from benchmarks.broker import plant_on
 from benchmarks.common import Rows, long_life, slowed
 from crackwatch import load_config
-from crackwatch.adapters.cli.acting import acting
-from crackwatch.adapters.commands import parts, records
-from crackwatch.adapters.storage.database import Database
-from crackwatch.adapters.storage.journal import Journal
-from crackwatch.monitor.history.events import CRACK, INSPECTION, Event
 from tests.support.curves import START
 from tests.support.plant import COMMAND, Plant
 from tests.support.servers import Postgres, wait_for
@@ -26,13 +27,13 @@ def _fill(plant: Plant) -> None:
     database, points = Database(settings.database), zip(*long_life(_HISTORY), strict=True)
     database.migrate()
     with database.connect(writes=True) as db:
-        journal = Journal(db, settings)
+        stored = StoredFleet(db, settings)
         while chunk := list(islice(points, 4000)):
             with db.begin():
                 events = [
                     Event("panel-1", START + n / 100, CRACK, START + n / 100, True, float(n), a) for n, a in chunk
                 ]
-                journal.save(journal.apply(events))
+                stored.save(stored.apply(events))
     database.engine.dispose()
 
 

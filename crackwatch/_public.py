@@ -1,7 +1,7 @@
 """Where each public name comes from."""
 
 from crackwatch.adapters.files.config import load_config as load_config
-from crackwatch.adapters.files.library import read_curves as read_curves
+from crackwatch.adapters.files.history.library import read_curves as read_curves
 from crackwatch.estimators.life.distribution import LifeDistribution as LifeDistribution
 from crackwatch.estimators.life.ray_tangirala import LdcgFilter as LdcgFilter
 from crackwatch.estimators.life.wang import weld_toe_depth_cdf as weld_toe_depth_cdf

@@ -5,20 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from msgspec import to_builtins
-
+from crackwatch.monitor.engine.fleet import Fleet
+from crackwatch.monitor.engine.outcome import Outcome
+from crackwatch.monitor.engine.overlap import Aside, at_once
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.fleet import Fleet
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts.published import Estimate
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
-from crackwatch.monitor.history.cursor import MISDATED
-from crackwatch.monitor.history.events import Event
-from crackwatch.monitor.history.ordering import Tail
-from crackwatch.monitor.outcome import Outcome
+from crackwatch.monitor.ordering.cursor import MISDATED
+from crackwatch.monitor.ordering.merge import CHECKPOINT_EVERY, Tail
 from crackwatch.monitor.settings import Part, Settings, check_name
-from crackwatch.monitor.tracking.overlap import Aside, at_once
-from crackwatch.monitor.tracking.space import CHECKPOINT_EVERY
+from msgspec import to_builtins
 
 BATCH = 4096
 KEPT_EVENTS = 50_000

@@ -3,9 +3,9 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
+from crackwatch.monitor.plans import prospect
 from hypothesis import settings
 
-from crackwatch.monitor.forecasts import prospect
 from tests.support import servers
 from tests.support.plant import Plant
 from tests.support.site import Site
@@ -63,7 +63,7 @@ def site(tmp_path, database_url, ageless):
 @pytest.fixture
 def ageless(monkeypatch):
     """Forecasts stay as of their newest event, so that two of them can be compared exactly."""
-    monkeypatch.setattr("crackwatch.adapters.storage.journal.Journal.present", staticmethod(lambda: 0.0))
+    monkeypatch.setattr("crackwatch.adapters.service.area.stored_fleet.StoredFleet.present", staticmethod(lambda: 0.0))
     monkeypatch.setattr("crackwatch.monitor.forecasts.records.aged", lambda records, now: records)
 
 

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import database_of, settings_of, zone_of
 from crackwatch.monitor.errors import InputError, quoted
@@ -23,8 +22,8 @@ from crackwatch.monitor.errors import InputError, quoted
 if TYPE_CHECKING:
     from crackwatch.adapters.commands.call import Call
     from crackwatch.adapters.storage.database import Database, Ownership
-    from crackwatch.adapters.storage.tasks import Pending
-    from crackwatch.adapters.storage.trail import Actor
+    from crackwatch.adapters.storage.record.change_trail import Actor
+    from crackwatch.adapters.storage.running.tasks import Pending
     from crackwatch.monitor.settings import Settings
 
 reason_option = click.option("--reason", default="", help="Why, for the trail.")
@@ -39,7 +38,7 @@ _SHOWN = 10
 
 def actor(by: str | None = None) -> Actor:
     """The system's user. Where the name is another, by sudo or --by, the source names the account that ran it."""
-    from crackwatch.adapters.storage.trail import Actor
+    from crackwatch.adapters.storage.record.change_trail import Actor
 
     account = login = str(os.getuid())
     with suppress(KeyError, OSError):
@@ -55,18 +54,20 @@ def acting(
 ) -> Iterator[Call]:
     """One transaction. It returns when the forecasts are up to date. `create` makes the database if there is none."""
     from crackwatch.adapters.commands.call import Call
-    from crackwatch.adapters.storage import trail
+    from crackwatch.adapters.storage.record import change_trail
 
     settings = settings or settings_of(config)
     database = database_of(settings, create)
     try:
         with database.transaction(writes=True) as db:
             yield (call := Call(db, settings, actor(by), time.time()))
-            written = trail.newest_number(db)
+            written = change_trail.newest_number(db)
         if call.touched:
             _settle(database, settings, call.touched)
             with database.transaction() as db:
-                said = [line for line in trail.read(db, after=written) if line["action"] in ("settings", "date_load")]
+                said = [
+                    line for line in change_trail.read(db, after=written) if line["action"] in ("settings", "date_load")
+                ]
             for line in [line for line in said if line["reason"] and line["component"] in call.touched][:_SHOWN]:
                 output.say(f"{line['component']}: {line['reason']}")
     finally:
@@ -75,11 +76,11 @@ def acting(
 
 def catch_up(config: Settings, names: Collection[str] | None) -> None:
     """Before a command reads states: has these brought up to date. None: all that an older engine made."""
-    from sqlalchemy import select
-
-    from crackwatch.adapters.storage import register, tasks
-    from crackwatch.adapters.storage.fingerprints import is_from_older_engine
+    from crackwatch.adapters.storage.record import register
+    from crackwatch.adapters.storage.running import tasks
     from crackwatch.adapters.storage.schema import components
+    from crackwatch.monitor.parts.fingerprints import is_from_older_engine
+    from sqlalchemy import select
 
     database, c, area = database_of(config), components.c, config.mqtt.prefix
     try:
@@ -99,7 +100,7 @@ def catch_up(config: Settings, names: Collection[str] | None) -> None:
 
 def _settle(database: Database, config: Settings, names: Collection[str]) -> None:
     """Waits for the service, or does its work if none runs. Either way the work goes on after an interruption."""
-    from crackwatch.adapters.storage import tasks
+    from crackwatch.adapters.storage.running import tasks
 
     area, last, changed = config.mqtt.prefix, None, time.monotonic()
     with output.progress("please wait") as say:
@@ -139,8 +140,9 @@ def _settle(database: Database, config: Settings, names: Collection[str]) -> Non
 
 def _work(ownership: Ownership, config: Settings, names: list[str], show: Callable[[list[Pending]], None]) -> bool:
     """Returns whether all is done that this config can do."""
-    from crackwatch.adapters.storage import intake, register, tasks
-    from crackwatch.adapters.storage.keeper import Keeper
+    from crackwatch.adapters.service.area.upkeep import Upkeep
+    from crackwatch.adapters.storage.record import register
+    from crackwatch.adapters.storage.running import intake, tasks
 
     logging.getLogger("crackwatch").setLevel(logging.ERROR)
     db, began = ownership.connection, time.monotonic()
@@ -148,15 +150,15 @@ def _work(ownership: Ownership, config: Settings, names: list[str], show: Callab
         # A part that this config lacks may be in the service's, so its tasks are left alone.
         entries = register.entries(db, names)
         ours = {*entries, *(task.component for task in tasks.waiting(db, config.mqtt.prefix, tasks.REGISTER))}
-        keeper = Keeper(db, config, only={name for name in names if name in ours or config.enrolled(name)})
-        keeper.open()
+        upkeep = Upkeep(db, config, only={name for name in names if name in ours or config.enrolled(name)})
+        upkeep.open()
     turn_s = max(_TURN_S, _TURN_OVER_LOADING * (time.monotonic() - began))
-    until, shown, keeper_names = time.monotonic() + turn_s, 0.0, set(names)
-    while keeper.busy and time.monotonic() < until:
+    until, shown, upkeep_names = time.monotonic() + turn_s, 0.0, set(names)
+    while upkeep.busy and time.monotonic() < until:
         with db.begin():
-            outcome = keeper.step()
+            outcome = upkeep.step()
             intake.keep_rejections(db, refused := intake.of_events(config.mqtt.prefix, outcome.rejected, time.time()))
-            if time.monotonic() > shown + 1 and (waiting := tasks.pending(db, keeper_names)):
+            if time.monotonic() > shown + 1 and (waiting := tasks.pending(db, upkeep_names)):
                 shown = time.monotonic()
                 show(waiting)
         for e, error in outcome.faults[:_SHOWN]:
@@ -166,7 +168,7 @@ def _work(ownership: Ownership, config: Settings, names: list[str], show: Callab
         for rejection in refused[:_SHOWN]:
             output.say(f"left out: {rejection.topic}: {rejection.cause}")
         time.sleep(0.005)  # so that another command gets to write
-    return not keeper.busy
+    return not upkeep.busy
 
 
 def assignments(words: Sequence[str], text_keys: Collection[str]) -> dict[str, Any]:

@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import PATH
 
 if TYPE_CHECKING:
-    from crackwatch.adapters.files.table import Options
+    from crackwatch.adapters.files.tables.table import Options
     from crackwatch.monitor.settings import Part
     from crackwatch.monitor.studies.specimen import Specimen
 
@@ -28,7 +27,7 @@ law_option = click.option(
 
 
 def read_curves(curves: tuple[Path, ...], options: Options, part: Part) -> list[Specimen]:
-    from crackwatch.adapters.files.readings import read_specimens
+    from crackwatch.adapters.files.history.readings import read_specimens
 
     complaints = output.Complaints()
     specimens = read_specimens(curves, options, part.load_key, complaints)

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import PATH
 
 if TYPE_CHECKING:
-    from crackwatch.adapters.files.table import Options
-    from crackwatch.monitor.history.events import Event
+    from crackwatch.adapters.files.tables.table import Options
+    from crackwatch.monitor.events.events import Event
     from crackwatch.monitor.settings import Part, Settings
 
 
@@ -27,8 +26,8 @@ component_option = click.option(
 def read_files(
     files: tuple[Path, ...], options: Options, component: str | None, settings: Settings, complain: output.Complaints
 ) -> Iterator[Event]:
-    from crackwatch.adapters.files import text
-    from crackwatch.adapters.files.readings import read_events
+    from crackwatch.adapters.files.history.readings import read_events
+    from crackwatch.adapters.files.tables import text
 
     for path in files:
         text.head(path)  # a missing file is found before anything is done

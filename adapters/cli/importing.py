@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting, actor, catch_up, reason_option
 from crackwatch.adapters.cli.options import Command, database_of, settings_of, zone_of
@@ -18,8 +17,8 @@ from crackwatch.monitor.errors import InputError
 
 if TYPE_CHECKING:
     from crackwatch.adapters.commands.call import Call
-    from crackwatch.adapters.commands.preview import Preview, Progress
-    from crackwatch.adapters.files.table import Options
+    from crackwatch.adapters.commands.sheets.preview import Preview, Progress
+    from crackwatch.adapters.files.tables.table import Options
 
 _SHOWN_ROWS = 60
 _DETAIL = 200

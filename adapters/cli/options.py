@@ -12,14 +12,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.monitor.errors import InputError, NotFound
 
 if TYPE_CHECKING:
-    from sqlalchemy import Connection
-
     from crackwatch.adapters.storage.database import Database
     from crackwatch.monitor.settings import Settings
+    from sqlalchemy import Connection
 
 CONFIG_HELP = "The config. Default: $CRACKWATCH_CONFIG, ./crackwatch.toml, or /etc/crackwatch/crackwatch.toml."
 Command = Callable[..., Any]
@@ -89,8 +87,8 @@ def file_options(function: Command) -> Command:
         detectable_mm: float | None,
         **rest: Any,
     ) -> Any:
-        from crackwatch.adapters.files.dates import zone_named
-        from crackwatch.adapters.files.table import Options
+        from crackwatch.adapters.files.tables.dates import zone_named
+        from crackwatch.adapters.files.tables.table import Options
 
         if bad := [column for column in columns if "=" not in column]:
             raise InputError(f"--column {bad[0]}: write FIELD=NAME, such as crack_mm=Gauge")
@@ -109,7 +107,7 @@ def settings_of(config: Path) -> Settings:
 
 def zone_of(settings: Settings) -> tzinfo:
     """The plant's, in which times are shown to people."""
-    from crackwatch.adapters.files.dates import zone_named
+    from crackwatch.adapters.files.tables.dates import zone_named
 
     return zone_named(settings.http.time_zone)
 
@@ -142,11 +140,11 @@ def transaction(settings: Settings, writes: bool = False) -> Iterator[Connection
 
 def with_register(settings: Settings) -> Settings:
     """For a command that can do without the database: the config, with the register's parts if they can be read."""
-    from sqlalchemy.exc import SQLAlchemyError
-
     from crackwatch.adapters.cli.output import say
-    from crackwatch.adapters.storage import register, schema
+    from crackwatch.adapters.storage import schema
     from crackwatch.adapters.storage.database import Database, cause
+    from crackwatch.adapters.storage.record import register
+    from sqlalchemy.exc import SQLAlchemyError
 
     try:
         database = Database(settings.database)

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from crackwatch.adapters.files.remarks import Remark, Remarks
+from crackwatch.adapters.files.tables.remarks import Remark, Remarks
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _MEASURED_ROWS = 2000

@@ -5,9 +5,9 @@ from typing import Any
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.gateways import Router
-from crackwatch.monitor.fleet import Fleet
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
+from crackwatch.monitor.engine.fleet import Fleet
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import iso
 

@@ -1,7 +1,7 @@
 """Acknowledging and shelving."""
 
+from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.storage.alarm_book import AlarmBook
 from crackwatch.monitor.alarms.lifecycle import Alarm
 
 

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.files.dates import zone_named
-from crackwatch.adapters.storage import log, queries, register, tasks
-from crackwatch.adapters.storage.log import Record
-from crackwatch.adapters.storage.tasks import Task
+from crackwatch.adapters.files.tables.dates import zone_named
+from crackwatch.adapters.storage.record import event_log, queries, register
+from crackwatch.adapters.storage.record.event_log import Record
+from crackwatch.adapters.storage.running import tasks
+from crackwatch.adapters.storage.running.tasks import Task
 from crackwatch.monitor.errors import InputError, quoted
-from crackwatch.monitor.history import corrections
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.corrections import values_of
-from crackwatch.monitor.history.messages import clean_text
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.ordering import corrections
+from crackwatch.monitor.ordering.corrections import values_of
+from crackwatch.monitor.texts import clean_text
 from crackwatch.monitor.times import iso, parse_time
 
 _MOMENT_S = 1e-3
@@ -30,8 +31,8 @@ def _plant_time(call: Call, value: object) -> float:
 
 
 def _record(call: Call, record_id: object) -> Record:
-    record = log.record(call.db, record_id)
-    if record.source == log.SETTINGS:
+    record = event_log.record(call.db, record_id)
+    if record.source == event_log.SETTINGS:
         raise InputError(f"record {record.id} is a change of the part's load. Change load or load.since instead.")
     if record.kind in ev.OWN:
         raise InputError(
@@ -54,7 +55,7 @@ def void(call: Call, record_id: object, reason: str, undo: bool = False) -> dict
         raise InputError(f"record {record.id} is not voided.{hint}")
     if record.voided and not undo:
         raise InputError(f"record {record.id} is voided already")
-    log.set_standing(call.db, [record], voided=None if undo else log.BY_ID)
+    event_log.set_standing(call.db, [record], voided=None if undo else event_log.BY_ID)
     _rebuild(call, record.component, f"record {record.id} was {'brought back' if undo else 'voided'}", reason)
     values = values_of(record.event())
     action, before, after = ("undo_void", None, values) if undo else ("void", values, None)
@@ -73,7 +74,9 @@ def void_readings(call: Call, name: str, first: str, last: str, reason: str, und
     if end < start:
         raise InputError(f"the span ends at {iso(end)}, before it starts at {iso(start)}")
     span = f"from {iso(start) or 0} to {iso(end) or 0}"
-    if not (count := log.void_readings(call.db, name, queries.component(call.db, name).history, start, end, undo)):
+    if not (
+        count := event_log.void_readings(call.db, name, queries.component(call.db, name).history, start, end, undo)
+    ):
         raise InputError(
             f"{quoted(name)} has no readings {'that were voided as a span' if undo else 'that stand'} {span}"
         )
@@ -107,9 +110,9 @@ def correct(
         if (new.time, ev.pack(new)) == (old.time, ev.pack(old)):
             raise InputError(f"record {record.id} has these values already")
     same_time = (new.time, new.timed) == (sent.time, sent.timed)
-    dated = not same_time or (sent.timed and record.source not in (log.MQTT, None))
+    dated = not same_time or (sent.timed and record.source not in (event_log.MQTT, None))
     correction = None if same_time and ev.pack(new) == record.data else ev.pack(new)
-    log.set_standing(call.db, [record], correction=correction, dated=new.time if dated else None)
+    event_log.set_standing(call.db, [record], correction=correction, dated=new.time if dated else None)
     _rebuild(call, record.component, f"record {record.id} was {'put back as sent' if undo else 'corrected'}", reason)
     action = "undo_correct" if undo else "correct"
     return call.note(call.line(record.component, action, reason, values_of(old), values_of(new), record.id))

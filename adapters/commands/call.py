@@ -4,14 +4,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, select
-
-from crackwatch.adapters.storage import bulk, register, tasks, trail
+from crackwatch.adapters.storage import bulk
+from crackwatch.adapters.storage.record import change_trail, register
+from crackwatch.adapters.storage.record.change_trail import Actor, Line
+from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.storage.schema import components
-from crackwatch.adapters.storage.trail import Actor, Line
 from crackwatch.monitor.errors import InputError, NotFound, quoted, suggestion
-from crackwatch.monitor.history.messages import clean_text
 from crackwatch.monitor.settings import Settings
+from crackwatch.monitor.texts import clean_text
+from sqlalchemy import Connection, select
 
 
 class Refused(InputError):
@@ -46,7 +47,7 @@ class Call:
         return Line(self.now, component, self.actor, action, reason, before, after, record)
 
     def note(self, line: Line) -> dict[str, Any]:
-        trail.write(self.db, [line])
+        change_trail.write(self.db, [line])
         return line.as_json()
 
     def leave(self, left: Iterable[tasks.Task]) -> None:

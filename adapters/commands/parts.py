@@ -4,21 +4,21 @@ from collections.abc import Container, Mapping
 from contextlib import suppress
 from typing import Any
 
-from msgspec.structs import replace
-from sqlalchemy import Connection, select
-
 from crackwatch.adapters.commands.call import Call, Known, Refused
-from crackwatch.adapters.storage import log, register, tasks, trail
-from crackwatch.adapters.storage.register import Entry
+from crackwatch.adapters.storage.record import change_trail, event_log, register
+from crackwatch.adapters.storage.record.change_trail import Line
+from crackwatch.adapters.storage.record.register import Entry
+from crackwatch.adapters.storage.running import tasks
+from crackwatch.adapters.storage.running.tasks import Task
 from crackwatch.adapters.storage.schema import components
-from crackwatch.adapters.storage.tasks import Task
-from crackwatch.adapters.storage.trail import Line
 from crackwatch.monitor.errors import InputError, quoted
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import revisions
-from crackwatch.monitor.history.revisions import Flat, Step
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.ordering import revisions
+from crackwatch.monitor.ordering.revisions import Flat, Step
 from crackwatch.monitor.settings import Settings, assumptions, check_name
 from crackwatch.monitor.settings.dotted import dotted, nested
+from msgspec.structs import replace
+from sqlalchemy import Connection, select
 
 
 def add(call: Call, name: str, keys: Mapping[str, Any], reason: str = "") -> dict[str, Any]:
@@ -58,7 +58,7 @@ def save(
     under `assumed` on which defaults the part would rest.
     """
     known = call.look_up(parts)
-    waiting = log.with_records(call.db, [name for name in parts if not known[name].heard], ev.KINDS.values())
+    waiting = event_log.with_records(call.db, [name for name in parts if not known[name].heard], ev.KINDS.values())
     entries, lines, left, causes, remarks = {}, [], [], {}, {}
     for name, keys in parts.items():
         try:
@@ -80,7 +80,7 @@ def save(
         raise Refused(causes)
     if not dry_run:
         register.write(call.db, entries)
-        trail.write(call.db, lines)
+        change_trail.write(call.db, lines)
         call.leave(left)
     return [line.as_json() | remarks.get(line.component or "", {}) for line in lines]
 

@@ -5,13 +5,16 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from crackwatch.adapters.commands.call import Call, Known, Refused
-from crackwatch.adapters.files.remarks import Skipped
-from crackwatch.adapters.storage import bulk, holdings, log, register, tasks, trail
-from crackwatch.adapters.storage.tasks import Task
+from crackwatch.adapters.files.tables.remarks import Skipped
+from crackwatch.adapters.storage import bulk
+from crackwatch.adapters.storage.record import change_trail, event_log, holdings, register
+from crackwatch.adapters.storage.running import tasks
+from crackwatch.adapters.storage.running.tasks import Task
 from crackwatch.monitor.errors import InputError, NotFound, quoted
-from crackwatch.monitor.history import corrections, messages, repeats
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.events.events import Event
+from crackwatch.monitor.ordering import corrections, repeats
 from crackwatch.monitor.settings import Part, check_name
 from msgspec.structs import replace
 
@@ -22,7 +25,7 @@ class Imported(NamedTuple):
     batch: int | None
     """What `undo_import` takes. None if nothing was stored."""
     new: list[Event]
-    repeats: dict[int, log.Record | None]
+    repeats: dict[int, event_log.Record | None]
     """By index, the events that were stored already, each with its record. None: an earlier row says the same."""
     changes: bool
     """Whether it brings new records, or holds another choice of stored ones than any earlier import."""
@@ -57,13 +60,13 @@ def enter(call: Call, name: str, kind: int, body: Mapping[str, Any]) -> tuple[in
     """An inspection or a repair. Returns its record's id, and whether this was a repeat of that record."""
     e = checked(call, name, kind, body)
     bulk.take_turns(call.db)
-    if twin := _repeated(e, log.entered(call.db, [name], ev.MARKS)):
+    if twin := _repeated(e, event_log.entered(call.db, [name], ev.MARKS)):
         holdings.set_free(call.db, twin.id)
         return twin.id, True
     return store(call, [e])[0], False
 
 
-def _repeated(e: Event, earlier: list[log.Record]) -> log.Record | None:
+def _repeated(e: Event, earlier: list[event_log.Record]) -> event_log.Record | None:
     said = ev.identity(e)
     if e.id:  # also one that was voided or corrected since
         return next((r for r in earlier if ev.identity(r.sent()) == said), None)
@@ -74,15 +77,15 @@ def _repeated(e: Event, earlier: list[log.Record]) -> log.Record | None:
     return None
 
 
-def same_as(call: Call, e: Event) -> log.Record | None:
+def same_as(call: Call, e: Event) -> event_log.Record | None:
     """Another submission that says the same for the same time."""
-    others = (r for r in log.entered(call.db, [e.component], [e.kind]) if not r.voided and r.sent().id != e.id)
+    others = (r for r in event_log.entered(call.db, [e.component], [e.kind]) if not r.voided and r.sent().id != e.id)
     return next((r for r in others if e.timed and _key(r.event()) == _key(e)), None)
 
 
 def store(call: Call, entered: Sequence[Event], batch: int | None = None) -> Sequence[int]:
     """Logs checked events, and has their owners place them."""
-    ids = log.enter(call.db, entered, call.actor.source, call.actor.name, batch)
+    ids = event_log.enter(call.db, entered, call.actor.source, call.actor.name, batch)
     by_part: dict[str, list[int]] = {}
     for record, e in zip(ids, entered, strict=True):
         by_part.setdefault(e.component, []).append(record)
@@ -128,7 +131,7 @@ def import_records(call: Call, events: Sequence[Event], reason: str = "", dry_ru
     if dry_run or (is_old and not new):
         return Imported(None, new, same, bool(new) or not is_old)
     new.sort(key=lambda e: (e.component, e.time, e.kind))
-    holdings.add(call.db, batch := trail.next_import(call.db), [*held, *store(call, new, batch)])
+    holdings.add(call.db, batch := change_trail.next_import(call.db), [*held, *store(call, new, batch)])
     counts = {"records": len(new) + len(held), "components": len({e.component for e in events})}
     call.note(call.line(None, "import", reason, None, counts, batch))
     return Imported(batch, new, same, True)
@@ -140,10 +143,10 @@ def _key(e: Event) -> _Key:
     return e.component, *ev.identity(replace(e, id=None, method=method) if e.id or e.method else e)
 
 
-def _stored(call: Call, events: Sequence[Event]) -> dict[_Key, log.Record | None]:
+def _stored(call: Call, events: Sequence[Event]) -> dict[_Key, event_log.Record | None]:
     """Each record as it was sent and as it counts. Of two with one key, the one that stands."""
     names, kinds, times = {e.component for e in events}, {e.kind for e in events}, [e.time for e in events]
-    found = log.of_parts(call.db, names, kinds, min(times, default=0.0), max(times, default=0.0))
+    found = event_log.of_parts(call.db, names, kinds, min(times, default=0.0), max(times, default=0.0))
     return {
         _key(e): r
         for r in sorted(found, key=lambda r: not r.voided)
@@ -157,7 +160,7 @@ def undo_import(call: Call, batch: int, reason: str = "") -> dict[str, Any]:
     ids, kept = holdings.release(call.db, batch) if 0 < batch < 2**63 else (set(), set())
     if not ids and not kept:
         raise NotFound(f"there is no import {batch} with records that stand. `crackwatch changes` lists the imports.")
-    log.set_standing(call.db, gone := log.records(call.db, sorted(ids)), voided=log.BY_IMPORT)
+    event_log.set_standing(call.db, gone := event_log.records(call.db, sorted(ids)), voided=event_log.BY_IMPORT)
     cause, parts = f"import {batch} was undone by {call.actor.name}", call.look_up({r.component for r in gone})
     call.leave(Task(known.area, name, tasks.REBUILD, cause) for name, known in parts.items())
     counts = {"records": len(gone), "components": len(parts)} | ({"kept_by_other_imports": len(kept)} if kept else {})

@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, tzinfo
 from typing import Any, NamedTuple
 
-from dateutil.relativedelta import relativedelta
-from sqlalchemy import Connection, select
-
 from crackwatch.adapters import phrases
-from crackwatch.adapters.commands.preview import Progress, silently
-from crackwatch.adapters.files import dates, export
-from crackwatch.adapters.storage import bulk, live, queries, register
+from crackwatch.adapters.commands import live
+from crackwatch.adapters.commands.sheets.preview import Progress, silently
+from crackwatch.adapters.files.tables import dates, export
+from crackwatch.adapters.storage import bulk
+from crackwatch.adapters.storage.record import queries, register
 from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.errors import InputError, quoted
-from crackwatch.monitor.forecasts import planning, shutdown
+from crackwatch.monitor.plans import planning, shutdown
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.settings.dotted import nested
+from crackwatch.monitor.texts import folded
 from crackwatch.monitor.times import iso, parse_time
+from dateutil.relativedelta import relativedelta
+from sqlalchemy import Connection, select
 
 _SPAN = re.compile(r"(?:in |\+)?(\d{1,5}(?:[.,]\d+)?) ?(h|hours?|d|days?|w|weeks?|mo|mon|months?|y|yrs?|years?)")
 _SECONDS = {"h": 3600, "d": 86400, "w": 604800}
@@ -63,7 +65,7 @@ class Choice(NamedTuple):
     def admits(self, part: Part) -> bool:
         own = part.spec.tags, [part.spec.family or ""], [part.spec.location]
         return all(
-            not wanted or {*map(phrases.folded, wanted)} & {*map(phrases.folded, values)}
+            not wanted or {*map(folded, wanted)} & {*map(folded, values)}
             for wanted, values in zip(self, own, strict=True)
         )
 

@@ -4,13 +4,12 @@ import time
 from typing import Any
 
 import numpy as np
-
 from crackwatch.adapters.commands import amendments, parts, records
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.storage.database import Database
-from crackwatch.adapters.storage.trail import Actor
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
+from crackwatch.adapters.storage.record.change_trail import Actor
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
 from crackwatch.monitor.settings import Settings
 
 _PACES = (23, 20, 17, 15, 13, 11, 8, 5)

@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 
 import msgspec
 import tomli_w
-
-from crackwatch.adapters.files.text import open_text
+from crackwatch.adapters.files.tables.text import open_text
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.history.revisions import check_since
+from crackwatch.monitor.ordering.revisions import check_since
 from crackwatch.monitor.settings import Settings, read_settings
 
 S = TypeVar("S", bound=msgspec.Struct)

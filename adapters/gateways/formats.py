@@ -5,7 +5,7 @@ from typing import Any
 
 from crackwatch.adapters.gateways import line_protocol
 from crackwatch.monitor.errors import InputError, quoted
-from crackwatch.monitor.history import messages
+from crackwatch.monitor.events import messages
 
 _RELATIVE_BELOW = 2**28
 Record = dict[str, Any]

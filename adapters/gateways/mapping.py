@@ -5,22 +5,21 @@ from datetime import UTC, datetime
 from typing import Any
 
 import jmespath
-from jmespath import functions
-from jmespath.exceptions import JMESPathError
-from msgspec.structs import replace
-
-from crackwatch.adapters.files.dates import zone_named
+from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.gateways.line_protocol import BadLine
 from crackwatch.adapters.gateways.reading import Reading
 from crackwatch.adapters.gateways.values import Field
-from crackwatch.monitor import quality, units
+from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted
-from crackwatch.monitor.history import clocks, messages, series, spelling
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.events import Event
-from crackwatch.monitor.history.fields import LOAD_RANGES, OTHER_UNITS
+from crackwatch.monitor.events import clocks, messages, quality, series, spelling
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events.events import Event
+from crackwatch.monitor.events.fields import LOAD_RANGES, OTHER_UNITS
 from crackwatch.monitor.settings.service import Input
 from crackwatch.monitor.times import in_zone, parse_time, without_24
+from jmespath import functions
+from jmespath.exceptions import JMESPathError
+from msgspec.structs import replace
 
 _NEEDED = {
     ev.CRACK: ("crack_mm", "length_mm"),

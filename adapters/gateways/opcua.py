@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from crackwatch.monitor import quality
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.events import quality
 
 _STATUS_CODE = 19
 """The built-in type. A bad value is replaced by its status where a field has no room for both."""

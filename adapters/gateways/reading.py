@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.events.events import Event
 
 
 @dataclass(slots=True)

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from crackwatch.adapters.files.headers import is_pressure
+from crackwatch.adapters.files.tables.headers import is_pressure
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted, suggestion
-from crackwatch.monitor.history import series, spelling
-from crackwatch.monitor.history.fields import OTHER_UNITS, QUANTITIES, RANGES, TEXTS
+from crackwatch.monitor.events import series, spelling
+from crackwatch.monitor.events.fields import OTHER_UNITS, QUANTITIES, RANGES, TEXTS
 from crackwatch.monitor.settings.service import Value
 
 _AS_SENT = ("found", *TEXTS)

@@ -14,7 +14,7 @@ from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
 from crackwatch.adapters.mqtt.connection import Connection as Connection
 from crackwatch.adapters.mqtt.connection import Message as Message
 from crackwatch.adapters.mqtt.subscription import Subscription, groups
-from crackwatch.monitor.history.messages import MAX_PAYLOAD
+from crackwatch.monitor.events.messages import MAX_PAYLOAD
 from crackwatch.monitor.settings.plant import PROBE
 
 log = logging.getLogger("crackwatch")

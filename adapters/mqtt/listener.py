@@ -8,11 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import paho.mqtt.client as paho
-
 from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
 from crackwatch.adapters.mqtt.filters import check_filter, disjoint, overlap
 from crackwatch.adapters.mqtt.subscription import Subscription
-from crackwatch.monitor.history.messages import MAX_PAYLOAD
+from crackwatch.monitor.events.messages import MAX_PAYLOAD
 
 _WAITING, _WAITING_BYTES = 10_000, 32 << 20
 _ANSWER_S = 10.0

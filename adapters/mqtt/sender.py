@@ -6,11 +6,10 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
-
 from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
-from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.events.events import Event
 
 _UNCONFIRMED = 200
 _PATIENCE_S = 30.0

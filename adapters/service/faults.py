@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import msgspec
+from crackwatch.adapters.storage.running import outbox
+from crackwatch.monitor.events.events import KIND_NAMES, Event
 from sqlalchemy import Connection
-
-from crackwatch.adapters.storage import mailbox
-from crackwatch.monitor.history.events import KIND_NAMES, Event
 
 log = logging.getLogger("crackwatch")
 _MOST_TOLD = 10
@@ -50,4 +49,4 @@ class Faults:
     def tell(self, connection: Connection, name: str, message: str) -> None:
         payload = msgspec.json.encode(notice(name, "service_fault", message))
         for channel in self._channels:
-            mailbox.post(connection, self._area, channel, "", payload)
+            outbox.post(connection, self._area, channel, "", payload)

@@ -8,26 +8,26 @@ from dataclasses import replace
 from datetime import UTC
 
 from apscheduler.schedulers.background import BackgroundScheduler
-from sqlalchemy.exc import DataError, SQLAlchemyError
-
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.mqtt.client import Dialer
 from crackwatch.adapters.mqtt.connection import acknowledge
 from crackwatch.adapters.mqtt.link import Connection, Host, Link
+from crackwatch.adapters.service.area.upkeep import PAUSE_S
 from crackwatch.adapters.service.health import OPENING, STALLED_S, STANDBY, Health, tell_systemd
 from crackwatch.adapters.service.inbox import Inbox
-from crackwatch.adapters.service.notifier import Notifier
+from crackwatch.adapters.service.notify.notifier import Notifier
+from crackwatch.adapters.service.notify.recipients import recipients
+from crackwatch.adapters.service.notify.sentinel import Sentinel
 from crackwatch.adapters.service.publisher import Publisher
-from crackwatch.adapters.service.recipients import recipients
-from crackwatch.adapters.service.sentinel import Sentinel
 from crackwatch.adapters.service.session import Session
-from crackwatch.adapters.storage import presence, schema
+from crackwatch.adapters.storage import schema
 from crackwatch.adapters.storage.database import Database, Ownership, cause, disk_may_be_full
-from crackwatch.adapters.storage.keeper import PAUSE_S
+from crackwatch.adapters.storage.running import presence
 from crackwatch.adapters.web.server import WebServer
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.forecasts import prospect
+from crackwatch.monitor.plans import prospect
 from crackwatch.monitor.settings import Settings
+from sqlalchemy.exc import DataError, SQLAlchemyError
 
 log = logging.getLogger("crackwatch")
 _LONGEST_BACKOFF_S = 5.0

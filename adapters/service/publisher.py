@@ -6,11 +6,10 @@ from collections.abc import Callable
 from itertools import islice
 
 import msgspec
-from sqlalchemy import Connection as Database
-
 from crackwatch.adapters.mqtt.link import Connection
-from crackwatch.adapters.storage import doubts, mailbox
+from crackwatch.adapters.storage.running import doubts, outbox
 from crackwatch.monitor.forecasts import records
+from sqlalchemy import Connection as Database
 
 log = logging.getLogger("crackwatch")
 _ALARMS_IN_FLIGHT = 500
@@ -67,8 +66,8 @@ class Publisher:
 
     def _send_alarms(self, connection: Connection, database: Database) -> None:
         with database.begin():
-            mailbox.remove(database, self._delivered)
-            rows = mailbox.waiting(database, self._area, mailbox.MQTT, _ALARMS_IN_FLIGHT)
+            outbox.remove(database, self._delivered)
+            rows = outbox.waiting(database, self._area, outbox.MQTT, _ALARMS_IN_FLIGHT)
         self._delivered, self.outbox_changed = set(), False
         flying = set(self._alarms.values())
         for number, topic, payload in rows:

@@ -9,32 +9,34 @@ import logging
 import time
 from collections.abc import Sequence
 
-from sqlalchemy import Connection
-
 from crackwatch.adapters.commands import alarms, records
+from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.gateways.reading import Reading
 from crackwatch.adapters.gateways.router import COMMAND_TOPICS
 from crackwatch.adapters.mqtt.link import Message
+from crackwatch.adapters.service.area import compaction
+from crackwatch.adapters.service.area.upkeep import Upkeep
 from crackwatch.adapters.service.faults import Faults
 from crackwatch.adapters.service.health import Health
 from crackwatch.adapters.service.publisher import Publisher
+from crackwatch.adapters.service.receipts import Receipts
 from crackwatch.adapters.service.suspects import Suspects
-from crackwatch.adapters.storage import compaction, histories, intake, mailbox, presence, register, tasks
-from crackwatch.adapters.storage.alarm_book import AlarmBook
-from crackwatch.adapters.storage.doubts import Doubts
-from crackwatch.adapters.storage.intake import Rejection
-from crackwatch.adapters.storage.keeper import Keeper
-from crackwatch.adapters.storage.receipts import Receipts
-from crackwatch.adapters.storage.trail import Actor
+from crackwatch.adapters.storage.record import ordered_events, register
+from crackwatch.adapters.storage.record.change_trail import Actor
+from crackwatch.adapters.storage.running import intake, outbox, presence, tasks
+from crackwatch.adapters.storage.running.doubts import Doubts
+from crackwatch.adapters.storage.running.intake import Rejection
+from crackwatch.monitor.engine import catching_up
+from crackwatch.monitor.engine.outcome import Outcome
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.history import catching_up, messages
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.cursor import MISDATED
-from crackwatch.monitor.outcome import Outcome
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.ordering.cursor import MISDATED
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import parse_time
+from sqlalchemy import Connection
 
 log = logging.getLogger("crackwatch")
 _LOGGED_REJECTIONS, _LOG_WINDOW_S = 20, 60.0
@@ -59,7 +61,7 @@ class Session:
         self._area, self._publisher, self._health = settings.mqtt.prefix, publisher, health
         self._refused: list[Rejection] = []
         self._window, self._in_window, self._reported = 0.0, 0, 0.0
-        self._keeper, self._faults = Keeper(connection, settings, channels), Faults(self._area, channels)
+        self._upkeep, self._faults = Upkeep(connection, settings, channels), Faults(self._area, channels)
         self._present_at = 0.0
         self._catching_up = catching_up.CatchingUp()
         self._failing: list[str] = []
@@ -74,11 +76,11 @@ class Session:
             router.sparkplug.births = intake.read_note(connection, self._area, "births") or {}
             self.old_filters = intake.read_note(connection, self._area, "filters") or []
             intake.write_note(connection, self._area, "filters", router.filters)
-            mailbox.drop_other_channels(connection, self._area, channels)
-            outcome = self._keeper.open()
+            outbox.drop_other_channels(connection, self._area, channels)
+            outcome = self._upkeep.open()
             self._keep_trouble(outcome)
             retired = [name for name, e in register.entries(connection).items() if e.retired and e.area == self._area]
-            publisher.estimates = self._keeper.journal.stored_estimates() | dict.fromkeys(retired, b"")
+            publisher.estimates = self._upkeep.stored.stored_estimates() | dict.fromkeys(retired, b"")
             self._take_entered()
         self._committed(outcome)
         until = time.monotonic() + _FIRST_WORK_S
@@ -87,18 +89,18 @@ class Session:
 
     @property
     def busy(self) -> bool:
-        return self._keeper.busy
+        return self._upkeep.busy
 
     @property
     def behind(self) -> int:
         """For how many components stored messages wait."""
-        return len(self._keeper.journal.backlog.behind)
+        return len(self._upkeep.stored.backlog.behind)
 
     def work(self) -> None:
         """One short step of what commands have left to do, and of the rebuilds."""
         with self.connection.begin():
             self._hold_ageing()
-            outcome = self._keeper.step()
+            outcome = self._upkeep.step()
             self._keep_trouble(outcome)
             if self.busy and time.monotonic() > self._reported + _REPORT_EVERY_S:
                 waiting = [item for item in tasks.pending(self.connection) if item.area == self._area]
@@ -111,13 +113,13 @@ class Session:
         self._committed(outcome)
 
     def _hold_ageing(self) -> None:
-        self._keeper.journal.fleet.hold_ageing(self._catching_up.goes_on(time.time()))
+        self._upkeep.stored.fleet.hold_ageing(self._catching_up.goes_on(time.time()))
 
     def _book(self) -> AlarmBook:
         return AlarmBook(self.connection, time.time(), self._channels)
 
     def _save(self, outcome: Outcome) -> None:
-        self._keeper.journal.save(outcome)
+        self._upkeep.stored.save(outcome)
         self._book().record(outcome.changes, self._area)
         self._keep_trouble(outcome)
 
@@ -125,7 +127,7 @@ class Session:
         self._refused += intake.of_events(self._area, outcome.rejected, time.time())
         intake.keep_rejections(self.connection, self._refused)
         self._doubts.keep(((e.component, MISDATED) for e in outcome.misdated), time.time())
-        self._faults.note(self.connection, outcome.faults, self._keeper.problems)
+        self._faults.note(self.connection, outcome.faults, self._upkeep.problems)
 
     def _committed(self, outcome: Outcome) -> None:
         self._publisher.estimates |= dict.fromkeys(outcome.retired, b"") | outcome.latest
@@ -135,9 +137,9 @@ class Session:
         health.repeats.inc(outcome.repeats)
         health.rejections.inc(len(self._refused))
         health.alarm_changes.inc(len(outcome.changes))
-        health.components.set(len(self._keeper.journal.fleet.components))
+        health.components.set(len(self._upkeep.stored.fleet.components))
         health.behind.set(self.behind)
-        health.untracked = self._faults.causes | self._keeper.problems
+        health.untracked = self._faults.causes | self._upkeep.problems
         for change in outcome.changes:
             state = "raised" if change.active else "cleared"
             log.log(logging.WARNING if change.active else logging.INFO, "%s %s: %s", change.kind, state, change.message)
@@ -177,17 +179,17 @@ class Session:
             if has_old := catching_up.has_old(heard.events, time.time()):
                 self._catching_up.expect(time.time())
             self._hold_ageing()
-            outcome = self._keeper.journal.apply(heard.events, bounded=True)
+            outcome = self._upkeep.stored.apply(heard.events, bounded=True)
             outcome.repeats += repeats
             self._save(outcome)
-            fleet = self._keeper.journal.fleet
+            fleet = self._upkeep.stored.fleet
             self._doubts.keep(
                 (pair for pair in dict.fromkeys(heard.doubts) if pair[0] in fleet.components), time.time()
             )
             silence = fleet.fall_silent(heard.silent, time.time()) if heard.silent else None
             if silence:
                 self._book().record(silence.changes, self._area)
-                self._keeper.journal.save(silence)
+                self._upkeep.stored.save(silence)
             self._receipts.save()
             if self._router.sparkplug.changed:
                 intake.write_note(self.connection, self._area, "births", self._router.sparkplug.births)
@@ -257,16 +259,16 @@ class Session:
     def tick(self, listening_since: float | None) -> None:
         """Takes in what was entered elsewhere, and what time alone brings. None: readings may be waiting."""
         with self.connection.begin():
-            mailbox.hand_out(self.connection, self._area, self._channels)
-            self._keeper.look()
+            outbox.hand_out(self.connection, self._area, self._channels)
+            self._upkeep.look()
             if self._receipts.needs_saving(at_leisure=True):
                 self._receipts.save()
             outcome = Outcome()
             if listening_since is not None:
                 self._catching_up.expect(listening_since)  # the broker may be about to send what it has kept
                 self._hold_ageing()
-                outcome = self._keeper.journal.fleet.pass_time(
-                    time.time(), listening_since, self._keeper.journal.backlog.behind
+                outcome = self._upkeep.stored.fleet.pass_time(
+                    time.time(), listening_since, self._upkeep.stored.backlog.behind
                 )
             self._save(outcome)
             self._book().pass_time(self._area, self._settings.notify.remind_after_s)
@@ -280,30 +282,30 @@ class Session:
         if time.monotonic() > self._present_at + presence.EVERY_S or failing != self._failing:
             presence.write(self.connection, self._area, presence.SERVING, causes, self.behind)
             self._present_at, self._failing = time.monotonic(), failing
-        oldest = mailbox.after(self.connection, self._area, mailbox.MQTT, 0, 1)
+        oldest = outbox.after(self.connection, self._area, outbox.MQTT, 0, 1)
         self._health.outbox_age.labels("mqtt").set(time.time() - (oldest[0].posted or time.time()) if oldest else 0)
 
     def _take_entered(self) -> None:
         """What a dashboard of format 0001 had accepted, and its service had not yet applied."""
         call = self._call(Actor("dashboard", "http"))
-        while rows := mailbox.waiting(self.connection, self._area, mailbox.ENGINE, 500):
+        while rows := outbox.waiting(self.connection, self._area, outbox.ENGINE, 500):
             for _, topic, payload in rows:
                 name, kind = self._router.own(topic)
                 records.store(call, messages.parse(name, ev.KINDS[kind], payload, call.now)[0])
-            mailbox.remove(self.connection, [row.number for row in rows])
-        self._keeper.look()
+            outbox.remove(self.connection, [row.number for row in rows])
+        self._upkeep.look()
 
     def broker_forgot(self) -> None:
         """The broker had no session for us, so it may have lost its retained messages too."""
         with self.connection.begin():
             self._receipts.forget()
             self._book().repeat_active(self._area)
-            self._publisher.estimates = self._keeper.journal.stored_estimates() | self._publisher.estimates
+            self._publisher.estimates = self._upkeep.stored.stored_estimates() | self._publisher.estimates
 
     def thin(self) -> bool:
         """One short step of making room. Returns whether there may be more to do."""
         rules, now = self._settings.database, time.time()
         with self.connection.begin():
-            if compaction.step(self.connection, self._area, rules, self._keeper.journal.part, now):
+            if compaction.step(self.connection, self._area, rules, self._upkeep.stored.part, now):
                 return True
-            return histories.thin(self.connection, self._area, now - rules.keep_estimates_days * 86400)
+            return ordered_events.thin(self.connection, self._area, now - rules.keep_estimates_days * 86400)

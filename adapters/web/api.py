@@ -4,33 +4,34 @@ from collections import Counter
 from contextlib import suppress
 from typing import Annotated, Any
 
-from fastapi import Query, Request, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from pydantic import BaseModel, Field
-from sqlalchemy.exc import SQLAlchemyError
-
+from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands import alarms as alarm_commands
-from crackwatch.adapters.commands import history_import
 from crackwatch.adapters.commands import records as record_commands
-from crackwatch.adapters.storage import alarm_book, live, queries
+from crackwatch.adapters.commands.sheets import history_import
+from crackwatch.adapters.storage.record import queries
 from crackwatch.adapters.web import views
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, Search, as_json, as_page, new_router
 from crackwatch.adapters.web.context import Context, Ctx, Operator
 from crackwatch.monitor.errors import NotFound, quoted
-from crackwatch.monitor.forecasts import planning, records
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.plans import planning
 from crackwatch.monitor.settings import methods
 from crackwatch.monitor.settings.spelling import library_entries
+from crackwatch.monitor.texts import MAX_NOTE
 from crackwatch.monitor.times import parse_time
+from fastapi import Query, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel, Field
+from sqlalchemy.exc import SQLAlchemyError
 
 router = new_router()
 
 
 class Signed(BaseModel):
     by: str = Field("dashboard", max_length=100)
-    note: str = Field("", max_length=messages.MAX_NOTE)
+    note: str = Field("", max_length=MAX_NOTE)
 
 
 class Shelving(Signed):
@@ -39,7 +40,7 @@ class Shelving(Signed):
 
 class Mark(BaseModel):
     time: str | None = None
-    note: str | None = Field(None, max_length=messages.MAX_NOTE)
+    note: str | None = Field(None, max_length=MAX_NOTE)
     by: str | None = Field(None, max_length=100, description="Who did the work")
     id: str | int | None = Field(None, description="The sender's own. A retry with the same id counts once")
 

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-from fastapi import Request, Response
-from pydantic import BaseModel, Field
-
 from crackwatch.adapters.commands import amendments, parts
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.storage import tasks, trail
+from crackwatch.adapters.storage.record import change_trail
+from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, as_json, as_page, new_router
 from crackwatch.adapters.web.context import Context, Ctx, Engineer
-from crackwatch.monitor.history.messages import MAX_NOTE
+from crackwatch.monitor.texts import MAX_NOTE
+from fastapi import Request, Response
+from pydantic import BaseModel, Field
 
 router = new_router()
 Change = dict[str, Any]
@@ -78,8 +78,8 @@ def changes(
     """The trail, oldest first."""
     with ctx.database.transaction() as db:
         if component is not None:
-            Call(db, ctx.settings(), trail.CONFIG, 0.0).find(component)
-        return as_page(request, trail.read(db, component, limit, offset), limit, offset=offset + limit)
+            Call(db, ctx.settings(), change_trail.CONFIG, 0.0).find(component)
+        return as_page(request, change_trail.read(db, component, limit, offset), limit, offset=offset + limit)
 
 
 @router.get("/api/rebuilds", response_model=list[dict[str, Any]])

@@ -8,20 +8,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from fastapi import Depends, Query, Request, Response
-
-from crackwatch.adapters.commands import history_import, records, register_import, shutdown
+from crackwatch.adapters.commands import records, shutdown
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.commands.preview import Preview
-from crackwatch.adapters.files.dates import zone_named
-from crackwatch.adapters.files.export import MEDIA_TYPES
-from crackwatch.adapters.files.table import Options
+from crackwatch.adapters.commands.sheets import history_import, register_import
+from crackwatch.adapters.commands.sheets.preview import Preview
+from crackwatch.adapters.files.tables.dates import zone_named
+from crackwatch.adapters.files.tables.export import MEDIA_TYPES
+from crackwatch.adapters.files.tables.table import Options
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, as_json, new_router
 from crackwatch.adapters.web.api_record import Change, Reasoned, run_command
 from crackwatch.adapters.web.context import Context, Ctx, Engineer
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.history.messages import MAX_NOTE
+from crackwatch.monitor.texts import MAX_NOTE
+from fastapi import Depends, Query, Request, Response
 
 router = new_router()
 Many = Annotated[list[str] | None, Query(max_length=100)]

@@ -2,11 +2,10 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, Query, Request
-from fastapi.responses import HTMLResponse
-
+from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, date_ahead
-from crackwatch.adapters.storage import alarm_book, live, queries, tasks
+from crackwatch.adapters.storage.record import queries
+from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.web import report, views
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Search
@@ -15,8 +14,10 @@ from crackwatch.adapters.web.context import Context, Ctx, Viewer
 from crackwatch.adapters.web.rendering import render
 from crackwatch.adapters.web.trends import Framing, window_of
 from crackwatch.monitor.errors import InputError, quoted
-from crackwatch.monitor.forecasts import planning
+from crackwatch.monitor.plans import planning
 from crackwatch.monitor.settings.methods import BUILT_IN
+from fastapi import APIRouter, Depends, Header, Query, Request
+from fastapi.responses import HTMLResponse
 
 router = APIRouter(default_response_class=HTMLResponse)
 PAGE_SIZE = 50

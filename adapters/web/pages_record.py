@@ -2,18 +2,18 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query
-from fastapi.responses import HTMLResponse
-
-from crackwatch.adapters.commands import parts, register_import
-from crackwatch.adapters.files.register_keys import key_types
-from crackwatch.adapters.phrases import folded
-from crackwatch.adapters.storage import queries, trail
+from crackwatch.adapters.commands import parts
+from crackwatch.adapters.commands.sheets import register_import
+from crackwatch.adapters.files.register.register_keys import key_types
+from crackwatch.adapters.storage.record import change_trail, queries
 from crackwatch.adapters.web.answers import Search
 from crackwatch.adapters.web.context import Ctx, Viewer
 from crackwatch.adapters.web.pages import PAGE_SIZE, Page, page_of
 from crackwatch.estimators.fracture.geometries import GEOMETRIES
 from crackwatch.monitor.settings.library import LIBRARY
+from crackwatch.monitor.texts import folded
+from fastapi import APIRouter, Query
+from fastapi.responses import HTMLResponse
 
 router = APIRouter(default_response_class=HTMLResponse)
 _LABELS = ("description", "location", "family")
@@ -42,7 +42,7 @@ def register(ctx: Ctx, who: Viewer, q: Search = "", page: Page = 1) -> str:
 def imports(ctx: Ctx, who: Viewer) -> str:
     actions = [prefix + action for action in ("import", "import_parts") for prefix in ("", "undo_")]
     with ctx.database.transaction() as db:
-        lines = trail.read(db, limit=PAGE_SIZE, newest_first=True, actions=actions)
+        lines = change_trail.read(db, limit=PAGE_SIZE, newest_first=True, actions=actions)
     undone = {(line["action"].removeprefix("undo_"), line["id"]) for line in lines if line["after"] is None}
     done = [line | {"undone": (line["action"], line["id"]) in undone} for line in lines if line["after"]]
     return page_of(ctx, who, "import.html", imports=done)
@@ -51,7 +51,7 @@ def imports(ctx: Ctx, who: Viewer) -> str:
 @router.get("/changes")
 def changes(ctx: Ctx, who: Viewer, page: Page = 1) -> str:
     with ctx.database.transaction() as db:
-        lines = trail.read(db, None, PAGE_SIZE, (page - 1) * PAGE_SIZE, newest_first=True)
+        lines = change_trail.read(db, None, PAGE_SIZE, (page - 1) * PAGE_SIZE, newest_first=True)
     return page_of(ctx, who, "changes.html", lines=lines, page=page)
 
 
@@ -64,7 +64,7 @@ def records(
         stored = queries.find(call.db, name)
         rows = queries.newest(call.db, stored, queries.kinds(loads), before, PAGE_SIZE) if stored else []
         voided = queries.voided(call.db, stored, limit=PAGE_SIZE, newest_first=True) if stored else []
-        lines = trail.read(call.db, name, PAGE_SIZE * 4, newest_first=True)
+        lines = change_trail.read(call.db, name, PAGE_SIZE * 4, newest_first=True)
     listed = {"rows": [e.as_json() for e in rows], "voided": [e.as_json() for e in voided]}
     return page_of(ctx, who, "records.html", name=name, lines=lines, loads=loads, **listed)
 

@@ -6,19 +6,19 @@ from datetime import tzinfo
 from importlib.metadata import version
 from typing import Any
 
-from sqlalchemy import Connection
-
+from crackwatch.adapters.commands import alarm_book
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, Plan
 from crackwatch.adapters.files.config import table_toml
-from crackwatch.adapters.files.dates import zone_named
-from crackwatch.adapters.storage import alarm_book, queries, trail
+from crackwatch.adapters.files.tables.dates import zone_named
+from crackwatch.adapters.storage.record import change_trail, queries
 from crackwatch.adapters.web import views
 from crackwatch.adapters.web.rendering import render
 from crackwatch.adapters.web.trends import Framing
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.settings.spelling import material_table, part_table
 from crackwatch.monitor.times import iso
+from sqlalchemy import Connection
 
 IN_DETAIL = 250
 """A fleet's report lists every component, and gives a chapter to this many of the most urgent."""
@@ -36,7 +36,7 @@ def _chapter(call: Call, name: str, zone: tzinfo) -> dict[str, Any]:
         view["inputs"] = "\n".join(table_toml(*table) for table in tables)
     return view | {
         "trail": alarm_book.audit_trail(db, component=name),
-        "changes": trail.read(db, name),
+        "changes": change_trail.read(db, name),
         "argument": shlex.quote(name),
         "assessment": views.assessment(call, name),
     }
@@ -48,7 +48,7 @@ def _imprint() -> dict[str, Any]:
 
 def report(db: Connection, settings: Settings, component: str | None, served: bool = False) -> str:
     """If it is `served`, it links to the dashboard."""
-    call, zone = Call(db, settings, trail.CONFIG, time.time()), zone_named(settings.http.time_zone)
+    call, zone = Call(db, settings, change_trail.CONFIG, time.time()), zone_named(settings.http.time_zone)
     estimates = [] if component else queries.estimates(db)
     names = [component] if component else [estimate["component"] for estimate in estimates[:IN_DETAIL]]
     return render(
@@ -59,7 +59,7 @@ def report(db: Connection, settings: Settings, component: str | None, served: bo
         to_dos=views.to_dos(db, settings, estimates, zone),
         silent={alarm["component"] for alarm in alarm_book.list_alarms(db, False) if alarm["kind"] == "sensor_silent"},
         chapters=[_chapter(call, name, zone) for name in names],
-        other_changes=[] if component else [c for c in trail.read(db) if c["component"] not in names],
+        other_changes=[] if component else [c for c in change_trail.read(db) if c["component"] not in names],
         served=served,
         **_imprint(),
     )

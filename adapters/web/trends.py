@@ -5,19 +5,18 @@ from datetime import UTC, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection
-
 from crackwatch.adapters import phrases
-from crackwatch.adapters.storage import queries
-from crackwatch.adapters.storage.queries import Entry, Stored
+from crackwatch.adapters.storage.record import queries
+from crackwatch.adapters.storage.record.queries import Entry, Stored
 from crackwatch.adapters.web.charts import Chart, Window
 from crackwatch.estimators.compiled import Array
-from crackwatch.monitor.forecasts import planning
-from crackwatch.monitor.forecasts.prospect import Prospect
-from crackwatch.monitor.history import events as ev
+from crackwatch.monitor.engine.component import Snapshot
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.plans import planning
+from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso, parse_time
-from crackwatch.monitor.tracking.component import Snapshot
+from sqlalchemy import Connection
 
 _QUANTILES = ("p05", "p50", "p95")
 _CENTURY_HOURS = 876_600

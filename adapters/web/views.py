@@ -5,23 +5,24 @@ from datetime import tzinfo
 from functools import lru_cache
 from typing import Any
 
-from markupsafe import Markup
-from sqlalchemy import Connection
-
 from crackwatch.adapters import phrases
+from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.shutdown import Plan
-from crackwatch.adapters.files import pictures
-from crackwatch.adapters.storage import alarm_book, bulk, live, queries, register
+from crackwatch.adapters.files.charts import pictures
+from crackwatch.adapters.storage import bulk
+from crackwatch.adapters.storage.record import queries, register
 from crackwatch.adapters.web.charts import ticks
 from crackwatch.adapters.web.trends import Framing, Trends
+from crackwatch.monitor.engine.runner import Runner
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.forecasts import planning
-from crackwatch.monitor.forecasts.prospect import Prospect
+from crackwatch.monitor.plans import planning
+from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.studies.assessment import NO_CLAIM, assess
 from crackwatch.monitor.times import parse_time
-from crackwatch.monitor.tracking.runner import Runner
+from markupsafe import Markup
+from sqlalchemy import Connection
 
 _AT_ONCE = {
     "crack_critical": "Take out of service",

@@ -7,7 +7,7 @@ from crackwatch.estimators.compiled import Row, kernel
 from crackwatch.estimators.inspection.hypotheses import Dispute
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.scenarios import Evidence
-from crackwatch.monitor.alarms.kinds import (
+from crackwatch.monitor.alarm_kinds import (
     CRACK_CRITICAL,
     DOUBTFUL,
     FAST_GROWTH,
@@ -20,11 +20,12 @@ from crackwatch.monitor.alarms.kinds import (
 from crackwatch.monitor.forecasts import estimates
 from crackwatch.monitor.forecasts.estimates import Outlook
 from crackwatch.monitor.forecasts.records import Record
-from crackwatch.monitor.tracking import reports, sensors
-from crackwatch.monitor.tracking.disputes import GATE
-from crackwatch.monitor.tracking.reports import Report
-from crackwatch.monitor.tracking.setup import Setup
-from crackwatch.monitor.tracking.state import ASSUMED, FAULTY, IDLE, JUMPED, NEW_LIFE, UNCONFIRMED, State
+from crackwatch.monitor.parts import reports
+from crackwatch.monitor.parts.reports import Report
+from crackwatch.monitor.parts.sensor import sensors
+from crackwatch.monitor.parts.sensor.disputes import GATE
+from crackwatch.monitor.parts.setup import Setup
+from crackwatch.monitor.parts.state import ASSUMED, FAULTY, IDLE, JUMPED, NEW_LIFE, UNCONFIRMED, State
 
 HYSTERESIS = 1.25
 """At a confidence of 0.95, an alarm is raised when the 5 % life is below its limit. It clears when the 0.05 % life,

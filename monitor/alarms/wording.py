@@ -3,8 +3,8 @@
 from typing import Any
 
 from crackwatch.estimators.inspection.hypotheses import Dispute
-from crackwatch.monitor.alarms.kinds import ALARM_KINDS
-from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.alarm_kinds import ALARM_KINDS
+from crackwatch.monitor.parts import cautions
 from crackwatch.monitor.times import calendar_day, duration, parse_time
 
 _FAULTS = {
@@ -96,7 +96,7 @@ def dispute_in_words(dispute: Dispute) -> str:
 def _doubt(estimate: dict[str, Any], dispute: str) -> str:
     if dispute:
         return f"{dispute}. Check their sizes and dates, and correct or void the wrong one; or measure again."
-    about = (records.WARNINGS[records.COUNT_DOUBTED], records.WARNINGS[records.LOAD_DOUBTED])
+    about = (cautions.WARNINGS[cautions.COUNT_DOUBTED], cautions.WARNINGS[cautions.LOAD_DOUBTED])
     return f"{next((text for text in about if text in estimate['warnings']), about[0])}. Check the gateway."
 
 

@@ -1,1 +1,1 @@
-"""What a state says about the future: the estimate, and plans for inspections and shutdowns."""
+"""A state's estimate, and the forms in which it is stored and published."""

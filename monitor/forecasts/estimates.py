@@ -15,12 +15,14 @@ from crackwatch.estimators.tracking.path import CELLS
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.forecasts.records import Record
-from crackwatch.monitor.tracking import inspected, reports, spectrum, usage
-from crackwatch.monitor.tracking.counters import DAY_S
-from crackwatch.monitor.tracking.inspected import Room
-from crackwatch.monitor.tracking.reports import Report
-from crackwatch.monitor.tracking.setup import Setup
-from crackwatch.monitor.tracking.state import UNCONFIRMED, UNREAD, State
+from crackwatch.monitor.ordering.counters import DAY_S
+from crackwatch.monitor.parts import cautions, reports
+from crackwatch.monitor.parts.inspection import inspected
+from crackwatch.monitor.parts.inspection.inspected import Room
+from crackwatch.monitor.parts.load import spectrum, usage
+from crackwatch.monitor.parts.reports import Report
+from crackwatch.monitor.parts.setup import Setup
+from crackwatch.monitor.parts.state import UNCONFIRMED, UNREAD, State
 
 STALE_S = 600.0
 """A part whose newest event is older than this is shown as it is by now."""
@@ -69,15 +71,15 @@ def _warnings(s: State, setup: Setup, drive: Drive, out: Forecast, e: Report) ->
     depth, trace = min(out.belief.depth_mm, critical), out.path.law
     now = out.belief.length_mm / body.length_factor if body.aspect > 0.0 else 0.0
     then = math.exp(trace.log_length[CELLS]) if body.two_points else now * critical / depth
-    flags = setup.assumed | s.damage.warnings | records.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
-    flags |= records.OUTSIDE_GEOMETRY * (not (is_valid(body, depth, now) and is_valid(body, critical, then)))
-    flags |= records.SET_ASIDE * s.findings.set_aside | records.FAILED * s.unseen.failed
-    flags |= records.DISPUTED * s.findings.dispute.is_open | records.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
-    flags |= records.LOAD_OVERDUE * (s.sensor.blind and e.bits & reports.METERED != 0)
+    flags = setup.assumed | s.damage.warnings | cautions.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
+    flags |= cautions.OUTSIDE_GEOMETRY * (not (is_valid(body, depth, now) and is_valid(body, critical, then)))
+    flags |= cautions.SET_ASIDE * s.findings.set_aside | cautions.FAILED * s.unseen.failed
+    flags |= cautions.DISPUTED * s.findings.dispute.is_open | cautions.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
+    flags |= cautions.LOAD_OVERDUE * (s.sensor.blind and e.bits & reports.METERED != 0)
     for end in range(2 if setup.lowest_k > 0.0 else 0):
         unit = intensity(body, drive.tables, critical if end else depth, then if end else now, drive.loading.bending)[0]
         k = drive.loading.load * unit
-        flags |= records.OUTSIDE_FIT * (
+        flags |= cautions.OUTSIDE_FIT * (
             k > setup.highest_k * _RANGE_SLACK if end else k * _RANGE_SLACK < setup.lowest_k
         )
     return flags
@@ -150,9 +152,9 @@ def estimate(
     is_rough = e.bits & reports.ROUGH != 0 and not setup.has_family  # a family has had the full sample laid
     is_inspected = inspected.serves(s, setup, e) and (e.bits & reports.REHEARSED == 0 or _has_proof(s, room))
     if is_inspected and _by_posterior(s, setup, drive, room, is_rough, o):
-        flags = records.PROOF_DOUBTED * (room.work.moments.false_proof > 0.5)
+        flags = cautions.PROOF_DOUBTED * (room.work.moments.false_proof > 0.5)
     else:
-        flags = records.UNEXPLAINED * (is_inspected and s.unseen.findings > 0)
+        flags = cautions.UNEXPLAINED * (is_inspected and s.unseen.findings > 0)
         room.work.answered = math.nan
         inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
         _by_filters(s, setup, bank, drive, groups, asked, o)

@@ -3,16 +3,15 @@
 import math
 import struct
 from collections.abc import Iterable, Iterator
-from functools import cache
 from typing import Annotated, Any
 
 import numpy as np
 from crackwatch.estimators.compiled import Array, Row, kernel, unchecked_entry
 from crackwatch.estimators.fracture.modes import FAILURE_MODES
-from crackwatch.monitor.alarms.kinds import ALARM_KINDS as ALARM_KINDS
-from crackwatch.monitor.alarms.kinds import RANK, WORST
+from crackwatch.monitor.alarm_kinds import ALARM_KINDS as ALARM_KINDS
+from crackwatch.monitor.alarm_kinds import RANK, WORST
 from crackwatch.monitor.forecasts.published import Doubt, Estimate, Growth, Ldcl, Quantiles, Size
-from crackwatch.monitor.settings import assumptions
+from crackwatch.monitor.parts.cautions import sentences
 from crackwatch.monitor.times import moment_of
 from msgspec import to_builtins
 
@@ -83,39 +82,11 @@ _FORMAT_0002 = np.dtype([(n, "<u2" if n == "warnings" else DTYPE[n]) for n in _N
 _OLDER = {older.itemsize: older for older in (_FORMAT_0001, _FORMAT_0002)}
 
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
-OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4, 8, 16
-DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE, RENUMBERED = 32, 64, 128, 256, 512
-UNKNOWN_METHOD, PROOF_UNUSED, SET_ASIDE = 1 << 13, 1 << 14, 1 << 16
-PROOF_DOUBTED, UNEXPLAINED, FAILED = 1 << 17, 1 << 18, 1 << 19
-WARNINGS = {
-    OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
-    OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
-    MESSAGES_MISSED: "load messages are missing; their damage is estimated",
-    UNCONFIRMED: "the first reading is far from the initial crack, and is not yet confirmed",
-    OFF_SCALE: "samples beyond samples.max_mpa were left out; check the gauge and samples.scale",
-    DISPUTED: "two measurements disagree; the forecast follows the larger crack",
-    LOAD_DOUBTED: "a load that the part cannot have borne was replaced by the load before it",
-    COUNT_DOUBTED: "the cycle counter has leapt; the forecast follows it until the next count shows whether it is true",
-    LOAD_OVERDUE: "no cycles have been reported for long, so the crack is followed by its readings alone",
-    RENUMBERED: "seq has leapt further than the time allows; it is taken as a new numbering, with no messages lost",
-    UNKNOWN_METHOD: "an inspection names a method that is not under [methods], so only its sizes count",
-    PROOF_UNUSED: "a proof test earns no credit while a sensor follows the crack",
-    SET_ASIDE: "later inspections have shown one record to be a slip, so it does not count; correct or void it",
-    PROOF_DOUBTED: "the part can hardly have borne the load of a proof test, so that earns little credit; check it",
-    UNEXPLAINED: "no growth explains the records, so the forecast starts from the last size; check them",
-    FAILED: "the part is recorded as failed, so it has no life until a repair is recorded",
-    **assumptions.SENTENCES,
-}
 SURE_TO_GROW = 0.999
 CENTURY_HOURS = 876_600.0
 _DECADES = 10.0 ** np.arange(-45, 39)
 _UP, _DOWN = (np.array([float(10 ** max(sign * (6 - n), 0)) for n in range(-45, 40)]) for sign in (1, -1))
 """Whole powers of ten that bring each decade to six digits."""
-
-
-@cache
-def sentences(warnings: int) -> list[str]:
-    return [text for bit, text in WARNINGS.items() if warnings & bit]
 
 
 def _upgraded(packed: bytes) -> bytes:

@@ -9,9 +9,6 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from msgspec import Meta, Struct
-from msgspec.structs import replace
-
 from crackwatch.estimators.fracture.geometries import GEOMETRIES, Geometry
 from crackwatch.estimators.fracture.modes import FAILURE_MODES, LIMIT
 from crackwatch.estimators.fracture.through import CompactTension, InfinitePlate
@@ -24,16 +21,17 @@ from crackwatch.estimators.growth.tables import pool
 from crackwatch.estimators.life.parameters import NonNegative
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted, suggestion
-from crackwatch.monitor.history.events import PROOF, Event
 from crackwatch.monitor.settings import details
 from crackwatch.monitor.settings.alarm_rules import AlarmRules as AlarmRules
 from crackwatch.monitor.settings.checks import check_part
 from crackwatch.monitor.settings.library import LIBRARY
-from crackwatch.monitor.settings.loads import NominalLoad, Peak, Samples, combined, kind_of, unsuited
+from crackwatch.monitor.settings.loads import NominalLoad, Peak, Samples, combined, kind_of
 from crackwatch.monitor.settings.material import Material, library_material
-from crackwatch.monitor.settings.methods import BUILT_IN, Method, named
+from crackwatch.monitor.settings.methods import Method
 from crackwatch.monitor.settings.tables import MissingKey, Table, check_keys, convert, keys, normalised, variant
 from crackwatch.monitor.settings.uncertainty import Uncertainty
+from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 Length = Annotated[float, Meta(ge=1e-4, le=1e5)]
 Deviation = Annotated[float, Meta(ge=0, le=1e4)]
@@ -42,13 +40,6 @@ _TYPICAL_K = 10.0
 """MPa·√m: the pivot for a part whose load is not known in advance."""
 _GUESSED_LENGTH_SD = 0.3
 """The share by which a length is uncertain that follows from an aspect alone."""
-_EVENT_LOADS = {
-    "stress_range_mpa": "stress",
-    "force_range_kn": "force",
-    "bending_range_mpa": "bending",
-    "pressure_range_mpa": "pressure",
-    "moment_range_knm": "moment",
-}
 
 
 class Spec(Struct, frozen=True):
@@ -79,11 +70,6 @@ class Spec(Struct, frozen=True):
     """The day on which it had its initial crack."""
     failure_noticed: bool | None = None
     detail_category: Annotated[float, Meta(ge=10, le=400)] | None = None
-
-
-def loads_of(e: Event) -> dict[str, float | None]:
-    """By quantity."""
-    return {quantity: getattr(e, key) for key, quantity in _EVENT_LOADS.items()}
 
 
 class Part:
@@ -328,53 +314,6 @@ class Part:
     def nominal_life(self) -> float:
         """The law's cycles from the initial to the critical crack, under the config's load."""
         return self.path(self.start, self.peak)[-1].cycles if self.load else math.inf
-
-    def sample_scaling(self, e: Event) -> tuple[float, float]:
-        """The scale and the offset for this event's samples. Those that name their quantity are converted already."""
-        return (self.spec.samples.scale, self.spec.samples.offset_mpa) if e.quantity is None else (1.0, 0.0)
-
-    def check_event(self, e: Event) -> None:
-        """Refuses a quantity that this part cannot use."""
-        if self.has_spectrum and e.kind != PROOF and (e.ranges or e.samples or any(loads_of(e).values())):
-            raise InputError("the config gives this part a spectrum, so a message may bring its cycles, but no load")
-        if (e.stress_range_mpa if self.by_force else e.force_range_kn) is None and not e.says_more():
-            return
-        for key, quantity in _EVENT_LOADS.items():
-            value = getattr(e, key)
-            # A bending range or a pressure of 0 loses nothing.
-            given = value is not None if quantity in ("stress", "force") else value
-            if given and (cause := unsuited(quantity, self.geometry)):
-                raise InputError(f"{key} does not suit this part: {cause}")
-        if e.quantity not in (None, "stress") and (cause := unsuited(str(e.quantity), self.geometry)):
-            raise InputError(f"a signal or histogram of {e.quantity} does not suit this part: {cause}")
-        if e.removed_mm is not None and not e.removed_mm < (self.wall_mm or 0.0):
-            wall = f"the wall has {self.wall_mm:g} mm" if self.wall_mm else "this geometry has no wall to grind"
-            raise InputError(f"removed_mm is {e.removed_mm:g}, but {wall}")
-        if e.length_mm is not None and not self.geometry.length_factor:
-            raise InputError(
-                f"length_mm does not suit this part: one number describes a {kind_of(self.geometry)} crack. "
-                f"Send {self.geometry.crack_is} as crack_mm"
-            )
-        if e.method and e.found_nothing and not e.detectable_mm and not named(e.method, self.methods):
-            raise InputError(
-                f"nothing was found, but the method {quoted(e.method)} has no curve. Give detectable_mm, or add it "
-                f"under [methods]. {suggestion(e.method, [*self.methods, *BUILT_IN])}"
-            )
-        if e.run_hours is not None and e.cycles is None and not (e.rpm or self.cycles_per_hour):
-            raise InputError("run_hours needs a speed: send rpm with it, or give load.rpm in the config")
-
-    def impossible(self, e: Event) -> str | None:
-        """Why a measured depth or length cannot be."""
-        shape = self.geometry.shape
-        if e.timed and self.in_service is not None and e.time < self.in_service - 86400:  # a date may be in any zone
-            return f"time is before the part's in_service, {self.spec.in_service}"
-        if e.crack_mm is not None and e.crack_mm * self.reading_scale > shape.edge_mm:
-            return (
-                f"crack_mm is {e.crack_mm:g}, but the part is cut through at {shape.edge_mm / self.reading_scale:g} mm"
-            )
-        if e.length_mm is not None and e.length_mm > (widest := self.geometry.length_factor * shape.half_width_mm):
-            return f"length_mm is {e.length_mm:g}, but the crack spans the whole part at {widest:g} mm"
-        return None
 
     def changed(self, material: Material | None = None, **spec: Any) -> "Part":
         return Part(

@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-
 from crackwatch.estimators import scoring
 from crackwatch.estimators.calibration import baselines, replicates
 from crackwatch.estimators.calibration.curves import Curve
 from crackwatch.estimators.compiled import Array
+from crackwatch.monitor.engine.fleet import Fleet
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.fleet import Fleet
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.events import Event
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.settings.loads import NominalLoad
 from crackwatch.monitor.settings.uncertainty import Uncertainty

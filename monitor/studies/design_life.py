@@ -6,19 +6,18 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
-
 from crackwatch.estimators.growth.model import Rate
 from crackwatch.estimators.life import random_constants, ray_tangirala, wang, yang_manning
 from crackwatch.estimators.life.distribution import LifeDistribution
 from crackwatch.estimators.life.markov import markov_life
 from crackwatch.estimators.life.parameters import ParisScatter, TimeProcess
 from crackwatch.estimators.life.problem import Problem
+from crackwatch.monitor.engine.component import unheard
 from crackwatch.monitor.errors import InputError, quoted, suggestion
-from crackwatch.monitor.forecasts.prospect import Prospect
+from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.uncertainty import Uncertainty
-from crackwatch.monitor.tracking.component import unheard
+from msgspec.structs import replace
 
 _NORMAL: dict[str, Any] = {"skew": 0.0, "specimens": None}
 

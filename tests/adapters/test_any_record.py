@@ -4,21 +4,22 @@ import time
 from dataclasses import dataclass, field
 from itertools import count
 
+from crackwatch.adapters.commands import amendments, records
+from crackwatch.adapters.commands.sheets import history_import, register_import
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.service.area import rebuild, upkeep
+from crackwatch.adapters.storage.schema import metadata
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.replay import Replay
+from crackwatch.monitor.settings import Settings
+from crackwatch.monitor.times import iso
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 from sqlalchemy import delete
 
 from crackwatch import load_config
-from crackwatch.adapters.commands import amendments, history_import, records, register_import
-from crackwatch.adapters.files.table import Options
-from crackwatch.adapters.storage import keeper, rebuild
-from crackwatch.adapters.storage.schema import metadata
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
-from crackwatch.monitor.replay import Replay
-from crackwatch.monitor.settings import Settings
-from crackwatch.monitor.times import iso
 from tests.support.curves import START
 from tests.support.site import FORECAST
 
@@ -91,15 +92,15 @@ class Model(RuleBasedStateMachine):
     @rule()
     def restart(self):
         with self.db.begin():
-            self.keeper = keeper.Keeper(self.db, self.config)
-            self.keeper.open()
+            self.upkeep = upkeep.Upkeep(self.db, self.config)
+            self.upkeep.open()
 
     @rule(steps=st.integers(1, 6))
     def work(self, steps):
         for _ in range(steps):
             with self.db.begin():
-                self.keeper.look()
-                self.keeper.step()
+                self.upkeep.look()
+                self.upkeep.step()
 
     @rule(seconds=st.sampled_from([20, 40 * DAY]))
     def wait(self, seconds):
@@ -212,17 +213,17 @@ class Model(RuleBasedStateMachine):
 
     def settle(self):
         self.work(1)
-        while self.keeper.busy:
+        while self.upkeep.busy:
             self.work(1)
             with self.db.begin():
-                self.keeper.look()
+                self.upkeep.look()
 
     @rule()
     def compare(self):
         self.settle()
         for name, periods in self.loads[-1][1].items():
             standing = sorted((r for r in self.records if r.part == name and not r.voided), key=lambda r: r.time)
-            shown = self.site.ask("history", name) if name in self.keeper.journal.keys else []
+            shown = self.site.ask("history", name) if name in self.upkeep.stored.keys else []
             assert [(row["kind"], row["time"], row["reading_mm"]) for row in shown] == [
                 (ev.KIND_NAMES[r.kind], iso(r.time), r.crack_mm) for r in standing
             ]
@@ -247,7 +248,7 @@ class Model(RuleBasedStateMachine):
 def test_the_record_always_equals_a_plain_model(site, monkeypatch):
     clock = [START]
     monkeypatch.setattr(time, "time", lambda: clock[0])
-    monkeypatch.setattr(keeper, "STEP_S", 0.0)
+    monkeypatch.setattr(upkeep, "STEP_S", 0.0)
     monkeypatch.setattr(rebuild, "_LARGEST_PIECE", 2)
     site.configure(CONFIG)
     run_state_machine_as_test(

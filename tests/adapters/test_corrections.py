@@ -5,12 +5,12 @@ import random
 import time
 
 import pytest
-from msgspec.structs import replace
-
 from crackwatch.adapters.commands import amendments, records
 from crackwatch.adapters.commands.call import Refused
-from crackwatch.adapters.storage import keeper as keeping
-from crackwatch.monitor.history import events as ev
+from crackwatch.adapters.service.area import upkeep as keeping
+from crackwatch.monitor.events import events as ev
+from msgspec.structs import replace
+
 from tests.support import release
 from tests.support.bench import event
 from tests.support.curves import START, crack_after
@@ -183,12 +183,12 @@ def test_a_rebuild_resumes_after_each_stop_and_takes_in_what_comes_meanwhile(sit
     rest, stops = [*stream[500:], *late], 0
     monkeypatch.setattr(keeping, "STEP_S", 0.0)
     while True:
-        with site.started() as (keeper, hear):
+        with site.started() as (upkeep, hear):
             for _ in range(2):
-                keeper.step()
+                upkeep.step()
                 hear([replace(e, received=START + 99 * DAY) for e in rest[:15]])
                 del rest[:15]
-            if not keeper.busy:
+            if not upkeep.busy:
                 break
         assert (stops := stops + 1) < 50
     site.hear(rest, readings("panel-2", 0, 150_000, 250))
@@ -204,10 +204,10 @@ def test_messages_for_a_part_whose_state_is_stale_wait_in_the_log_and_hold_up_no
     site.hear(readings("panel-1", 0, 50_000))
     site.configure(config(45))
     load = event("load", "line", START + 36 * 99_000, cycles=99_000)
-    with site.started() as (keeper, hear):
+    with site.started() as (upkeep, hear):
         hear(readings("panel-2", 0, 70_000))
         outcome = hear([*readings("panel-1", 40_000, 70_000), load, event("inspection", "panel-3", crack_mm=40)])
-        assert keeper.busy and not outcome.rejected and {c.component for c in outcome.changes} == {"panel-3"}
+        assert upkeep.busy and not outcome.rejected and {c.component for c in outcome.changes} == {"panel-3"}
     assert "Not yet up to date" in site.run("status")
     site.hear()
     assert site.forecast("panel-1") == site.forecast("panel-2") and site.forecast("panel-1")["cycles"] == 99_000

@@ -3,14 +3,14 @@
 import random
 
 import pytest
+from crackwatch.adapters.commands import amendments
+from crackwatch.adapters.commands.alarm_book import AlarmBook
+from crackwatch.adapters.service.area import backlog, upkeep
+from crackwatch.monitor.replay import Replay
 from msgspec.structs import replace
 from pytest import approx
 
 from crackwatch import load_config
-from crackwatch.adapters.commands import amendments
-from crackwatch.adapters.storage import backlog, keeper
-from crackwatch.adapters.storage.alarm_book import AlarmBook
-from crackwatch.monitor.replay import Replay
 from tests.support.bench import event
 from tests.support.curves import START
 from tests.support.plant import PARTS
@@ -33,8 +33,8 @@ class Service:
 
     def start(self):
         with self.db.begin():
-            self.keeper = keeper.Keeper(self.db, load_config(self.site.config))
-            self.keeper.open()
+            self.upkeep = upkeep.Upkeep(self.db, load_config(self.site.config))
+            self.upkeep.open()
 
     def do(self, work):
         while True:
@@ -46,16 +46,16 @@ class Service:
             self.start()
 
     def hear(self, events):
-        self.keeper.journal.save(outcome := self.keeper.journal.apply(events, bounded=True))
+        self.upkeep.stored.save(outcome := self.upkeep.stored.apply(events, bounded=True))
         AlarmBook(self.db, START).record(outcome.changes, "crackwatch")
 
     def step(self):
-        self.keeper.look()
-        self.keeper.step()
+        self.upkeep.look()
+        self.upkeep.step()
 
     def finish(self):
         self.do(self.step)
-        while self.keeper.busy:
+        while self.upkeep.busy:
             self.do(self.step)
 
 
@@ -63,7 +63,7 @@ class Service:
 def test_any_mixture_of_mishaps_ends_as_a_clean_replay(site, monkeypatch, seed):
     for name, limit in (("_OWN_AT_ONCE", 40), ("_SHARED_AT_ONCE", 10), ("_STEP", 12)):
         monkeypatch.setattr(backlog, name, limit)
-    monkeypatch.setattr(keeper, "STEP_S", 0.0)
+    monkeypatch.setattr(upkeep, "STEP_S", 0.0)
     rng = random.Random(seed)
     clean = [e for name in NAMES for e in readings(name, 0, 200_000, 8000)]
     clean += [event("load", "line", START + 36 * n, time=START + 36 * n, cycles=n) for n in range(1000, 200_000, 4000)]

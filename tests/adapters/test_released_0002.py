@@ -7,12 +7,12 @@ import base64
 import json
 
 import pytest
+from crackwatch.adapters.service.area import upkeep
+from crackwatch.adapters.web.access import COOKIE
+from crackwatch.monitor.events.events import KIND_NAMES
 from pytest import approx
 from sqlalchemy import text
 
-from crackwatch.adapters.storage import keeper
-from crackwatch.adapters.web.access import COOKIE
-from crackwatch.monitor.history.events import KIND_NAMES
 from tests.adapters.test_gateways import field
 from tests.adapters.test_released_data import holds
 from tests.fixtures.release import surface
@@ -86,7 +86,7 @@ def test_its_backup_restores_and_is_left_as_it_was(database_url, tmp_path, monke
 
 @pytest.mark.parametrize("step_s", [0.0, 60.0], ids=["in many steps", "in one step"])
 def test_a_start_finishes_the_releases_work_and_touches_no_alarm(old, monkeypatch, step_s):
-    monkeypatch.setattr(keeper, "STEP_S", step_s)
+    monkeypatch.setattr(upkeep, "STEP_S", step_s)
     old.hear()
     old.assert_finished()
     assert SOONER[0] in [(alarm["component"], alarm["kind"]) for alarm in old.ask("alarms")]
@@ -94,7 +94,7 @@ def test_a_start_finishes_the_releases_work_and_touches_no_alarm(old, monkeypatc
 
 @on_sqlite
 def test_a_start_that_is_stopped_again_and_again_touches_no_alarm(outdated, monkeypatch):
-    monkeypatch.setattr(keeper, "STEP_S", 0.0)
+    monkeypatch.setattr(upkeep, "STEP_S", 0.0)
     for _ in range(100):
         with outdated.started() as (running, _hear):
             if not running.busy:
@@ -123,7 +123,7 @@ def test_a_late_reading_finds_its_place_behind_a_checkpoint(old, waits):
 
 @on_sqlite
 def test_a_sister_that_is_heard_during_the_rebuilds_touches_no_alarm(outdated, monkeypatch):
-    monkeypatch.setattr(keeper, "STEP_S", 0.0)
+    monkeypatch.setattr(upkeep, "STEP_S", 0.0)
     sent = [event("load", name, outdated.now, cycles=n) for name, n in (("slow-4", 200_001), ("fast-4", 50_001))]
     with outdated.started() as (_, hear):
         hear(sent)

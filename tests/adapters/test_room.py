@@ -4,16 +4,18 @@ import time
 
 import numpy as np
 import pytest
+from crackwatch.adapters.service.area import backlog, compaction
+from crackwatch.adapters.storage import schema
+from crackwatch.adapters.storage.record import ordered_events
+from crackwatch.estimators import rainflow
+from crackwatch.monitor.engine.gate import without_noise
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.ordering import folding, merge
 from msgspec.structs import replace
 from pytest import approx
 from sqlalchemy import update
 
 from crackwatch import load_config
-from crackwatch.adapters.storage import backlog, compaction, histories, schema
-from crackwatch.estimators import rainflow
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import folding, ordering
-from crackwatch.monitor.history.gate import without_noise
 from tests.support.bench import event
 from tests.support.curves import START, settings
 from tests.support.plant import PARTS
@@ -63,13 +65,13 @@ def compact(site):
         compaction.adopt(db, "crackwatch", config.database)
         while compaction.step(db, "crackwatch", config.database, config.enrolled, time.time()):
             pass
-        while histories.thin(db, "crackwatch", time.time()):
+        while ordered_events.thin(db, "crackwatch", time.time()):
             pass
 
 
 @pytest.fixture
 def small_pages(monkeypatch):
-    monkeypatch.setattr(ordering, "MAX_REWIND", 50)
+    monkeypatch.setattr(merge, "MAX_REWIND", 50)
     monkeypatch.setattr(compaction, "_PAGE", 200)
 
 
@@ -139,9 +141,9 @@ def test_a_late_shared_load_is_spread_over_steps_and_reaches_every_follower(site
     site.hear(
         [at(0, "crack", name, crack_mm=9) for name in names], [at(n, "load", "line", count=1) for n in range(1, 200)]
     )
-    with site.started() as (keeper, _):
-        keeper.journal.save(outcome := keeper.journal.apply([at(1.5, "load", "line", count=1000)], bounded=True))
-        assert 0 < sum(len(w.events) for w in outcome.written) < 1000 and keeper.busy
+    with site.started() as (upkeep, _):
+        upkeep.stored.save(outcome := upkeep.stored.apply([at(1.5, "load", "line", count=1000)], bounded=True))
+        assert 0 < sum(len(w.events) for w in outcome.written) < 1000 and upkeep.busy
     assert len(site.everything()["backlog"]) == 1
     site.hear()
     assert [e["cycles"] for e in site.ask("status")] == [1199] * 20 and not site.everything()["backlog"]
@@ -173,13 +175,13 @@ def test_check_projects_the_growth_from_the_last_messages(site):
 
 @on_sqlite
 def test_an_event_that_cannot_be_placed_is_set_aside_and_the_backlog_goes_on(site, monkeypatch):
-    def add(self, e, sound=ordering.Merge.add):
+    def add(self, e, sound=merge.Merge.add):
         return sound(self, e) if e.count != 13 else [][0]
 
-    monkeypatch.setattr(ordering.Merge, "add", add)
+    monkeypatch.setattr(merge.Merge, "add", add)
     monkeypatch.setattr(backlog, "_OWN_AT_ONCE", 1)
-    with site.started() as (keeper, _):
-        keeper.journal.save(keeper.journal.apply([at(n, "load", count=n) for n in (1, 13, 20)], bounded=True))
-        outcome = keeper.step()
-        assert not keeper.busy and len(outcome.faults) == 1 and "set aside" in outcome.rejected[0][1]
+    with site.started() as (upkeep, _):
+        upkeep.stored.save(upkeep.stored.apply([at(n, "load", count=n) for n in (1, 13, 20)], bounded=True))
+        outcome = upkeep.step()
+        assert not upkeep.busy and len(outcome.faults) == 1 and "set aside" in outcome.rejected[0][1]
     assert site.forecast("panel-1")["cycles"] == 21

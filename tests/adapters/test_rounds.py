@@ -1,7 +1,7 @@
 """The order in which one recipient gets its alarms."""
 
-from crackwatch.adapters.service.rounds import Notice, Round, letter
-from crackwatch.adapters.storage import mailbox
+from crackwatch.adapters.service.notify.rounds import Notice, Round, letter
+from crackwatch.adapters.storage.running import outbox
 
 
 def waiting(*steps):
@@ -45,7 +45,7 @@ def test_a_step_that_was_overtaken_says_so():
 
 def test_what_waited_for_a_whole_address_goes_to_each_of_its_recipients(site):
     with site.database.transaction(writes=True) as db:
-        mailbox.post(db, "a", "list", "", b"old")
-        mailbox.drop_other_channels(db, "a", ["list-ann", "list-bob", "hook"])
-        counts = [len(mailbox.waiting(db, "a", to, 9)) for to in ("list-ann", "list-bob", "hook", "list")]
+        outbox.post(db, "a", "list", "", b"old")
+        outbox.drop_other_channels(db, "a", ["list-ann", "list-bob", "hook"])
+        counts = [len(outbox.waiting(db, "a", to, 9)) for to in ("list-ann", "list-bob", "hook", "list")]
     assert counts == [1, 1, 0, 0]

@@ -5,19 +5,22 @@ import json
 from datetime import UTC
 
 import pytest
-from sqlalchemy import func, inspect, select, text
-
+from crackwatch.adapters.commands import alarm_book
+from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.storage import alarm_book, histories, intake, mailbox, queries, schema, transfer
-from crackwatch.adapters.storage.alarm_book import AlarmBook
+from crackwatch.adapters.service.area.upkeep import Upkeep
+from crackwatch.adapters.storage import schema, transfer
 from crackwatch.adapters.storage.database import Database
-from crackwatch.adapters.storage.keeper import Keeper
-from crackwatch.adapters.storage.trail import Actor
+from crackwatch.adapters.storage.record import ordered_events, queries
+from crackwatch.adapters.storage.record.change_trail import Actor
+from crackwatch.adapters.storage.running import intake, outbox
 from crackwatch.adapters.web import views
 from crackwatch.adapters.web.trends import Framing
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings.service import Database as DatabaseSettings
+from sqlalchemy import func, inspect, select, text
+
 from tests.monitor.test_ordering import STREAMS
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import settings
@@ -38,11 +41,11 @@ def database(database_url):
 def feed(database, events, config=None):
     """One start of the service, and one batch."""
     with database.transaction(writes=True) as db:
-        keeper = Keeper(db, config or settings())
-        keeper.open()
-        while keeper.busy:
-            keeper.step()
-        keeper.journal.save(outcome := keeper.journal.apply(events))
+        upkeep = Upkeep(db, config or settings())
+        upkeep.open()
+        while upkeep.busy:
+            upkeep.step()
+        upkeep.stored.save(outcome := upkeep.stored.apply(events))
         AlarmBook(db, NOW).record(outcome.changes, "crackwatch")
 
 
@@ -81,7 +84,7 @@ def test_a_page_asks_no_more_of_sqlite_for_a_long_history_than_for_a_short_one(t
 def test_a_changed_material_rebuilds_the_state_also_after_thinning(database):
     feed(database, EVENTS)
     with database.transaction(writes=True) as db:
-        assert histories.thin(db, "crackwatch", NOW) and not histories.thin(db, "crackwatch", NOW)
+        assert ordered_events.thin(db, "crackwatch", NOW) and not ordered_events.thin(db, "crackwatch", NOW)
     assert [entry["position"] for entry in stored(database)[1] if "life_cycles" in entry] == [0, 64, 128, 159]
     feed(database, [], settings({"c": 1e-7}, critical_crack_mm=25))
     assert stored(database)[0] == [Bench({"c": 1e-7}, critical_crack_mm=25).apply(EVENTS)]
@@ -176,7 +179,7 @@ def test_an_alarm_is_reminded_shelved_and_acknowledged_with_a_trail(database):
         actions = ["raised", "reminded", "shelved", "cleared", "raised", "unshelved", "acknowledged"]
         assert [line["action"] for line in alarm_book.audit_trail(db)] == actions
         told = {
-            channel: [json.loads(row.payload)["event"] for row in mailbox.waiting(db, "a", channel, 99)]
+            channel: [json.loads(row.payload)["event"] for row in outbox.waiting(db, "a", channel, 99)]
             for channel in ("mqtt", "mail")
         }
         assert told == {"mqtt": actions, "mail": ["raised", "reminded", "unshelved"]}

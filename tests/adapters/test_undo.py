@@ -3,10 +3,11 @@
 import time
 
 import pytest
-
-from crackwatch.adapters.commands import history_import, records, register_import
-from crackwatch.adapters.files.table import Options
+from crackwatch.adapters.commands import records
+from crackwatch.adapters.commands.sheets import history_import, register_import
+from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.times import iso
+
 from tests.support.curves import START
 from tests.support.site import Site, on_sqlite
 
@@ -49,8 +50,8 @@ class Desk:
 
     def let_the_service_run(self):
         self.site.hear()
-        with self.site.started() as (keeper, _):
-            keeper.journal.save(keeper.journal.fleet.pass_time(time.time(), time.time()))
+        with self.site.started() as (upkeep, _):
+            upkeep.stored.save(upkeep.stored.fleet.pass_time(time.time(), time.time()))
 
     def store(self, text, **since):
         (path := self.site.config.with_name("sheet.csv")).write_text(text)

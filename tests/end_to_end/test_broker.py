@@ -6,7 +6,7 @@ import threading
 import paho.mqtt.client as paho
 import pytest
 from crackwatch.adapters.mqtt.client import Dialer, hang_up
-from crackwatch.monitor.history.messages import MAX_PAYLOAD
+from crackwatch.monitor.events.messages import MAX_PAYLOAD
 from crackwatch.monitor.settings.service import Mqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties

@@ -5,16 +5,16 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
-from pytest import approx
-
-from crackwatch import load_config
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.mqtt.link import Message
 from crackwatch.adapters.service.health import Health
 from crackwatch.adapters.service.publisher import Publisher
 from crackwatch.adapters.service.session import Session
-from crackwatch.adapters.storage import mailbox
-from crackwatch.monitor.tracking.reports import Reporter
+from crackwatch.adapters.storage.running import outbox
+from crackwatch.monitor.parts.reports import Reporter
+from pytest import approx
+
+from crackwatch import load_config
 from tests.support.curves import crack_after
 from tests.support.inline import ask
 from tests.support.plant import PARTS
@@ -134,7 +134,7 @@ def test_a_fault_of_ours_keeps_the_event_fails_the_health_tells_people_and_stops
         session = Session(db, settings, Router(settings), ["mail"], Publisher("crackwatch"), health)
         topics = [f"crackwatch/panel-{n}/inspection" for n in (1, 2)]
         session.handle([Message(t, b'{"crack_mm": 40}', time.time(), False, False, 0, None) for t in topics])
-        told = [json.loads(row.payload) for row in mailbox.waiting(db, "crackwatch", "mail", 99)]
+        told = [json.loads(row.payload) for row in outbox.waiting(db, "crackwatch", "mail", 99)]
     assert "a bug" in health.problems()["engine"] and "Traceback" in caplog.text
     assert {("panel-1", "service_fault"), ("panel-2", "life_critical")} <= {(t["component"], t["kind"]) for t in told}
     assert [row["reading_mm"] for row in site.ask("history", "panel-1")] == [40] and site.ask("rejected") == []

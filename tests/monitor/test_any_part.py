@@ -4,13 +4,14 @@ import json
 
 import numpy as np
 import pytest
-
-from crackwatch.monitor.forecasts import planning, records
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
+from crackwatch.monitor.engine.component import snapshot_of
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.plans import planning
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-from crackwatch.monitor.tracking.component import snapshot_of
+
 from tests.support.curves import START
 
 PIPE = {"outer_diameter_mm": 300, "thickness_mm": 20}

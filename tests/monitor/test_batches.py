@@ -6,14 +6,15 @@ import threading
 import numpy as np
 import pytest
 from crackwatch.adapters import second_core
-from crackwatch.monitor.fleet import Fleet
+from crackwatch.monitor.engine import loop
+from crackwatch.monitor.engine.fleet import Fleet
+from crackwatch.monitor.engine.overlap import AT_ONCE, at_once
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.cursor import Cursor
-from crackwatch.monitor.history.events import Event
+from crackwatch.monitor.ordering.cursor import Cursor
+from crackwatch.monitor.parts import reports
 from crackwatch.monitor.replay import BATCH, Replay
-from crackwatch.monitor.tracking import engine, reports
-from crackwatch.monitor.tracking.overlap import AT_ONCE, at_once
 from msgspec.structs import replace
 
 import crackwatch
@@ -125,7 +126,7 @@ def test_every_field_of_an_event_is_usual_or_is_noticed():
 
 
 def test_a_packer_lays_numbers_where_the_engine_reads_them():
-    task = np.frombuffer(engine.Task.packer().pack(1, 2, 3, 4, True, 5.0, 6.0), engine.Task.dtype())[0]
+    task = np.frombuffer(loop.Task.packer().pack(1, 2, 3, 4, True, 5.0, 6.0), loop.Task.dtype())[0]
     assert (task.reports, task.alarms, task.only_last, task.family.rate) == (2, 4, True, 6.0)
     assert reports._OFTEN.size + reports._SELDOM.size == reports.Report.dtype().itemsize
 

@@ -1,8 +1,8 @@
 """A part whose newest messages wait in a backlog is not taken as unheard."""
 
 import pytest
+from crackwatch.monitor.engine.catching_up import LONGEST_S, LULL_S, CatchingUp
 
-from crackwatch.monitor.history.catching_up import LONGEST_S, LULL_S, CatchingUp
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import crack_after
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from crackwatch.monitor.parts import reports
 from pytest import approx
 
-from crackwatch.monitor.tracking import reports
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, STRESS, crack_after
 

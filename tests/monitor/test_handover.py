@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from pytest import approx
-
-from crackwatch.monitor.forecasts import shutdown
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
+from crackwatch.monitor.engine.component import snapshot_of
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.plans import shutdown
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-from crackwatch.monitor.tracking.component import snapshot_of
+from pytest import approx
+
 from tests.monitor.test_inspected import BORN, METHODS, PLAIN, TOUGH, YEAR_S, nothing, planned, plate, sized
 
 PACE = 1e6 * 9.180e-11 * (70 * (np.pi / 1000) ** 0.5) ** 3.5 * 0.75

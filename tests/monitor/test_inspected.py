@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from pytest import approx
-
-from crackwatch.monitor.forecasts import planning
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
+from crackwatch.monitor.engine.component import snapshot_of, unheard
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.plans import planning
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
 from crackwatch.monitor.times import parse_time
-from crackwatch.monitor.tracking.component import snapshot_of, unheard
+from pytest import approx
+
 from tests.support.inspected_fleet import foretold_and_failed
 from tests.support.simulated_cracks import Cracks
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from crackwatch.monitor.ordering import merge
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from crackwatch.monitor.history import ordering
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, crack_after
 
@@ -81,14 +81,14 @@ def test_bisection_finds_the_places_that_a_plain_search_finds(seed, disorder, ga
 
     def history(looked_at):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(ordering, "_LOOKED_AT", looked_at)
-            patch.setattr(ordering, "_SEARCHED_FOR_EACH", 10**9)
+            patch.setattr(merge, "_LOOKED_AT", looked_at)
+            patch.setattr(merge, "_SEARCHED_FOR_EACH", 10**9)
             bench = Bench()
             for first in range(0, len(arrivals), batch):
                 bench.apply(arrivals[first : first + batch])
         return bench.engine._history("panel-1", 0).events
 
-    assert history(ordering._LOOKED_AT) == history(10**6)
+    assert history(merge._LOOKED_AT) == history(10**6)
 
 
 @pytest.mark.parametrize("order", ["reversed", "shuffled", "twice"])

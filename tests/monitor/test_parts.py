@@ -4,16 +4,17 @@ import sys
 from datetime import date
 
 import pytest
-from pytest import approx
-
 from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history.messages import build
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events.messages import build
+from crackwatch.monitor.events.suitability import check_event, impossible, sample_scaling
 from crackwatch.monitor.settings.library import LIBRARY
 from crackwatch.monitor.settings.material import library_material, read_material
 from crackwatch.monitor.settings.part import read_part
 from crackwatch.monitor.settings.spelling import library_entries, material_table, part_table
 from crackwatch.monitor.settings.tables import MissingKey
+from pytest import approx
+
 from tests.support.parts import BAR, PANEL, PIPE, PLATE, S355, TOE, part
 
 N_MM = math.sqrt(1000)
@@ -151,7 +152,7 @@ def test_a_signal_is_by_default_what_the_configs_load_is():
 def test_only_a_signal_that_names_no_unit_is_scaled():
     pipe = part(PIPE, 1, samples={"unit": "bar"})
     events = [build("x", ev.STRESS, {key: [50]}, 0.0) for key in ("samples", "pressure_bar")]
-    assert [pipe.sample_scaling(e) for e in events] == [(0.1, 0), (1, 0)]
+    assert [sample_scaling(pipe, e) for e in events] == [(0.1, 0), (1, 0)]
 
 
 def test_a_length_is_uncertain_if_only_the_aspect_is_known():
@@ -175,7 +176,7 @@ def test_a_length_is_uncertain_if_only_the_aspect_is_known():
 def test_a_part_refuses_a_quantity_that_it_cannot_use(kind, body, takers):
     def takes(geometry):
         try:
-            return part(geometry, 1).check_event(build("x", kind, body, 0.0)) is None
+            return check_event(part(geometry, 1), build("x", kind, body, 0.0)) is None
         except InputError:
             return False
 
@@ -184,7 +185,7 @@ def test_a_part_refuses_a_quantity_that_it_cannot_use(kind, body, takers):
 
 def test_a_measurement_beyond_the_part_is_impossible():
     def cause(cracked, **body):
-        return cracked.impossible(build("x", ev.CRACK, body, 0.0))
+        return impossible(cracked, build("x", ev.CRACK, body, 0.0))
 
     plate, halved = part(PLATE | {"width_mm": 100}, 1), part(PANEL, 1, readings_tip_to_tip=True)
     assert "25 mm" in cause(plate, crack_mm=26) and "100 mm" in cause(plate, length_mm=101)

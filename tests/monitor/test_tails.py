@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from crackwatch.monitor.engine.component import snapshot_of
+from crackwatch.monitor.plans import planning
 from pytest import approx
 from scipy.special import ndtr
 
 from crackwatch import predict
-from crackwatch.monitor.forecasts import planning
-from crackwatch.monitor.tracking.component import snapshot_of
 from tests.support.bench import Bench
 from tests.support.curves import START
 

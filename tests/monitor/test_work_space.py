@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-
 from crackwatch.estimators.growth.tables import Pool
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages
+from crackwatch.monitor.engine import loop
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-from crackwatch.monitor.tracking import engine
+
 from tests.monitor.test_any_part import GEOMETRIES, LAWS, STRENGTHS, any_message, pick
 from tests.support.curves import START
 
@@ -36,8 +36,8 @@ def spoilt(monkeypatch):
         works[["asked", "present"]] = kept_as_set
         return sound(*arguments)
 
-    sound = engine.run
-    return lambda: monkeypatch.setattr(engine, "run", run)
+    sound = loop.run
+    return lambda: monkeypatch.setattr(loop, "run", run)
 
 
 def estimates(settings, batches):

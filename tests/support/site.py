@@ -4,15 +4,15 @@ import time
 from contextlib import contextmanager
 
 import pytest
+from crackwatch.adapters.commands.alarm_book import AlarmBook
+from crackwatch.adapters.commands.call import Call
+from crackwatch.adapters.service.area.upkeep import Upkeep
+from crackwatch.adapters.storage.database import Database
+from crackwatch.adapters.storage.record.change_trail import Actor
+from crackwatch.adapters.storage.schema import metadata
 from sqlalchemy import select
 
 from crackwatch import load_config
-from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.storage.alarm_book import AlarmBook
-from crackwatch.adapters.storage.database import Database
-from crackwatch.adapters.storage.keeper import Keeper
-from crackwatch.adapters.storage.schema import metadata
-from crackwatch.adapters.storage.trail import Actor
 from tests.support import inline
 from tests.support.bench import event
 from tests.support.curves import START, crack_after
@@ -53,23 +53,23 @@ class Site:
 
     @contextmanager
     def started(self):
-        """The service's keeper, with nothing done yet."""
+        """The service's upkeep, with nothing done yet."""
         with self.database.transaction(writes=True) as db:
-            keeper = Keeper(db, load_config(self.config))
-            keeper.open()
+            upkeep = Upkeep(db, load_config(self.config))
+            upkeep.open()
 
             def hear(events):
-                keeper.journal.save(outcome := keeper.journal.apply(events))
+                upkeep.stored.save(outcome := upkeep.stored.apply(events))
                 AlarmBook(db, time.time()).record(outcome.changes, "crackwatch")
                 return outcome
 
-            yield keeper, hear
+            yield upkeep, hear
 
     def hear(self, *batches):
         """One start of the service, and these batches. Returns the last outcome."""
-        with self.started() as (keeper, hear):
-            while keeper.busy:
-                keeper.step()
+        with self.started() as (upkeep, hear):
+            while upkeep.busy:
+                upkeep.step()
             return [hear(batch) for batch in (*batches,) or ([],)][-1]
 
     @contextmanager

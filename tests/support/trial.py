@@ -6,17 +6,17 @@ A panel's life of about 250,000 cycles stands for a year.
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import to_builtins
-
-from crackwatch import Specimen
 from crackwatch.estimators.growth.body import intensity
 from crackwatch.estimators.growth.path import Point
 from crackwatch.estimators.growth.tables import pool
 from crackwatch.estimators.scoring import score
-from crackwatch.monitor.history import events as ev
-from crackwatch.monitor.history import messages as parsing
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages as parsing
 from crackwatch.monitor.replay import Replay, replay
 from crackwatch.monitor.settings import Settings, read_settings
+from msgspec import to_builtins
+
+from crackwatch import Specimen
 from tests.support.bench import event
 from tests.support.curves import START, M, readings
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 
 import click
-
 from crackwatch.adapters.cli.listing import (
     listed,
     show,
@@ -19,8 +18,8 @@ from crackwatch.adapters.cli.options import command, settings_of, zone_of
 @click.option("--component", help="Only this component's.")
 def main(config: Path, as_json: bool, cleared_too: bool, audit: bool, component: str | None) -> None:
     """List active alarms."""
+    from crackwatch.adapters.commands import alarm_book
     from crackwatch.adapters.phrases import when
-    from crackwatch.adapters.storage import alarm_book
 
     settings = settings_of(config)
     zone = zone_of(settings)

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import PATH, command, settings_of, transaction, with_register
 from crackwatch.monitor.errors import InputError
@@ -42,7 +41,7 @@ def main(config: Path, as_json: bool, component: str, current: bool, plot: Path 
     depth, length = _stored_size(settings, component) if current else (None, None)
     result = assess(part, depth, length if part.growth.plain.two_points else None)
     if plot:
-        from crackwatch.adapters.files.pictures import sheet_svg
+        from crackwatch.adapters.files.charts.pictures import sheet_svg
 
         plot.write_text(sheet_svg(part, result), encoding="utf-8")
     for warning in result["warnings"]:
@@ -54,7 +53,7 @@ def main(config: Path, as_json: bool, component: str, current: bool, plot: Path 
 
 
 def _stored_size(settings: Settings, component: str) -> tuple[float, float | None]:
-    from crackwatch.adapters.storage import queries
+    from crackwatch.adapters.storage.record import queries
 
     with transaction(settings) as db:
         estimate = queries.component(db, component).as_json()

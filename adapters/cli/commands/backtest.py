@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.curves import component_option, curves_argument, law_for, law_option, read_curves
 from crackwatch.adapters.cli.options import POSITIVE, Number, command, file_options, settings_of
 from crackwatch.monitor.errors import InputError
 
 if TYPE_CHECKING:
-    from crackwatch.adapters.files.table import Options
+    from crackwatch.adapters.files.tables.table import Options
 
 _SCORES = ["error", "coverage", "late", "score"]
 

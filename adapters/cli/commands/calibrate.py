@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.curves import component_option, curves_argument, law_for, law_option, read_curves
 from crackwatch.adapters.cli.options import PATH, command, file_options, settings_of
 
 if TYPE_CHECKING:
-    from crackwatch.adapters.files.table import Options
+    from crackwatch.adapters.files.tables.table import Options
 
 
 @command()
@@ -58,7 +57,7 @@ def main(
         output.say(f"warning: {warning}")
     toml = "\n" + "".join(f"# {remark}\n" for remark in remarks) + table_toml("materials", name, fit.table(), 9)
     if plot:
-        from crackwatch.adapters.files.plots import plot_calibration
+        from crackwatch.adapters.files.charts.plots import plot_calibration
 
         plot_calibration(fit, plot)
     if as_json:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.listing import limit_option, listed
 from crackwatch.adapters.cli.options import command, settings_of, zone_of
@@ -22,14 +21,14 @@ def main(config: Path, as_json: bool, component: str | None, limit: int | None) 
     """Show who changed records, settings, parts and users, and why. The oldest first."""
     from crackwatch.adapters import phrases
     from crackwatch.adapters.commands.call import Call
-    from crackwatch.adapters.storage import trail
+    from crackwatch.adapters.storage.record import change_trail
 
     settings = settings_of(config)
 
     def query(db: Connection) -> list[dict[str, Any]]:
         if component is not None:
-            Call(db, settings, trail.CONFIG, 0.0).find(component)
-        return trail.read(db, component, limit)
+            Call(db, settings, change_trail.CONFIG, 0.0).find(component)
+        return change_trail.read(db, component, limit)
 
     lines = listed(settings, query)
     if as_json:

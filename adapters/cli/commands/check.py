@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import command, settings_of, with_register
 from crackwatch.monitor.errors import InputError
@@ -27,7 +26,7 @@ def main(config: Path, as_json: bool, offline: bool, message: tuple[str, str] | 
     """Check the config, show each part's life, and try the broker and the database."""
     from crackwatch.adapters.gateways import Router
     from crackwatch.adapters.storage.database import Database
-    from crackwatch.adapters.storage.register import RETIRED
+    from crackwatch.adapters.storage.record.register import RETIRED
 
     settings = settings_of(config)
     Router(settings)
@@ -77,14 +76,15 @@ def main(config: Path, as_json: bool, offline: bool, message: tuple[str, str] | 
 
 
 def _disk(settings: Settings) -> dict[str, Any] | None:
-    from crackwatch.adapters.storage import growth, schema
+    from crackwatch.adapters.storage import schema
     from crackwatch.adapters.storage.database import Database
+    from crackwatch.adapters.storage.running import disk_use
 
     database = Database(settings.database)
     if database.revision() != schema.REVISION:
         return None
     with database.transaction() as db:
-        found = growth.projected(db, settings.database, time.time())
+        found = disk_use.projected(db, settings.database, time.time())
     return found and found | {"free_gb": shutil.disk_usage(database.path).free / 1e9 if database.path else None}
 
 
@@ -107,12 +107,11 @@ def _life(part: Part) -> dict[str, Any]:
 
 
 def _try_connections(settings: Settings) -> dict[str, str]:
-    from sqlalchemy.exc import SQLAlchemyError
-
     from crackwatch.adapters.mqtt.client import Dialer, hang_up
-    from crackwatch.adapters.service.recipients import recipients
+    from crackwatch.adapters.service.notify.recipients import recipients
     from crackwatch.adapters.storage.database import Database, cause
     from crackwatch.adapters.web.server import checked_token
+    from sqlalchemy.exc import SQLAlchemyError
 
     recipients(settings.notify)
     results = {"broker": "ok", "database": "ok"}

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.listing import (
     limit_option,
@@ -43,8 +42,8 @@ def main(
     limit: int | None,
 ) -> None:
     """Show stored readings, inspections and repairs, with the estimate at each."""
-    from crackwatch.adapters.files.export import write_csv
-    from crackwatch.adapters.storage import queries
+    from crackwatch.adapters.files.tables.export import write_csv
+    from crackwatch.adapters.storage.record import queries
 
     settings = settings_of(config)
     with transaction(settings) as db:

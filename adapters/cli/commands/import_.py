@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-
 from crackwatch.adapters.cli.acting import acting, told
 from crackwatch.adapters.cli.importing import check_undo, import_options, run_import
 from crackwatch.adapters.cli.options import PATH, command, file_options
 
 if TYPE_CHECKING:
-    from crackwatch.adapters.files.table import Options
+    from crackwatch.adapters.files.tables.table import Options
 
 
 @command()
@@ -42,7 +41,8 @@ def main(
 
     Times that name no zone are in the config's http.time_zone, unless --time-zone is given.
     """
-    from crackwatch.adapters.commands import history_import, records
+    from crackwatch.adapters.commands import records
+    from crackwatch.adapters.commands.sheets import history_import
 
     check_undo(bool(files), undo, dry_run)
     if undo is not None:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import POSITIVE, command, settings_of, with_register
 
@@ -33,7 +32,7 @@ def main(config: Path, as_json: bool, filters: tuple[str, ...], count: int | Non
     from crackwatch.adapters.gateways import Router
     from crackwatch.adapters.mqtt.client import Dialer
     from crackwatch.adapters.mqtt.listener import listen
-    from crackwatch.monitor.fleet import Fleet
+    from crackwatch.monitor.engine.fleet import Fleet
 
     settings = settings_of(config)
     if settings.database.url.startswith("sqlite"):

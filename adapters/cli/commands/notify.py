@@ -11,7 +11,7 @@ from crackwatch.monitor.errors import InputError
 @command()
 def main(config: Path, as_json: bool) -> None:
     """Send a test alarm to each recipient under [notify]."""
-    from crackwatch.adapters.service.recipients import Letter, recipients
+    from crackwatch.adapters.service.notify.recipients import Letter, recipients
 
     settings = settings_of(config)
     if not (found := list(recipients(settings.notify).values())):

@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting, assignments, reason_option, told
 from crackwatch.adapters.cli.importing import check_undo, import_options, run_import
 from crackwatch.adapters.cli.options import PATH, NoData, command, file_options, group, settings_of, transaction
 
 if TYPE_CHECKING:
-    from crackwatch.adapters.files.table import Options
+    from crackwatch.adapters.files.tables.table import Options
 
 main = group("The register: import, export, add, edit, retire and bring back parts, with no restart.")
 _name = click.argument("name")
@@ -123,7 +122,7 @@ def import_(
     options: Options,
 ) -> None:
     """Add or change parts from xlsx or CSV, whole or not at all. A row is a part, and a column a key."""
-    from crackwatch.adapters.commands import register_import
+    from crackwatch.adapters.commands.sheets import register_import
 
     check_undo(file is not None, undo, dry_run)
     if undo is not None:
@@ -144,7 +143,7 @@ def import_(
 @click.argument("file", type=PATH)
 def export(config: Path, as_json: bool, file: Path) -> None:
     """Write the register as .xlsx or .csv, to edit and import again."""
-    from crackwatch.adapters.commands import register_import
+    from crackwatch.adapters.commands.sheets import register_import
     from crackwatch.adapters.phrases import counted
 
     settings, form = settings_of(config), output.form_of(file, ("xlsx", "csv"))

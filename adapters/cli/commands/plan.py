@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
 from crackwatch.adapters.cli.options import (
@@ -42,9 +41,9 @@ def main(
     """Give the next inspection, the chance of reaching a date, and what another load would do."""
     import time
 
+    from crackwatch.adapters.commands import live
     from crackwatch.adapters.commands.shutdown import date_ahead
-    from crackwatch.adapters.storage import live
-    from crackwatch.monitor.forecasts import planning
+    from crackwatch.monitor.plans import planning
 
     settings, remarks = settings_of(config), []
     try:

@@ -17,7 +17,7 @@ from crackwatch.adapters.cli.options import command, settings_of, zone_of
 @limit_option
 def main(config: Path, as_json: bool, limit: int | None) -> None:
     """List the newest rejected messages, with their causes."""
-    from crackwatch.adapters.storage import intake
+    from crackwatch.adapters.storage.running import intake
 
     settings = settings_of(config)
     found = listed(

@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.feeding import component_option, files_argument, read_files
 from crackwatch.adapters.cli.options import command, file_options, settings_of
 
 if TYPE_CHECKING:
-    from crackwatch.adapters.files.table import Options
+    from crackwatch.adapters.files.tables.table import Options
 
 
 @command()
@@ -25,11 +24,11 @@ def main(
 ) -> None:
     """Run files through the engine, with no broker and no database."""
     from crackwatch.adapters import second_core
-    from crackwatch.adapters.files.remarks import Remark
+    from crackwatch.adapters.files.tables.remarks import Remark
     from crackwatch.adapters.phrases import when
+    from crackwatch.monitor.events.events import CRACK
     from crackwatch.monitor.forecasts import records
-    from crackwatch.monitor.history.cursor import MISDATED
-    from crackwatch.monitor.history.events import CRACK
+    from crackwatch.monitor.ordering.cursor import MISDATED
     from crackwatch.monitor.replay import Replay
     from crackwatch.monitor.times import iso
 

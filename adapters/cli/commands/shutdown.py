@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
 from crackwatch.adapters.cli.options import PATH, POSITIVE, command, database_of, settings_of, transaction
@@ -44,7 +43,7 @@ def main(
 
     from crackwatch.adapters.cli.forking import forked_map
     from crackwatch.adapters.commands import shutdown
-    from crackwatch.adapters.storage import tasks
+    from crackwatch.adapters.storage.running import tasks
 
     forms = [output.form_of(target, ("xlsx", "csv", "html")) for target in targets]
     settings, choice = settings_of(config), shutdown.Choice(tag, family, location)

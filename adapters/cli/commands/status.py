@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.listing import (
     TABLE_ROWS,
@@ -25,7 +24,8 @@ if TYPE_CHECKING:
 def main(config: Path, as_json: bool, component: str | None, limit: int | None) -> None:
     """Show the latest estimates, most urgent first."""
     from crackwatch.adapters.phrases import explanations
-    from crackwatch.adapters.storage import presence, queries, tasks
+    from crackwatch.adapters.storage.record import queries
+    from crackwatch.adapters.storage.running import presence, tasks
 
     settings = settings_of(config)
 

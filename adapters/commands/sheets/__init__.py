@@ -1,0 +1,1 @@
+"""Imports: their preview, their checks and their undo."""

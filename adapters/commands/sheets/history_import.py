@@ -1,0 +1,159 @@
+"""Inspections and readings from sheets."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from crackwatch.adapters.commands import live, records
+from crackwatch.adapters.commands.call import Call, Refused
+from crackwatch.adapters.commands.sheets import clashes, misdating, rehearsal
+from crackwatch.adapters.commands.sheets.preview import ADD, DOUBT, REFUSE, SAME, Preview, Progress, Row, silently
+from crackwatch.adapters.files.history.readings import read_events
+from crackwatch.adapters.files.tables.remarks import Remark, Remarks
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.phrases import counted, record_in_words, when
+from crackwatch.adapters.storage.record import register
+from crackwatch.adapters.storage.schema import components
+from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events.events import Event
+from crackwatch.monitor.plans.prospect import Prospect
+from crackwatch.monitor.settings import Settings
+from crackwatch.monitor.times import iso
+from msgspec.structs import replace
+from sqlalchemy import select
+
+MAX_RECORDS = 2_000_000
+_NOTES = 100
+_FAR_SDS, _FAR_SHARE = 3.0, 0.25
+"""A finding is far from the estimate if it differs by more than both."""
+
+
+@dataclass
+class HistoryPreview(Preview):
+    events: list[Event] = field(default_factory=list)
+
+
+def _place(e: Event) -> tuple[str, int | None]:
+    """An event of many samples stands for many rows."""
+    return (str(e.origin.file), e.origin.line) if type(e.origin) is ev.Place else ("", None)
+
+
+def _not_compared(names: Sequence[str]) -> str:
+    whose = names[0] if len(names) == 1 else f"{names[0]} and {counted(len(names) - 1, 'other part')}"
+    return f"the forecast of {whose} is not yet rebuilt, so new records cannot be compared with it"
+
+
+def _to_followers(call: Call, settings: Settings, events: list[Event], notes: list[str]) -> list[Event]:
+    """A load source's loads become records of each part that follows it now, as its messages would have."""
+    loaded = {e.component for e in events if e.kind in (ev.LOAD, ev.STRESS)}
+    followers: dict[str, list[str]] = {}
+    for name in dict.fromkeys([*settings.components, *call.db.scalars(select(components.c.name))] if loaded else []):
+        if (part := settings.enrolled(name)) and part.spec.load_source in loaded - {name}:
+            followers.setdefault(part.spec.load_source or "", []).append(name)
+    for source, names in followers.items():
+        notes.append(f"{source} is a load source, so its loads are stored for {counted(len(names), 'part')}.")
+        names += [source] * bool(settings.enrolled(source))
+    to = [followers.get(e.component) if e.kind in (ev.LOAD, ev.STRESS) else None for e in events]
+    if sum(len(names) if names else 1 for names in to) > MAX_RECORDS:
+        raise InputError(
+            f"one import takes at most {MAX_RECORDS:,} records, counted for each follower. Split the file."
+        )
+    pairs = zip(events, to, strict=True)
+    return [each for e, names in pairs for each in ([replace(e, component=name) for name in names] if names else [e])]
+
+
+def preview(
+    call: Call, paths: Sequence[Path], options: Options, component: str | None = None, progress: Progress = silently
+) -> HistoryPreview:
+    """It only reads the database."""
+    found, settings = HistoryPreview(), register.laid_over(call.config, register.entries(call.db))
+    events: list[Event] = []
+    remarks = Remarks(_NOTES)
+    for path in paths:
+
+        def complain(text: str, file: str = str(path)) -> None:
+            if not isinstance(text, Remark):
+                found.refuse(text, file)
+            else:
+                remarks.add(text)
+
+        for e in read_events(path, options, component, settings.enrolled, complain):
+            events.append(e)
+            if not len(events) % 2000:
+                progress("reading", len(events), 0)
+            if len(events) > MAX_RECORDS:
+                raise InputError(f"one import takes at most {MAX_RECORDS:,} records. Split the file.")
+    events = _to_followers(call, settings, events, found.notes)
+    found.notes += remarks.told()
+    if not events and not found.rows:
+        raise InputError(f"{paths[0]} holds no records")
+    if options.kind is None and any(e.kind == ev.CRACK for e in events):
+        found.notes.append("crack sizes are taken as a sensor's readings. For inspections, give --kind inspection.")
+    progress("checking", 0, len(events))
+    try:
+        checked = records.import_records(call, events, dry_run=True)
+    except Refused as refused:
+        for i, cause in refused.causes.items():
+            found.refuse(cause, component=events[i].component)
+        events = [e for i, e in enumerate(events) if i not in refused.causes]
+        checked = records.import_records(call, events, dry_run=True)
+    found.events, found.changes, new = events, checked.changes, checked.new
+    if checked.changes and not new:
+        found.notes.append("no row is new. Once this sheet is stored, its rows stay if an earlier import is undone.")
+    trial = rehearsal.rehearse(call.db, call.config, new, lambda n: progress("checking", n, len(new)))
+    if trial.unchecked:
+        found.unchecked = trial.unchecked
+        found.notes.append(_not_compared(trial.unchecked))
+    stored = clashes.stored_beside(call.db, new)
+    twice, shrinks = clashes.at_one_time(new, stored), clashes.shrinking(new, stored, options.zone)
+    mended, notes = misdating.mended(call.db, events, new, options.zone)
+    strays = misdating.stray_years(new, [*events, *(record.event() for record in stored)], options.zone)
+    found.notes += notes
+    places = iter(range(len(new)))
+    for i, e in enumerate(events):
+        action, detail = SAME, f"{when(iso(e.time), options.zone)}: {record_in_words(e)}"
+        if (twin := checked.repeats.get(i)) and (twin.voided or twin.correction):
+            detail += f". It is record {twin.id}, which was {'voided' if twin.voided else 'corrected'}, and stays so."
+        elif i not in checked.repeats:
+            rejection, doubt = trial.rejected.get(place := next(places)), trial.doubted.get(place)
+            causes = twice.get(place), mended.get(place), strays.get(place), doubt, doubt and shrinks.get(place)
+            doubt = " ".join(filter(None, causes))
+            action = REFUSE if rejection else DOUBT if doubt else ADD
+            detail = rejection or (f"{detail}. {doubt}" if doubt else detail)
+        found.rows.append(Row(*_place(e), e.component, action, detail))
+    return found
+
+
+def store(call: Call, found: HistoryPreview, reason: str = "") -> None:
+    """Whole or not at all."""
+    found.check()
+    found.id = records.import_records(call, found.events, reason).batch
+
+
+def doubt_of(call: Call, name: str, body: Mapping[str, Any]) -> str | None:
+    """Why a person should look at this inspection again before saving it."""
+    e = records.checked(call, name, ev.INSPECTION, body)
+    if twin := records.same_as(call, e):
+        return f"Record {twin.id} says the same for this time, and both would count."
+    if (trial := rehearsal.rehearse(call.db, call.config, [e])).unchecked:
+        return f"Check the size yourself: {_not_compared(trial.unchecked)}."
+    if doubt := trial.doubted.get(0):
+        return doubt
+    with suppress(InputError):  # with no forecast there is nothing to compare with
+        part, then = live.find_live(call.db, call.config, name)
+        if e.timed and e.time < then.time < call.now - 1:
+            return None  # it belongs among older records, by which the engine has judged it
+        estimate = Prospect(part, then._replace(now=e.time)).estimate()
+        for size, believed in (
+            (e.crack_mm and e.crack_mm * part.reading_scale, "crack_mm"),
+            (e.length_mm, "length_mm"),
+        ):
+            if size and (known := estimate[believed]):
+                spread = _FAR_SDS * math.hypot(known["sd"], e.sd_mm or 0.0)
+                if abs(size - known["mean"]) > max(min(spread, 2 * known["mean"]), _FAR_SHARE * known["mean"]):
+                    return f"{size:.3g} mm is far from the estimate of {known['mean']:.3g} ± {known['sd']:.2g} mm."
+    return None

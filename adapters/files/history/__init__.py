@@ -1,0 +1,1 @@
+"""Files of readings, inspections and test curves."""

@@ -1,0 +1,72 @@
+"""How the cells of each field are read."""
+
+import re
+from typing import Any
+
+from crackwatch.adapters.files.tables import notation
+from crackwatch.adapters.files.tables.cell_formats import as_text
+from crackwatch.adapters.files.tables.headers import TEXT_FIELDS, Title
+from crackwatch.adapters.files.tables.table import Parser, Table
+from crackwatch.monitor.errors import InputError, quoted
+
+Record = tuple[int, dict[str, Any]]
+"""A line's number, and its fields."""
+_OF_WALL = re.compile(r"% ?(?:of )?(?:the )?(?:wt|t|wall(?: thickness)?)?$", re.IGNORECASE)
+_ANSWERS = {
+    **dict.fromkeys(["true", "yes", "y", "1", "ja", "found"], True),
+    **dict.fromkeys(["false", "no", "n", "0", "nein"], False),
+    "": None,
+}
+
+
+def _text(cell: str) -> str | None:
+    return as_text(cell.strip()) if "e0" in cell else cell.strip() or None
+
+
+def _or_text(parse: Parser) -> Parser:
+    """Passes on a cell that is no number, so that it is told of later and does not cost the whole row."""
+
+    def lenient(cell: str) -> Any:
+        try:
+            return parse(cell)
+        except InputError:
+            return cell
+
+    return lenient
+
+
+def _found(cell: str) -> bool | None:
+    if (spelled := cell.strip().lower()) in _ANSWERS:
+        return _ANSWERS[spelled]
+    if notation.means_nothing_found(cell):
+        return False
+    raise InputError(f"found is {quoted(cell)}, but must be true or false")
+
+
+def _depth(table: Table, title: Title, sample: list[str]) -> Parser:
+    """In a unit of length, or as a share of the wall."""
+    of_wall = _OF_WALL.fullmatch(title.unit.strip())
+    if not of_wall and not any("%" in cell for cell in sample):
+        return table.number_parser("crack_mm", title, sample)
+    number = table.number_parser("crack_mm", title._replace(unit="") if of_wall else title, sample)
+    plain = table.number_parser("ratio", title._replace(unit=""), sample)
+
+    def depth(cell: str) -> float | None:
+        digits = _OF_WALL.sub("", cell).strip()
+        if digits[-1:].isdigit() and (of_wall or digits != cell.strip()):
+            return notation.OfWall(plain(digits) / 100)
+        return number(cell)
+
+    return depth
+
+
+def parser(table: Table, field: str, title: Title, sample: list[str]) -> Parser:
+    if field in TEXT_FIELDS:
+        return _found if field == "found" else _text
+    number = _depth(table, title, sample) if field == "crack_mm" else table.number_parser(field, title, sample)
+    if field in ("crack_mm", "length_mm"):
+        noted = notation.parser(number)
+        if any(t.field in ("kind", "found", "by", "detectable_mm") for t in table.titles):
+            return lambda cell: noted("NDF" if cell.strip().lower() == "none" else cell)  # an inspector's word
+        return noted
+    return _or_text(number) if field == "temperature_c" else number

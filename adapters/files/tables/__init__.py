@@ -1,0 +1,1 @@
+"""Any table in a file, as rows of cells under titles."""

@@ -1,0 +1,1 @@
+"""What a running service keeps: its outbox, its tasks and its notes."""

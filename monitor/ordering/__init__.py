@@ -1,0 +1,1 @@
+"""An event's identity, and its place in its part's history."""

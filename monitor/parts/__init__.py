@@ -1,0 +1,1 @@
+"""One part's state, and what each event does to it."""

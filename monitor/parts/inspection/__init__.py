@@ -1,0 +1,1 @@
+"""A part with no working sensor."""

@@ -1,0 +1,130 @@
+"""Inspections and proof tests of a part with no working sensor. The posterior takes them, and the filters follow it."""
+
+import math
+
+from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.inspection import hypotheses
+from crackwatch.estimators.inspection.case import ERRATIC, Finding, is_sized
+from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
+from crackwatch.estimators.inspection.hypotheses import Trial
+from crackwatch.estimators.tracking import bank as banks
+from crackwatch.estimators.tracking.drive import Drive
+from crackwatch.estimators.tracking.updater import Look
+from crackwatch.monitor.parts.inspection import handover, inspected, unseen
+from crackwatch.monitor.parts.inspection.inspected import Room
+from crackwatch.monitor.parts.reports import Report
+from crackwatch.monitor.parts.setup import Setup
+from crackwatch.monitor.parts.state import State
+
+LENGTH_SD_SHARE = 0.03
+"""A crack's tips are hard to see: with a depth beside it, a length is known no better than this share of it."""
+_FIRST_READING_SDS = 3.0
+"""The filters take a sensor's first reading too, so the posterior takes it with this many times its error."""
+
+
+@kernel
+def sd_of(setup: Setup, e: Report, of_length: bool) -> float:
+    sd = max(e.sd_mm if e.sd_mm == e.sd_mm else setup.sensor_sd_mm, 1e-4)
+    if of_length and e.length_sd_mm == e.length_sd_mm:
+        return max(e.length_sd_mm, 1e-4)
+    return math.hypot(sd, LENGTH_SD_SHARE * e.length_mm) if of_length and e.crack_mm > 0.0 and e.length_mm > 0.0 else sd
+
+
+@kernel
+def is_measured(s: State, room: Room) -> bool:
+    measured = s.unseen.flaw.is_measured
+    for j in range(s.unseen.findings):
+        measured = measured or is_sized(room.findings[j])
+    return measured
+
+
+@kernel
+def pass_on(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, to_forecast: bool) -> None:
+    """Brings the filters up to the posterior."""
+    inspected.set_demand(s, setup, room.out.ending, 1.0, math.inf)
+    q, q.family.precision = room.work.question, 0.0
+    if inspected.foresee(s, setup, drive, room, False):
+        handover.to_filters(bank, setup, room.work.moments, q, to_forecast)
+
+
+@kernel
+def take(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Report) -> bool:
+    """Returns whether the forecast follows it."""
+    u, dispute = s.unseen, s.findings.dispute
+    if s.sensor.readings > 0 and not u.serves:
+        room.work.answered = math.nan
+        handover.from_filters(s, setup, bank, drive, room.out)
+    unseen.add_finding(u, room.findings, e, sd_of(setup, e, False), sd_of(setup, e, True))
+    if not is_measured(s, room):
+        _doubt_flaw(s, setup, e)
+        if setup.has_family:
+            pass_on(s, setup, bank, drive, room, False)
+        return False
+    if u.findings > 1 and dispute.found_nothing and not u.flaw.is_measured and dispute.believed_mm == u.flaw.depth_mm:
+        dispute.is_open = False  # a size outranks the config
+    inspected.choose(s, setup, drive, room)
+    is_followed, s.findings.by_inspection = u.hypothesis.skip != u.findings - 1, True
+    if is_followed and is_sized(room.findings[u.findings - 1]):
+        _place(setup, bank, room.work.trials.kept, room.findings[u.findings - 1])
+    if u.hypothesis.skip >= 0 and not dispute.is_open:
+        s.findings.set_aside = True
+        unseen.remove(u, room.findings, u.hypothesis.skip)
+    if u.hypothesis.begins > 0 and not dispute.is_open:  # nothing before it counts any more
+        u.flaw = room.work.question.flaw
+        for _ in range(u.hypothesis.begins + 1):
+            unseen.remove(u, room.findings, 0)
+    if setup.has_family or s.sensor.readings > 0:
+        pass_on(s, setup, bank, drive, room, s.sensor.readings > 0)
+    return is_followed
+
+
+@kernel
+def _place(setup: Setup, bank: Array, fitted: Trial, f: Finding) -> None:
+    """Puts the filters where the crack was measured. They give the forecast if the posterior has no such crack."""
+    depth_mm, length_mm = f.depth_mm or fitted.depth_mm, f.length_mm or fitted.length_mm
+    log_length = math.log(length_mm / setup.body.length_factor) if setup.body.two_points else 0.0
+    sd_mm = f.depth_sd_mm * (1.0 if f.depth_mm else depth_mm / length_mm)
+    banks.start(bank, setup.priors, depth_mm, sd_mm, log_length, setup.length_log_sd)
+
+
+@kernel
+def _doubt_flaw(s: State, setup: Setup, e: Report) -> None:
+    """An inspection that should have found even a small case of the config's initial crack."""
+    flaw, dispute, curve = s.unseen.flaw, s.findings.dispute, e.curve
+    small_mm = flaw.depth_mm * math.exp(-2.0 * flaw.depth_sd_mm / flaw.depth_mm)
+    is_by_depth = curve.half_mm > 0.0 and not curve.of_length
+    if is_by_depth and miss_probability(small_mm, curve.half_mm, curve.slope) < hypotheses.UNLIKELY_MISS:
+        dispute.is_open, dispute.of_length, dispute.found_nothing = True, False, True
+        dispute.new_mm, dispute.believed_mm = detectable_mm(curve.half_mm, curve.slope), flaw.depth_mm
+        s.findings.by_inspection = True
+
+
+@kernel
+def begin_sensor(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Report) -> None:
+    """Before the first reading of a crack that was never measured. No filter can hold that belief without a size."""
+    u, dispute = s.unseen, s.findings.dispute
+    sds = _FIRST_READING_SDS * sd_of(setup, e, False), _FIRST_READING_SDS * sd_of(setup, e, True)
+    unseen.add_finding(u, room.findings, e, sds[0], sds[1])
+    dispute.is_open = False
+    inspected.choose(s, setup, drive, room)
+    if dispute.is_open or not room.work.trials.kept.is_usual:  # it may be a spike, of which the filters are wary
+        findings = u.findings - 1
+        unseen.forget(u)
+        u.serves, u.findings, dispute.is_open = True, findings, False
+    pass_on(s, setup, bank, drive, room, True)
+
+
+@kernel
+def follow_reading(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, seldom: bool) -> None:
+    """The filters hold back a reading, and no other will come soon. Until one does, it is the posterior's one finding.
+
+    If readings come often, no growth can have led to it, so the forecast starts from it.
+    """
+    u, f, dispute = s.unseen, room.findings[0], s.findings.dispute
+    room.work.answered = math.nan
+    handover.from_filters(s, setup, bank, drive, room.out)
+    f.damage, f.depth_sd_mm, f.length_sd_mm = u.loads.recent.drive, math.sqrt(look.variance), math.sqrt(look.variance)
+    f.depth_mm, f.length_mm = look.size_mm * (not look.of_length), look.size_mm * look.of_length
+    f.curve.half_mm, f.borne.peak, u.findings, u.hypothesis.growth = 0.0, 0.0, 1, ERRATIC * dispute.is_open
+    if not seldom or u.flaw.damage == f.damage or f.depth_mm > setup.body.longest_mm:
+        u.hypothesis.begins = 0

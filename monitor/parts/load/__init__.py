@@ -1,0 +1,1 @@
+"""The cycles that a part has run, their loads, and how fast they come."""

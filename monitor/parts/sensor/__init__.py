@@ -1,0 +1,1 @@
+"""A part with a working sensor."""

@@ -1,0 +1,1 @@
+"""Questions to a part's state: when to inspect, and what to repair."""
