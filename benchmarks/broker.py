@@ -15,13 +15,13 @@ from typing import Any
 
 import numpy as np
 import paho.mqtt.client as paho
-from crackwatch.adapters.storage import schema
-from crackwatch.adapters.storage.database import Database
-from crackwatch.monitor.events.events import Event
 from sqlalchemy import func, select
 
 from benchmarks.common import QUIET, Rows, rounds
 from crackwatch import load_config
+from crackwatch.adapters.storage import schema
+from crackwatch.adapters.storage.database import Database
+from crackwatch.monitor.events.events import Event
 from tests.support.plant import Plant
 from tests.support.servers import Mosquitto, Postgres, wait_for
 

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from crackwatch.monitor.events.events import CRACK, Event
 
+from crackwatch.monitor.events.events import CRACK, Event
 from tests.support.curves import crack_after
 from tests.support.plant import PARTS
 

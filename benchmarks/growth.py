@@ -5,14 +5,14 @@ import time
 from itertools import islice
 
 import psutil
-from crackwatch.adapters.service.area.stored_fleet import StoredFleet
-from crackwatch.adapters.storage.database import Database
-from crackwatch.monitor.events.events import CRACK, Event
 from sqlalchemy import text
 
 from benchmarks.broker import plant_on, publish, wait_until_stored
 from benchmarks.common import Rows, long_life, rounds, seconds, slowed
 from crackwatch import load_config
+from crackwatch.adapters.service.area.stored_fleet import StoredFleet
+from crackwatch.adapters.storage.database import Database
+from crackwatch.monitor.events.events import CRACK, Event
 from tests.support.curves import START
 from tests.support.plant import COMMAND, Plant
 from tests.support.servers import Postgres, wait_for

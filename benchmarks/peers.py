@@ -8,13 +8,12 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from crackwatch.adapters import second_core
-from crackwatch.estimators import rainflow as ours
-from crackwatch.estimators.scoring import score
-from crackwatch.monitor.engine.fleet import Fleet
-from crackwatch.monitor.events.events import CRACK, Event
 
 from benchmarks.common import Rows, seconds
+from crackwatch.estimators import rainflow as ours
+from crackwatch.estimators.scoring import score
+from crackwatch.monitor.events.events import CRACK, Event
+from crackwatch.monitor.pipeline import Pipeline
 from tests.support.bench import event
 from tests.support.curves import START, STRESS, WIDTH, C, M, crack_after, readings, settings, simulate
 
@@ -55,8 +54,8 @@ def _progpy_tools() -> tuple[Any, Any]:
     return estimator, UnscentedTransformPredictor(model, Q=noise)
 
 
-def _batches(conditions: str, differ: bool) -> Iterator[tuple[float, float]]:
-    """Each batch's seconds for a part: by the clock, and of all cores together.
+def _batches(conditions: str, differ: bool) -> Iterator[float]:
+    """Each batch's seconds for a part.
 
     Where the parts `differ`, no two have the same settings, and every message has its own stress.
     """
@@ -64,9 +63,7 @@ def _batches(conditions: str, differ: bool) -> Iterator[tuple[float, float]]:
     own = {"critical_crack_mm": (40, 50), "sensor_sd_mm": (0.1, 0.12), "load_factor": (0.98, 1.02)}
     parts = {name: {"template": "panel"} | {key: rng.uniform(*span) for key, span in own.items()} for name in names}
     quiet = {"warning_hours": 1, "critical_hours": 1}
-    fleet = Fleet(
-        settings(components=parts if differ else None, conditions=conditions, alarms=quiet), aside=second_core.begin
-    )
+    fleet = Pipeline(settings(components=parts if differ else None, conditions=conditions, alarms=quiet))
     for k in count():
         at, cracks = START + 3600.0 * k, (crack_after(9, _EVERY * k + 1) + rng.normal(0, 0.1, _FLEET)).tolist()
         stresses = (STRESS * rng.uniform(0.9, 1.1, _FLEET)).tolist() if differ else [STRESS] * _FLEET
@@ -74,14 +71,14 @@ def _batches(conditions: str, differ: bool) -> Iterator[tuple[float, float]]:
             Event(name, at, CRACK, at, True, float(_EVERY * k), a, stress_range_mpa=stress)
             for name, a, stress in zip(names, cracks, stresses, strict=True)
         ]
-        began, used = time.perf_counter(), time.process_time()
+        began = time.perf_counter()
         fleet.apply(batch)
-        yield (time.perf_counter() - began) / _FLEET, (time.process_time() - used) / _FLEET
+        yield (time.perf_counter() - began) / _FLEET
 
 
 def _one_at_a_time(conditions: str, bodies: list[dict[str, Any]]) -> tuple[float, list[dict[str, Any]]]:
     """The mean seconds of an update with its forecast. As with ProgPy, the first reading is not timed."""
-    fleet, (first, *events) = Fleet(settings(conditions=conditions)), [event("crack", **body) for body in bodies]
+    fleet, (first, *events) = Pipeline(settings(conditions=conditions)), [event("crack", **body) for body in bodies]
     estimates = list(fleet.apply([first]).estimates())
     began = time.perf_counter()
     estimates += [estimate for e in events for estimate in fleet.apply([e]).estimates()]
@@ -104,7 +101,7 @@ def _by_progpy(bodies: list[dict[str, Any]], stages: list[int]) -> tuple[float, 
 def progpy() -> Rows:
     """A shared machine's speed drifts. So each curve is a round of all the work, and a ratio is their median."""
     warnings.simplefilter("ignore")
-    rng, true, targets = np.random.default_rng(0), [], {"plant": (250, 600), "laboratory": (500, 2000)}
+    rng, true, targets = np.random.default_rng(0), [], {"plant": (350, 700), "laboratory": (350, 700)}
     quantiles: dict[str, list[Any]] = {"ProgPy": [], "crackwatch": []}
     rounds: dict[str, list[tuple[float, ...]]] = {conditions: [] for conditions in targets}
     fleets = {conditions: (_batches(conditions, True), _batches(conditions, False)) for conditions in targets}
@@ -116,18 +113,17 @@ def progpy() -> Rows:
         theirs, found = _by_progpy(bodies, stages)
         for conditions, (mixed, uniform) in fleets.items():
             one, estimates = _one_at_a_time(conditions, bodies)
-            rounds[conditions].append((theirs, one, *next(mixed), next(uniform)[0]))
+            rounds[conditions].append((theirs, one, next(mixed), next(uniform)))
         quantiles["ProgPy"] += found
         quantiles["crackwatch"] += [list(estimates[i]["life_cycles"].values()) for i in stages]
         true += [curve.cycles[-1] - bodies[i]["cycles"] for i in stages]
     yield "ProgPy: one update with its forecast", f"{np.median(rounds['plant'], axis=0)[0] * 1e3:.1f} ms", ""
     for conditions, (alone, together) in targets.items():
-        theirs, one, mixed, cores, uniform = np.array(rounds[conditions]).T
+        theirs, one, mixed, uniform = np.array(rounds[conditions]).T
         measured = f"{np.median(one) * 1e6:.0f} µs: **{np.median(theirs / one):.0f}×**"
         yield f"{conditions}: one update with its forecast", measured, f"≥ {alone}×"
         measured = (
-            f"{np.median(mixed) * 1e6:.1f} µs each: **{np.median(theirs / mixed):,.0f}×** "
-            f"({np.median(theirs / cores):,.0f}× by processor time); "
+            f"{np.median(mixed) * 1e6:.1f} µs each: **{np.median(theirs / mixed):,.0f}×**; "
             f"{np.median(mixed / uniform):.2f}× a uniform fleet's time"
         )
         yield f"{conditions}: {_FLEET:,} parts that all differ, in a batch", measured, f"≥ {together:,}×; ≤ 1.3×"

@@ -5,15 +5,14 @@ import subprocess
 import time
 from itertools import count, islice
 
+from benchmarks.broker import plant_on
+from benchmarks.common import Rows, long_life, slowed
+from crackwatch import load_config
 from crackwatch.adapters.cli.acting import acting
 from crackwatch.adapters.commands import parts, records
 from crackwatch.adapters.service.area.stored_fleet import StoredFleet
 from crackwatch.adapters.storage.database import Database
 from crackwatch.monitor.events.events import CRACK, INSPECTION, Event
-
-from benchmarks.broker import plant_on
-from benchmarks.common import Rows, long_life, slowed
-from crackwatch import load_config
 from tests.support.curves import START
 from tests.support.plant import COMMAND, Plant
 from tests.support.servers import Postgres, wait_for

@@ -2,7 +2,7 @@
 
 - A `@kernel` stays a Python function. Called from Python it runs as it is, and numba is not imported.
 - An `@entry` is a way in to compiled code: its first call compiles it, with every kernel that it calls.
-  Other threads run on while it does.
+  Other threads run on while it computes.
 - A kernel allocates nothing; its caller gives it the arrays. Dividing by zero gives inf or NaN when compiled.
 
 With NUMBA_DISABLE_JIT=1 the entries run as Python too, under a debugger.

@@ -5,18 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from crackwatch.monitor.engine.fleet import Fleet
+from msgspec import to_builtins
+
 from crackwatch.monitor.engine.outcome import Outcome
-from crackwatch.monitor.engine.overlap import Aside, at_once
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts.published import Estimate
 from crackwatch.monitor.ordering.cursor import MISDATED
-from crackwatch.monitor.ordering.merge import CHECKPOINT_EVERY, Tail
-from crackwatch.monitor.settings import Part, Settings, check_name
-from msgspec import to_builtins
+from crackwatch.monitor.ordering.merge import CHECKPOINT_EVERY, History, Tail
+from crackwatch.monitor.pipeline import Pipeline
+from crackwatch.monitor.settings import Part, Settings
 
 BATCH = 4096
 KEPT_EVENTS = 50_000
@@ -27,7 +27,7 @@ _SIGNAL_WEIGHT = 100
 """A piece of signal takes about as much memory as so many other events."""
 
 
-class RecentHistory:
+class RecentHistory(History):
     """The end of each component's history, in memory."""
 
     def __init__(self) -> None:
@@ -35,7 +35,7 @@ class RecentHistory:
         self._start: dict[str, int] = {}
         self._checkpoints: dict[str, dict[int, bytes]] = {}
 
-    def __call__(self, name: str, position: int) -> Tail:
+    def tail(self, name: str, position: int) -> Tail:
         start = self._start.get(name, 0)
         position = max(position - position % CHECKPOINT_EVERY, start)
         return Tail(self._checkpoints.get(name, {}).get(position), self._events.get(name, [])[position - start :])
@@ -56,29 +56,20 @@ class RecentHistory:
                     self._checkpoints[name].pop(old, None)
 
 
-class Replay:
-    """`part` serves every name that the config does not know."""
+class Replay(Pipeline):
+    """It keeps its own history. `part` serves every name that the config does not know."""
 
-    def __init__(self, settings: Settings, part: Part | None = None, aside: Aside = at_once) -> None:
-        self._part = part
-        self._history = RecentHistory()
+    def __init__(self, settings: Settings, part: Part | None = None) -> None:
+        self._part, self._recent = part, RecentHistory()
+        super().__init__(settings, self._recent)
         parts = (*settings.components.values(), *settings.templates.values(), *[part] * bool(part))
         self._has_families = any(each and each.spec.family for each in parts)
-        self.fleet = Fleet(settings, self._history, self._claim, aside)
 
-    def _claim(self, name: str) -> Part:
-        settings = self.fleet.settings
-        check_name(name)
-        return settings.enrolled(name) or self._part or settings.templates.get(name) or self.fleet.part_of(name)
+    def part_of(self, name: str) -> Part:
+        return self.settings.enrolled(name) or self._part or self.settings.templates.get(name) or super().part_of(name)
 
-    def apply(self, events: Iterable[Event]) -> Outcome:
-        return self._stored(self.fleet.apply(events))
-
-    def pass_time(self, now: float, listening_since: float = 0.0) -> Outcome:
-        return self._stored(self.fleet.pass_time(now, listening_since))
-
-    def _stored(self, outcome: Outcome) -> Outcome:
-        self._history.store(outcome)
+    def apply(self, events: Iterable[Event], now: float = 0.0, routed: bool = False) -> Outcome:
+        self._recent.store(outcome := super().apply(events, now, routed))
         for _, fault in outcome.faults:  # with no service to keep going, a fault of ours is best seen at once
             raise fault
         return outcome
@@ -95,17 +86,17 @@ class Replay:
         return batch
 
     def _is_kin(self, name: str) -> bool:
-        part = self.fleet.settings.enrolled(name) or self._part
+        part = self.settings.enrolled(name) or self._part
         return bool(part and part.spec.family) and len(self.fleet.components) <= _FAMILIES_IN_STEP
 
     def run(self, events: Iterable[Event], each: bool = True) -> Iterator[tuple[Outcome, Iterable[Estimate]]]:
         """Each batch's outcome, and if `each`, the estimate at each of its crack readings."""
         stream = iter(events)
-        ahead = [self._next_batch(stream)]
-        while batch := ahead.pop():
-            outcome = self._stored(self.fleet.apply(batch, meanwhile=lambda: ahead.append(self._next_batch(stream))))
+        batch = self._next_batch(stream)
+        while batch:
+            outcome, batch = self.apply(batch), self._next_batch(stream)
             estimates = outcome.after([e for e in outcome.accepted if e.kind == ev.CRACK] if each else [])
-            yield outcome, estimates if ahead[0] else self._end(outcome, list(estimates))
+            yield outcome, estimates if batch else self._end(outcome, list(estimates))
 
     def _end(self, outcome: Outcome, estimates: list[Estimate]) -> list[Estimate]:
         """At the end of the input no second opinion can come, so what waits for one must stand."""

@@ -3,9 +3,9 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from crackwatch.monitor.plans import prospect
 from hypothesis import settings
 
+from crackwatch.monitor.plans import prospect
 from tests.support import servers
 from tests.support.plant import Plant
 from tests.support.site import Site

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import database_of, settings_of, zone_of
 from crackwatch.monitor.errors import InputError, quoted
@@ -76,11 +77,12 @@ def acting(
 
 def catch_up(config: Settings, names: Collection[str] | None) -> None:
     """Before a command reads states: has these brought up to date. None: all that an older engine made."""
+    from sqlalchemy import select
+
     from crackwatch.adapters.storage.record import register
     from crackwatch.adapters.storage.running import tasks
     from crackwatch.adapters.storage.schema import components
     from crackwatch.monitor.parts.fingerprints import is_from_older_engine
-    from sqlalchemy import select
 
     database, c, area = database_of(config), components.c, config.mqtt.prefix
     try:

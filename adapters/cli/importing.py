@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting, actor, catch_up, reason_option
 from crackwatch.adapters.cli.options import Command, database_of, settings_of, zone_of

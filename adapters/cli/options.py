@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.monitor.errors import InputError, NotFound
 
 if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
     from crackwatch.adapters.storage.database import Database
     from crackwatch.monitor.settings import Settings
-    from sqlalchemy import Connection
 
 CONFIG_HELP = "The config. Default: $CRACKWATCH_CONFIG, ./crackwatch.toml, or /etc/crackwatch/crackwatch.toml."
 Command = Callable[..., Any]
@@ -140,11 +142,12 @@ def transaction(settings: Settings, writes: bool = False) -> Iterator[Connection
 
 def with_register(settings: Settings) -> Settings:
     """For a command that can do without the database: the config, with the register's parts if they can be read."""
+    from sqlalchemy.exc import SQLAlchemyError
+
     from crackwatch.adapters.cli.output import say
     from crackwatch.adapters.storage import schema
     from crackwatch.adapters.storage.database import Database, cause
     from crackwatch.adapters.storage.record import register
-    from sqlalchemy.exc import SQLAlchemyError
 
     try:
         database = Database(settings.database)

@@ -5,9 +5,9 @@ from typing import Any
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.gateways import Router
-from crackwatch.monitor.engine.fleet import Fleet
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
+from crackwatch.monitor.pipeline import Pipeline
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import iso
 
@@ -16,7 +16,7 @@ NOTHING = "the message holds nothing for crackwatch: no record passes each, wher
 
 def preview(settings: Settings, router: Router, topic: str, payload: bytes, now: float) -> dict[str, Any]:
     reading = router.read(topic, payload, now)
-    outcome = Fleet(settings).apply(reading.events)
+    outcome = Pipeline(settings).apply(reading.events)
     return {
         "events": [
             {"component": e.component, "kind": ev.KIND_NAMES[e.kind], **messages.body_of(e), "time": iso(e.time)}

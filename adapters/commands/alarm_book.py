@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import msgspec
+from sqlalchemy import Connection, and_, bindparam, func, insert, or_, select, update
+
 from crackwatch.adapters.storage import bulk, schema
 from crackwatch.adapters.storage.record import queries
 from crackwatch.adapters.storage.running import outbox
@@ -14,7 +16,6 @@ from crackwatch.monitor.alarms.lifecycle import Alarm, Change, Step
 from crackwatch.monitor.errors import InputError, NotFound, quoted
 from crackwatch.monitor.texts import clean_text, whole_text
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection, and_, bindparam, func, insert, or_, select, update
 
 _FIELDS = [alarms.c[name] for name in Alarm.__struct_fields__]
 _UPDATE = update(alarms).where(alarms.c.id == bindparam("key"))

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from sqlalchemy import Connection, select
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.record import change_trail, register
 from crackwatch.adapters.storage.record.change_trail import Actor, Line
@@ -12,7 +14,6 @@ from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.errors import InputError, NotFound, quoted, suggestion
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.texts import clean_text
-from sqlalchemy import Connection, select
 
 
 class Refused(InputError):

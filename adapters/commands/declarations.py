@@ -7,6 +7,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import msgspec
+from msgspec.structs import replace
+from sqlalchemy import Connection, bindparam, select, update
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.record import change_trail, event_log
 from crackwatch.adapters.storage.record.change_trail import Actor, Line
@@ -16,8 +19,6 @@ from crackwatch.adapters.storage.schema import components, declarations
 from crackwatch.monitor.ordering import revisions
 from crackwatch.monitor.ordering.revisions import Flat, Period, Step
 from crackwatch.monitor.settings import Part
-from msgspec.structs import replace
-from sqlalchemy import Connection, bindparam, select, update
 
 _logger = logging.getLogger("crackwatch")
 _SHOWN = 20

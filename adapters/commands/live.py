@@ -2,6 +2,8 @@
 
 import time
 
+from sqlalchemy import Connection
+
 from crackwatch.adapters.commands import declarations
 from crackwatch.adapters.storage.record import queries, register
 from crackwatch.monitor.engine.component import Snapshot, snapshot_of, unheard
@@ -10,7 +12,6 @@ from crackwatch.monitor.ordering import revisions
 from crackwatch.monitor.parts.fingerprints import is_from_older_engine, state_holds
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.texts import clean_text
-from sqlalchemy import Connection
 
 UNHEARD = "nothing has been heard of this part, so the plan starts from its initial crack"
 

@@ -4,6 +4,9 @@ from collections.abc import Container, Mapping
 from contextlib import suppress
 from typing import Any
 
+from msgspec.structs import replace
+from sqlalchemy import Connection, select
+
 from crackwatch.adapters.commands.call import Call, Known, Refused
 from crackwatch.adapters.storage.record import change_trail, event_log, register
 from crackwatch.adapters.storage.record.change_trail import Line
@@ -17,8 +20,6 @@ from crackwatch.monitor.ordering import revisions
 from crackwatch.monitor.ordering.revisions import Flat, Step
 from crackwatch.monitor.settings import Settings, assumptions, check_name
 from crackwatch.monitor.settings.dotted import dotted, nested
-from msgspec.structs import replace
-from sqlalchemy import Connection, select
 
 
 def add(call: Call, name: str, keys: Mapping[str, Any], reason: str = "") -> dict[str, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from crackwatch.adapters.commands.call import Call, Known, Refused
 from crackwatch.adapters.files.tables.remarks import Skipped
 from crackwatch.adapters.storage import bulk
@@ -16,7 +18,6 @@ from crackwatch.monitor.events import messages
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.ordering import corrections, repeats
 from crackwatch.monitor.settings import Part, check_name
-from msgspec.structs import replace
 
 _Key = tuple[str, int, float | None, bytes]
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime, tzinfo
 from typing import Any, NamedTuple
 
+from dateutil.relativedelta import relativedelta
+from sqlalchemy import Connection, select
+
 from crackwatch.adapters import phrases
 from crackwatch.adapters.commands import live
 from crackwatch.adapters.commands.sheets.preview import Progress, silently
@@ -19,8 +22,6 @@ from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.settings.dotted import nested
 from crackwatch.monitor.texts import folded
 from crackwatch.monitor.times import iso, parse_time
-from dateutil.relativedelta import relativedelta
-from sqlalchemy import Connection, select
 
 _SPAN = re.compile(r"(?:in |\+)?(\d{1,5}(?:[.,]\d+)?) ?(h|hours?|d|days?|w|weeks?|mo|mon|months?|y|yrs?|years?)")
 _SECONDS = {"h": 3600, "d": 86400, "w": 604800}

@@ -8,6 +8,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypedDict
 
+from msgspec import to_builtins
+from sqlalchemy import Connection, bindparam, delete, func, select, update
+
 from crackwatch.adapters.commands import declarations
 from crackwatch.adapters.storage import bulk, schema
 from crackwatch.adapters.storage.record import event_log, ordered_events
@@ -15,8 +18,6 @@ from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.storage.running.tasks import Task
 from crackwatch.adapters.storage.schema import changes, components, rebuilds
 from crackwatch.monitor.events import events as ev
-from msgspec import to_builtins
-from sqlalchemy import Connection, bindparam, delete, func, select, update
 
 _c = components.c
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from crackwatch.adapters.files.history.library import read_curves
 from crackwatch.estimators.compiled import Array
 from crackwatch.monitor.settings import Part, Settings

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
+
 from crackwatch.adapters.commands import amendments, parts, records
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.storage.database import Database

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import msgspec
 import tomli_w
+
 from crackwatch.adapters.files.tables.text import open_text
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.ordering.revisions import check_since

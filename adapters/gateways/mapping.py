@@ -5,6 +5,10 @@ from datetime import UTC, datetime
 from typing import Any
 
 import jmespath
+from jmespath import functions
+from jmespath.exceptions import JMESPathError
+from msgspec.structs import replace
+
 from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.gateways.line_protocol import BadLine
 from crackwatch.adapters.gateways.reading import Reading
@@ -17,9 +21,6 @@ from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.events.fields import LOAD_RANGES, OTHER_UNITS
 from crackwatch.monitor.settings.service import Input
 from crackwatch.monitor.times import in_zone, parse_time, without_24
-from jmespath import functions
-from jmespath.exceptions import JMESPathError
-from msgspec.structs import replace
 
 _NEEDED = {
     ev.CRACK: ("crack_mm", "length_mm"),

@@ -3,6 +3,9 @@
 from collections import Counter
 from typing import Any
 
+from msgspec.structs import replace
+from paho.mqtt.matcher import MQTTMatcher
+
 from crackwatch.adapters.gateways import formats, line_protocol, opcua
 from crackwatch.adapters.gateways.reading import Reading
 from crackwatch.adapters.gateways.sparkplug import Sparkplug
@@ -13,8 +16,6 @@ from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.settings.plant import PROBE
-from msgspec.structs import replace
-from paho.mqtt.matcher import MQTTMatcher
 
 SENSOR_TOPICS = ev.SENT_KINDS
 COMMAND_TOPICS = ("ack", "shelve")

@@ -9,13 +9,14 @@ from secrets import token_hex
 from typing import Any, NamedTuple, cast
 
 import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
 from crackwatch.adapters.files.config import secret
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings.service import Mqtt
 from crackwatch.monitor.times import duration
-from paho.mqtt.enums import CallbackAPIVersion
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 
 log = logging.getLogger("crackwatch")
 _ANSWER_S = 5.0

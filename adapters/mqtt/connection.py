@@ -9,9 +9,10 @@ from itertools import count
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
-from crackwatch.adapters.mqtt.client import Terms
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.reasoncodes import ReasonCode
+
+from crackwatch.adapters.mqtt.client import Terms
 
 
 class Connection:

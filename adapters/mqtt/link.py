@@ -10,6 +10,7 @@ from secrets import token_hex
 from typing import Any, NamedTuple
 
 import paho.mqtt.client as paho
+
 from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
 from crackwatch.adapters.mqtt.connection import Connection as Connection
 from crackwatch.adapters.mqtt.connection import Message as Message

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import msgspec
+
 from crackwatch.adapters.mqtt.client import Dialer, Refused, hang_up
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import msgspec
+from sqlalchemy import Connection
+
 from crackwatch.adapters.storage.running import outbox
 from crackwatch.monitor.events.events import KIND_NAMES, Event
-from sqlalchemy import Connection
 
 log = logging.getLogger("crackwatch")
 _MOST_TOLD = 10

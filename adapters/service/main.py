@@ -8,6 +8,8 @@ from dataclasses import replace
 from datetime import UTC
 
 from apscheduler.schedulers.background import BackgroundScheduler
+from sqlalchemy.exc import DataError, SQLAlchemyError
+
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.mqtt.client import Dialer
 from crackwatch.adapters.mqtt.connection import acknowledge
@@ -27,7 +29,6 @@ from crackwatch.adapters.web.server import WebServer
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.plans import prospect
 from crackwatch.monitor.settings import Settings
-from sqlalchemy.exc import DataError, SQLAlchemyError
 
 log = logging.getLogger("crackwatch")
 _LONGEST_BACKOFF_S = 5.0

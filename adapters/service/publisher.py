@@ -6,10 +6,11 @@ from collections.abc import Callable
 from itertools import islice
 
 import msgspec
+from sqlalchemy import Connection as Database
+
 from crackwatch.adapters.mqtt.link import Connection
 from crackwatch.adapters.storage.running import doubts, outbox
 from crackwatch.monitor.forecasts import records
-from sqlalchemy import Connection as Database
 
 log = logging.getLogger("crackwatch")
 _ALARMS_IN_FLIGHT = 500

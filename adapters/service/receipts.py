@@ -14,10 +14,11 @@ from bisect import bisect_left
 from collections import defaultdict, deque
 
 import numpy as np
+from sqlalchemy import Connection, delete, insert, select
+
 from crackwatch.adapters.mqtt import connection as mqtt
 from crackwatch.adapters.storage.running.intake import read_note, write_note
 from crackwatch.adapters.storage.schema import receipts
-from sqlalchemy import Connection, delete, insert, select
 
 _KEPT = 50_000
 """Below the 65,535 packet ids, so that a broker that counts on has not yet come round to a kept one."""

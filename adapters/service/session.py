@@ -1,6 +1,6 @@
 """The work of an instance while it owns its area:
 
-    bytes → events → fleet.apply → one transaction → publish → acknowledge
+    bytes → events → the pipeline → one transaction → publish → acknowledge
 
 Any database error ends the session. The next one starts from what was committed.
 """
@@ -8,6 +8,8 @@ Any database error ends the session. The next one starts from what was committed
 import logging
 import time
 from collections.abc import Sequence
+
+from sqlalchemy import Connection
 
 from crackwatch.adapters.commands import alarms, records
 from crackwatch.adapters.commands.alarm_book import AlarmBook
@@ -36,7 +38,6 @@ from crackwatch.monitor.events import messages
 from crackwatch.monitor.ordering.cursor import MISDATED
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import parse_time
-from sqlalchemy import Connection
 
 log = logging.getLogger("crackwatch")
 _LOGGED_REJECTIONS, _LOG_WINDOW_S = 20, 60.0
@@ -113,7 +114,7 @@ class Session:
         self._committed(outcome)
 
     def _hold_ageing(self) -> None:
-        self._upkeep.stored.fleet.hold_ageing(self._catching_up.goes_on(time.time()))
+        self._upkeep.stored.fleet.holds_ageing = self._catching_up.goes_on(time.time())
 
     def _book(self) -> AlarmBook:
         return AlarmBook(self.connection, time.time(), self._channels)
@@ -267,7 +268,7 @@ class Session:
             if listening_since is not None:
                 self._catching_up.expect(listening_since)  # the broker may be about to send what it has kept
                 self._hold_ageing()
-                outcome = self._upkeep.stored.fleet.pass_time(
+                outcome = self._upkeep.stored.pipeline.pass_time(
                     time.time(), listening_since, self._upkeep.stored.backlog.behind
                 )
             self._save(outcome)

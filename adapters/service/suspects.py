@@ -4,9 +4,10 @@ A message that comes again may have ended the last attempt. So its batch is note
 removed with the batch's commit. A note that is still there at a start has the next messages handled one by one.
 """
 
+from sqlalchemy import Connection
+
 from crackwatch.adapters.mqtt.link import Message
 from crackwatch.adapters.storage.running import intake
-from sqlalchemy import Connection
 
 _KEY = "suspect"
 _STRIKES = 4

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
+from sqlalchemy import Connection, delete, insert, or_, select
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import tokens, users
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.texts import clean_text
-from sqlalchemy import Connection, delete, insert, or_, select
 
 ROLES = ("viewer", "operator", "engineer")
 """Each may do all that the ones before it may."""

@@ -4,6 +4,11 @@ from collections import Counter
 from contextlib import suppress
 from typing import Annotated, Any
 
+from fastapi import Query, Request, Response
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import BaseModel, Field
+from sqlalchemy.exc import SQLAlchemyError
+
 from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands import alarms as alarm_commands
 from crackwatch.adapters.commands import records as record_commands
@@ -21,10 +26,6 @@ from crackwatch.monitor.settings import methods
 from crackwatch.monitor.settings.spelling import library_entries
 from crackwatch.monitor.texts import MAX_NOTE
 from crackwatch.monitor.times import parse_time
-from fastapi import Query, Request, Response
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from pydantic import BaseModel, Field
-from sqlalchemy.exc import SQLAlchemyError
 
 router = new_router()
 

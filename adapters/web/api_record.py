@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from fastapi import Request, Response
+from pydantic import BaseModel, Field
+
 from crackwatch.adapters.commands import amendments, parts
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.storage.record import change_trail
@@ -11,8 +14,6 @@ from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, as_json, as_page, new_router
 from crackwatch.adapters.web.context import Context, Ctx, Engineer
 from crackwatch.monitor.texts import MAX_NOTE
-from fastapi import Request, Response
-from pydantic import BaseModel, Field
 
 router = new_router()
 Change = dict[str, Any]

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+from fastapi import Depends, Query, Request, Response
+
 from crackwatch.adapters.commands import records, shutdown
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.sheets import history_import, register_import
@@ -21,7 +23,6 @@ from crackwatch.adapters.web.api_record import Change, Reasoned, run_command
 from crackwatch.adapters.web.context import Context, Ctx, Engineer
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.texts import MAX_NOTE
-from fastapi import Depends, Query, Request, Response
 
 router = new_router()
 Many = Annotated[list[str] | None, Query(max_length=100)]

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Annotated
 
+from fastapi import Depends, HTTPException, Request
+
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.service.health import Health
@@ -15,7 +17,6 @@ from crackwatch.adapters.storage.record.change_trail import Actor
 from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.web.access import Access, Visitor
 from crackwatch.monitor.settings import Settings
-from fastapi import Depends, HTTPException, Request
 
 _SETTLE_S = 3.0
 

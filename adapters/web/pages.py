@@ -2,6 +2,9 @@
 
 from typing import Annotated, Any
 
+from fastapi import APIRouter, Depends, Header, Query, Request
+from fastapi.responses import HTMLResponse
+
 from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, date_ahead
 from crackwatch.adapters.storage.record import queries
@@ -16,8 +19,6 @@ from crackwatch.adapters.web.trends import Framing, window_of
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.settings.methods import BUILT_IN
-from fastapi import APIRouter, Depends, Header, Query, Request
-from fastapi.responses import HTMLResponse
 
 router = APIRouter(default_response_class=HTMLResponse)
 PAGE_SIZE = 50

@@ -2,6 +2,9 @@
 
 from typing import Annotated, Any
 
+from fastapi import APIRouter, Query
+from fastapi.responses import HTMLResponse
+
 from crackwatch.adapters.commands import parts
 from crackwatch.adapters.commands.sheets import register_import
 from crackwatch.adapters.files.register.register_keys import key_types
@@ -12,8 +15,6 @@ from crackwatch.adapters.web.pages import PAGE_SIZE, Page, page_of
 from crackwatch.estimators.fracture.geometries import GEOMETRIES
 from crackwatch.monitor.settings.library import LIBRARY
 from crackwatch.monitor.texts import folded
-from fastapi import APIRouter, Query
-from fastapi.responses import HTMLResponse
 
 router = APIRouter(default_response_class=HTMLResponse)
 _LABELS = ("description", "location", "family")

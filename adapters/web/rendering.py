@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from jinja2 import Environment, FileSystemLoader
+
 from crackwatch.adapters import phrases
 from crackwatch.adapters.files.register.register_sheet import as_cell
 from crackwatch.monitor.alarms.lifecycle import CRITICAL
 from crackwatch.monitor.times import duration
-from jinja2 import Environment, FileSystemLoader
 
 
 def _on_life_scale(hours: float) -> float:

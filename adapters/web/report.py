@@ -6,6 +6,8 @@ from datetime import tzinfo
 from importlib.metadata import version
 from typing import Any
 
+from sqlalchemy import Connection
+
 from crackwatch.adapters.commands import alarm_book
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, Plan
@@ -18,7 +20,6 @@ from crackwatch.adapters.web.trends import Framing
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.settings.spelling import material_table, part_table
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection
 
 IN_DETAIL = 250
 """A fleet's report lists every component, and gives a chapter to this many of the most urgent."""

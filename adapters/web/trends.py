@@ -5,6 +5,8 @@ from datetime import UTC, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
+from sqlalchemy import Connection
+
 from crackwatch.adapters import phrases
 from crackwatch.adapters.storage.record import queries
 from crackwatch.adapters.storage.record.queries import Entry, Stored
@@ -16,7 +18,6 @@ from crackwatch.monitor.plans import planning
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso, parse_time
-from sqlalchemy import Connection
 
 _QUANTILES = ("p05", "p50", "p95")
 _CENTURY_HOURS = 876_600

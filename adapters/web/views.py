@@ -5,6 +5,9 @@ from datetime import tzinfo
 from functools import lru_cache
 from typing import Any
 
+from markupsafe import Markup
+from sqlalchemy import Connection
+
 from crackwatch.adapters import phrases
 from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands.call import Call
@@ -21,8 +24,6 @@ from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.studies.assessment import NO_CLAIM, assess
 from crackwatch.monitor.times import parse_time
-from markupsafe import Markup
-from sqlalchemy import Connection
 
 _AT_ONCE = {
     "crack_critical": "Take out of service",

@@ -2,6 +2,8 @@
 
 import math
 
+from msgspec import Struct
+
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.fracture import bars, pipes, plates, through, welds
 from crackwatch.estimators.fracture.bars import bar_k, bar_reference
@@ -34,7 +36,6 @@ from crackwatch.estimators.fracture.shape import (
 from crackwatch.estimators.fracture.shape import Geometry as Geometry
 from crackwatch.estimators.fracture.through import compact_reference, through_k
 from crackwatch.estimators.fracture.welds import BENDING_DEEP, MEMBRANE_DEEP, magnification
-from msgspec import Struct
 
 GEOMETRIES: dict[str, type[Struct]] = {
     "infinite_plate": through.InfinitePlate,

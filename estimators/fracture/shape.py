@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Annotated, ClassVar
 
-from crackwatch.estimators.compiled import Row, kernel
 from msgspec import Meta, Struct
+
+from crackwatch.estimators.compiled import Row, kernel
 
 Size = Annotated[float, Meta(gt=0)]
 MAX_ASPECT = 2.0

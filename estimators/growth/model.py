@@ -7,6 +7,8 @@ from functools import cached_property, lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
+
 from crackwatch.estimators.compiled import Array, entry
 from crackwatch.estimators.fracture.diagram import Strength
 from crackwatch.estimators.fracture.shape import BAR, IN_PIPES, NEAR_THE_EDGE, Geometry
@@ -26,7 +28,6 @@ from crackwatch.estimators.growth.closure import Closure, Opening
 from crackwatch.estimators.growth.laws import Curve, Law, Nasgro
 from crackwatch.estimators.growth.path import LONGEST_MM, Loading, Point, trace
 from crackwatch.estimators.growth.tables import Pool, intern, pool
-from numpy.typing import ArrayLike
 
 __all__ = [
     "FASTEST",

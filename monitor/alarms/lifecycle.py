@@ -6,11 +6,12 @@ Each step gives the new alarm, and the line for the audit trail.
 import hashlib
 from typing import Any, NamedTuple
 
+from msgspec import Struct
+from msgspec.structs import replace
+
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.times import iso
 from crackwatch.monitor.units import whole
-from msgspec import Struct
-from msgspec.structs import replace
 
 MAX_SHELF_S = 30 * 86400.0
 CRITICAL = ("life_critical", "crack_critical")

@@ -4,6 +4,8 @@ import math
 from typing import NamedTuple
 
 import msgspec
+from msgspec import Struct
+
 from crackwatch.monitor.alarm_kinds import LOAD_SILENT, SILENT
 from crackwatch.monitor.engine.families import NOTHING, Evidence
 from crackwatch.monitor.events.events import CRACK, INSPECTION, LOAD, STRESS, Event
@@ -11,7 +13,6 @@ from crackwatch.monitor.ordering.cursor import Cursor
 from crackwatch.monitor.parts.reports import Memory
 from crackwatch.monitor.parts.state import BLANK, odometer_of, with_odometer
 from crackwatch.monitor.settings import Part
-from msgspec import Struct
 
 _CONFIRM_S = 5.0
 _CONFIRM_INTERVALS = 3

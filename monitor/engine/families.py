@@ -32,11 +32,9 @@ class Family:
         """Every member, also those with nothing to say."""
         self._summary: tuple[float, float, list[tuple[float, float, str]]] | None = None
 
-    def set(self, name: str, evidence: Evidence | None) -> bool:
-        """None takes a member out. Returns whether it is news to the others."""
-        changed = self.witnesses.pop(name, NOTHING) != (evidence or NOTHING)
-        if evidence is not None:
-            self.witnesses[name] = evidence
+    def set(self, name: str, evidence: Evidence) -> bool:
+        """Returns whether it is news to the others."""
+        changed, self.witnesses[name] = self.witnesses.pop(name, NOTHING) != evidence, evidence
         if changed:
             self._summary = None
         return changed

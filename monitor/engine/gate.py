@@ -6,15 +6,16 @@ Invariant: the cycles at or above the gate are the same with it as without it.
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.rainflow import reversals
 from crackwatch.monitor.alarm_kinds import SILENCES
 from crackwatch.monitor.engine.component import Component
-from crackwatch.monitor.events.events import STRESS, UNNUMBERED, Event
+from crackwatch.monitor.events.events import STRESS, UNNUMBERED, Event, Logged
 from crackwatch.monitor.events.suitability import sample_scaling
 from crackwatch.monitor.ordering.folding import stress_per_unit
-from msgspec import Struct
-from msgspec.structs import replace
 
 _SIGN_OF_LIFE_S = 300.0
 """A part at rest keeps one message in this time, so that its estimate does not age as if it were not heard."""
@@ -59,7 +60,8 @@ class Gate:
     def passing(self, events: Iterable[Event]) -> Iterator[Event]:
         rests, components = self._rests, self._components
         for e in events:
-            if e.kind == STRESS and e.samples and (c := components.get(e.component)) and c.part.spec.samples.gate_mpa:
+            is_new_signal = e.kind == STRESS and e.samples and type(e.origin) is not Logged
+            if is_new_signal and (c := components.get(e.component)) and c.part.spec.samples.gate_mpa:
                 yield from self._signal(c, e)
                 continue
             if rests and (rest := rests.get(e.component)):

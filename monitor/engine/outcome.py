@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from operator import is_
 from typing import Any
 
+from msgspec import Struct, field, to_builtins
+
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.forecasts.published import Estimate
-from msgspec import Struct, field, to_builtins
 
 
 class Written(Struct, gc=False):

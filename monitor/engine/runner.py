@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
+
 from crackwatch.estimators.growth.tables import pool
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.monitor.alarms.conditions import Verdict
@@ -44,12 +45,11 @@ class Job(msgspec.Struct, gc=False):
 
 
 class Run(msgspec.Struct, gc=False):
-    jobs: Sequence[Job]
     records: bytes
     results: Iterator[tuple[bool, bool, bool, float, int, int, int]]
     """The fields of `engine.Result`, for each job."""
     states: memoryview
-    """This and `results` hold until the runner is loaded again."""
+    """This and `results` hold until the runner is run again."""
     checkpoints: list[tuple[str, int, bytes]]
     """A component, a position, and the state before the event there."""
     faults: list[tuple[Event, Exception]]
@@ -80,12 +80,7 @@ class Runner:
         verdict: Verdict = self._space.verdicts[record]
         return verdict
 
-    def run(self, jobs: Sequence[Job], now: float = 0.0) -> Run:
-        self.load(jobs, now)
-        self.compute()
-        return self.collect()
-
-    def load(self, jobs: Sequence[Job], now: float, early: bool = False) -> None:
+    def run(self, jobs: Sequence[Job], now: float = 0.0, early: bool = False) -> Run:
         """It changes each component's `memory`, and leaves the rest to the caller."""
         space, count = self._space, 0
         for job in jobs:
@@ -93,9 +88,8 @@ class Runner:
         if len(jobs) > space.jobs or count > space.events:
             space = self._space = Space(self._works, max(2 * len(jobs), space.jobs), max(2 * count, space.events))
         reporter, task_at, setup_at, state_at = Reporter(), 0, 0, 0
-        self._jobs, self._now, self._levels = jobs, float(now), reporter.levels
-        self._faults: list[tuple[Event, Exception]] = []
-        self._due: list[tuple[str, int, bytes]] = []
+        faults: list[tuple[Event, Exception]] = []
+        due: list[tuple[str, int, bytes]] = []
         tasks, setups, states = space.tasks, space.setups, space.states
         for job in jobs:
             c, position, events = job.component, job.position, job.events
@@ -110,10 +104,10 @@ class Runner:
                 try:
                     reporter.add(c.part, c.memory, e, flags | self._usual_flags)
                 except Exception as error:  # one event must not stop the fleet
-                    self._faults.append((e, error))
+                    faults.append((e, error))
                     reporter.reports.append(reports.failed(flags))
                 if flags and flags & KEEP:
-                    self._due.append((c.name, position, msgspec.msgpack.encode(c.memory)))
+                    due.append((c.name, position, msgspec.msgpack.encode(c.memory)))
                 flags = 0
             alarms, (precision, rate) = watch.alarms & ~job.heard_again | job.silent, watch.family
             _pack_task(tasks, task_at, size, len(events), now_flags, alarms, job.replaces, precision, rate)
@@ -122,30 +116,22 @@ class Runner:
             task_at, setup_at, state_at = task_at + _TASK_SIZE, setup_at + _SETUP_SIZE, state_at + size
         packed = b"".join(reporter.reports)
         space.reports[: len(packed)] = packed
-        self._tables = pool()
-
-    def compute(self) -> None:
-        """It touches nothing but this runner, so another thread may call it."""
-        while True:
-            levels = np.concatenate(self._levels).view(_NO_LEVELS.dtype) if self._levels else _NO_LEVELS
-            spoilt = loop.run(len(self._jobs), self._now, levels, self._tables, *self._space.arrays)
-            if spoilt == loop.SOUND:
-                return
+        levels = np.concatenate(reporter.levels).view(_NO_LEVELS.dtype) if reporter.levels else _NO_LEVELS
+        while (spoilt := loop.run(len(jobs), float(now), levels, pool(), *space.arrays)) != loop.SOUND:
             if spoilt != loop.SPOILT_BY_NOW:
-                e = [e for job in self._jobs for e in job.events][spoilt]
-                self._faults.append((e, EngineFault("the state would not be finite")))
+                e = [e for job in jobs for e in job.events][spoilt]
+                faults.append((e, EngineFault("the state would not be finite")))
+        return self._collect(len(jobs), faults, due)
 
-    def collect(self) -> Run:
+    def _collect(self, jobs: int, faults: list[tuple[Event, Exception]], due: list[tuple[str, int, bytes]]) -> Run:
+        """`due` are the checkpoints, each with the part's `Memory` in place of its whole state."""
         space = self._space
-        results = space.results[: len(self._jobs) * _RESULT.size]
+        results = space.results[: jobs * _RESULT.size]
         made = _RESULT.unpack_from(results, -_RESULT.size)[4] if results else 0
-        records = space.records[: made * SIZE].tobytes()
-        run = Run(self._jobs, records, _RESULT.iter_unpack(results), space.kept, [], self._faults)
-        if due := self._due:
-            for (name, position, memory), (start, end) in zip(due, space.checkpoints[: len(due)].tolist(), strict=True):
-                packed = msgspec.msgpack.encode((space.kept[start:end], msgspec.Raw(memory)))
-                run.checkpoints.append((name, position, packed))
-        return run
+        for i, (name, position, memory) in enumerate(due):
+            start, end = space.checkpoints[i]
+            due[i] = name, position, msgspec.msgpack.encode((space.kept[start:end], msgspec.Raw(memory)))
+        return Run(space.records[: made * SIZE].tobytes(), _RESULT.iter_unpack(results), space.kept, due, faults)
 
 
 def open_checkpoint(packed: bytes) -> tuple[bytes, Memory]:

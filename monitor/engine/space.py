@@ -1,6 +1,7 @@
 """The arrays that the compiled engine works in. They are kept, since making one is slower than a step."""
 
 import numpy as np
+
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding
 from crackwatch.estimators.inspection.paths import Path

@@ -1,8 +1,7 @@
 """When time alone may next change each component, so that a clock's tick need not look at them all."""
 
-import math
-
 import numpy as np
+
 from crackwatch.monitor.engine.component import Component
 
 _AT_ONCE = 5000
@@ -25,9 +24,6 @@ class Wakes:
         sensor_at, load_at = watch.silent_at(limit, listening_since)
         at = sensor_at if sensor_at < watch.look_at else watch.look_at
         self._times[c.index] = min(at, load_at, watch.confirm_at()) if watch.doubtful or load_at < at else at
-
-    def cancel(self, c: Component) -> None:
-        self._times[c.index] = math.inf
 
     def due(self, now: float) -> list[str]:
         """The earliest first."""

@@ -28,6 +28,8 @@ OWN: Final = (TICK, CONFIRM)
 UNNUMBERED: Final = 1 << 40
 """The `seq` of an event that stands for several numbered ones. It is so far from any other that no gap is seen."""
 
+BYTES_AN_EVENT = 200
+"""So much of a signal or a histogram is as much work as a plain event."""
 HOWS = ("welded", "replaced", "ground", "drilled")
 KIND_NAMES = ("load", "stress", "crack", "inspection", "repair", "tick", "confirm", "proof", "failure")
 KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
@@ -125,6 +127,11 @@ ARRAY_FIELDS = {"ranges": "ranges_mpa", "counts": "counts", "means": "means_mpa"
 def content(event: Event) -> tuple[Any, ...]:
     """What the sender said, apart from when."""
     return (event.kind, *msgspec.structs.astuple(event)[5:-1])
+
+
+def weight(event: Event) -> int:
+    """The engine's work for it, where a plain event is 1."""
+    return 1 + len(event.samples or event.ranges or b"") // BYTES_AN_EVENT
 
 
 def adjusted(event: Event, **fields: Any) -> Event:

@@ -8,6 +8,7 @@ from typing import Any
 
 import msgspec
 import numpy as np
+
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import series, spelling

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.rainflow import reversals
 from crackwatch.monitor import units

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
 import numpy as np
+from msgspec import to_builtins
+
 from crackwatch.estimators.compiled import Array, Row, kernel, unchecked_entry
 from crackwatch.estimators.fracture.modes import FAILURE_MODES
 from crackwatch.monitor.alarm_kinds import ALARM_KINDS as ALARM_KINDS
@@ -13,7 +15,6 @@ from crackwatch.monitor.alarm_kinds import RANK, WORST
 from crackwatch.monitor.forecasts.published import Doubt, Estimate, Growth, Ldcl, Quantiles, Size
 from crackwatch.monitor.parts.cautions import sentences
 from crackwatch.monitor.times import moment_of
-from msgspec import to_builtins
 
 Single = Annotated[float, "<f4"]
 Byte = Annotated[int, "u1"]

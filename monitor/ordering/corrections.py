@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from msgspec.structs import replace
+
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
@@ -11,7 +13,6 @@ from crackwatch.monitor.events.suitability import check_event, impossible
 from crackwatch.monitor.ordering.cursor import earliest
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso
-from msgspec.structs import replace
 
 CLOCK_SKEW_S = 300.0
 """How far ahead a person's clock may be."""

@@ -6,9 +6,10 @@ where an event belongs, and the compiled engine how many cycles the event brings
 
 import math
 
+from msgspec import Struct
+
 from crackwatch.estimators.compiled import Row, kernel
 from crackwatch.monitor.events.events import CRACK, LOAD, STRESS, UNNUMBERED
-from msgspec import Struct
 
 DAY_S = 86400.0
 EARLIEST = 946_684_800.0

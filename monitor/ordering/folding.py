@@ -10,13 +10,14 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
+
 from crackwatch.estimators import rainflow
 from crackwatch.estimators.compiled import Array
 from crackwatch.monitor.events.events import CRACK, LOAD, STRESS, UNNUMBERED, Event, content
 from crackwatch.monitor.events.suitability import sample_scaling
 from crackwatch.monitor.ordering.counters import Counter, missing
 from crackwatch.monitor.settings import Part
-from msgspec.structs import replace
 
 SPAN_S = 3600.0
 """Old events are folded in spans of this length."""

@@ -7,9 +7,12 @@ which a small cursor shows; only the others need the stored history.
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from operator import attrgetter
 from typing import Any, NamedTuple
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events.events import (
@@ -28,8 +31,6 @@ from crackwatch.monitor.ordering import counters, repeats
 from crackwatch.monitor.ordering.bisection import Key, RisingEnd
 from crackwatch.monitor.ordering.counters import Counter
 from crackwatch.monitor.ordering.cursor import Cursor, declares_load, follows, with_sound_time
-from msgspec import Struct
-from msgspec.structs import replace
 
 CHECKPOINT_EVERY = 64
 """Events. A late event replays at most this many more than it must."""
@@ -53,8 +54,18 @@ class Tail(NamedTuple):
     events: list[Event]
 
 
-History = Callable[[str, int], Tail]
-"""Gives a component's tail from a position or before it, as far back as is kept."""
+class History:
+    """What a driver keeps of earlier events. This one keeps nothing."""
+
+    amended: Mapping[str, float] = {}
+    """For each part with voided or corrected records, the newest one's time."""
+
+    def tail(self, name: str, position: int) -> Tail:
+        """From a position or before it, as far back as is kept."""
+        return Tail(None, [])
+
+    def check(self, e: Event) -> None:
+        """Refuses a repeat of a record that was voided or corrected, which must not come back."""
 
 
 def _goes_after(stored: Event, e: Event) -> bool:
@@ -173,7 +184,7 @@ class Merge(Struct, gc=False):
         loaded = self.stored - self.start
         if loaded >= MAX_REWIND:
             return False
-        tail = self.history(self.name, max(self.stored - min(max(8 * loaded, 4), MAX_REWIND), 0))
+        tail = self.history.tail(self.name, max(self.stored - min(max(8 * loaded, 4), MAX_REWIND), 0))
         older = len(tail.events) - loaded
         if older <= 0:
             return False

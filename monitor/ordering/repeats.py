@@ -2,8 +2,9 @@
 
 import hashlib
 
-from crackwatch.monitor.events.events import Event, pack
 from msgspec import Struct
+
+from crackwatch.monitor.events.events import Event, pack
 
 RETRY_S = 60.0
 """With no `id`, the same content is a repeat only for so long."""

@@ -10,6 +10,9 @@ from functools import lru_cache
 from typing import Any
 
 import msgspec
+from msgspec import Struct
+from msgspec.structs import replace
+
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
@@ -17,8 +20,6 @@ from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.material import library_material
 from crackwatch.monitor.settings.spelling import material_table, part_table
 from crackwatch.monitor.times import iso, parse_time
-from msgspec import Struct
-from msgspec.structs import replace
 
 ALWAYS = "always"
 _ZONES_AHEAD_S = 14 * 3600

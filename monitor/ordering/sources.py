@@ -1,9 +1,10 @@
-"""What each load source has last said, for the parts that begin to follow it later."""
+"""Which parts follow each load source, and what it has last said, for those that begin to follow it later."""
 
 from typing import Any
 
-from crackwatch.monitor.events.events import LOAD, Event
+from crackwatch.monitor.events.events import LOAD, STRESS, Event
 from crackwatch.monitor.ordering.revisions import LOAD_KEYS
+from crackwatch.monitor.settings import Part, Settings
 
 _KEPT = (*LOAD_KEYS, "rpm", "cycles")
 UNFOLLOWED = (
@@ -13,11 +14,28 @@ UNFOLLOWED = (
 
 
 class Sources:
-    def __init__(self) -> None:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.followers: dict[str, dict[str, None]] = {
+            source: {} for part in settings.templates.values() if (source := part.spec.load_source)
+        }
         self.loads: dict[str, dict[str, Any]] = {}
         self.changed = False
+        for name, part in settings.components.items():
+            self.follow(name, part)
 
-    def hear(self, e: Event) -> None:
+    def follow(self, name: str, part: Part) -> None:
+        if source := part.spec.load_source:
+            self.followers.setdefault(source, {})[name] = None
+
+    def route(self, e: Event) -> tuple[str, ...] | None:
+        """The parts that a load source's event goes to, with the source if it is one. None for any other event."""
+        if e.kind not in (LOAD, STRESS) or (names := self.followers.get(source := e.component)) is None:
+            return None
+        self._hear(e)
+        return (*names, source) if source not in names and self._settings.enrolled(source) else tuple(names)
+
+    def _hear(self, e: Event) -> None:
         if e.kind != LOAD or (e.timed and e.time < self.loads.get(e.component, {}).get("time", 0.0)):
             return
         if said := {key: value for key in _KEPT if (value := getattr(e, key)) is not None}:

@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+from msgspec import Struct
+
 from crackwatch.estimators import rainflow
 from crackwatch.estimators.compiled import Array, Row
 from crackwatch.estimators.inspection.detection import Curve
@@ -11,7 +13,6 @@ from crackwatch.monitor.events.events import HOWS, INSPECTION, PROOF, TICK, Even
 from crackwatch.monitor.events.suitability import loads_of, sample_scaling
 from crackwatch.monitor.settings import Part, methods
 from crackwatch.monitor.settings.loads import combined
-from msgspec import Struct
 
 NAN = math.nan
 # A report's flags.

@@ -7,6 +7,7 @@ is the only file that changes it. Between batches a state is bytes, with only wh
 import math
 
 import numpy as np
+
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding, Flaw, Hypothesis

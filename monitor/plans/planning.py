@@ -5,6 +5,8 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
+
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.inspection.detection import miss_probability
 from crackwatch.monitor.engine.component import Snapshot
@@ -15,7 +17,6 @@ from crackwatch.monitor.parts import cautions
 from crackwatch.monitor.plans.prospect import Prospect, Remaining
 from crackwatch.monitor.settings import Part, methods
 from crackwatch.monitor.times import iso
-from scipy.special import ndtr, ndtri
 
 MAX_LOAD_FACTOR = 10.0
 CHANCES = ("annual_failure_probability", "already_failed_probability")

@@ -4,6 +4,9 @@ from typing import Any
 
 import msgspec
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
 from crackwatch.estimators.compiled import Array, entry
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.life import Life
@@ -11,8 +14,6 @@ from crackwatch.monitor.engine.component import Snapshot
 from crackwatch.monitor.engine.runner import Job, Runner
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.settings import Part
-from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 
 @entry

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
 from crackwatch.monitor.engine.component import Snapshot
 from crackwatch.monitor.engine.runner import Job, Runner
 from crackwatch.monitor.events import events as ev

@@ -9,6 +9,9 @@ from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
 from crackwatch.estimators.fracture.geometries import GEOMETRIES, Geometry
 from crackwatch.estimators.fracture.modes import FAILURE_MODES, LIMIT
 from crackwatch.estimators.fracture.through import CompactTension, InfinitePlate
@@ -30,8 +33,6 @@ from crackwatch.monitor.settings.material import Material, library_material
 from crackwatch.monitor.settings.methods import Method
 from crackwatch.monitor.settings.tables import MissingKey, Table, check_keys, convert, keys, normalised, variant
 from crackwatch.monitor.settings.uncertainty import Uncertainty
-from msgspec import Meta, Struct
-from msgspec.structs import replace
 
 Length = Annotated[float, Meta(ge=1e-4, le=1e5)]
 Deviation = Annotated[float, Meta(ge=0, le=1e4)]

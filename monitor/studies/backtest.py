@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
+
 from crackwatch.estimators import scoring
 from crackwatch.estimators.calibration import baselines, replicates
 from crackwatch.estimators.calibration.curves import Curve
 from crackwatch.estimators.compiled import Array
-from crackwatch.monitor.engine.fleet import Fleet
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.pipeline import Pipeline
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.settings.loads import NominalLoad
 from crackwatch.monitor.settings.uncertainty import Uncertainty
@@ -80,9 +81,9 @@ def _forecasts(trial: _Trial, part: Part, noise_mm: float) -> Array:
             events.append(event(ev.LOAD, stage, min(until, len(r.cycles) - 1)))
         asked.append(len(events) - 1)
         done = until
-    fleet = Fleet(Settings())
-    fleet.add("trial", own)
-    (written,) = fleet.rebuild("trial", events).written
+    pipeline = Pipeline(Settings())
+    pipeline.add("trial", own)
+    (written,) = pipeline.apply_in_order("trial", events).written
     found = records.from_bytes([written.estimates])[asked]
     return np.column_stack([found["cycles_p05"], found["cycles_p50"], found["cycles_p95"]]).astype(float)
 

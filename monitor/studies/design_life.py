@@ -6,6 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
+
 from crackwatch.estimators.growth.model import Rate
 from crackwatch.estimators.life import random_constants, ray_tangirala, wang, yang_manning
 from crackwatch.estimators.life.distribution import LifeDistribution
@@ -17,7 +19,6 @@ from crackwatch.monitor.errors import InputError, quoted, suggestion
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.uncertainty import Uncertainty
-from msgspec.structs import replace
 
 _NORMAL: dict[str, Any] = {"skew": 0.0, "specimens": None}
 

@@ -4,6 +4,12 @@ import time
 from dataclasses import dataclass, field
 from itertools import count
 
+from hypothesis import Phase, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
+from sqlalchemy import delete
+
+from crackwatch import load_config
 from crackwatch.adapters.commands import amendments, records
 from crackwatch.adapters.commands.sheets import history_import, register_import
 from crackwatch.adapters.files.tables.table import Options
@@ -14,12 +20,6 @@ from crackwatch.monitor.events import messages
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import iso
-from hypothesis import Phase, settings
-from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
-from sqlalchemy import delete
-
-from crackwatch import load_config
 from tests.support.curves import START
 from tests.support.site import FORECAST
 

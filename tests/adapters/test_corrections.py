@@ -5,12 +5,12 @@ import random
 import time
 
 import pytest
+from msgspec.structs import replace
+
 from crackwatch.adapters.commands import amendments, records
 from crackwatch.adapters.commands.call import Refused
 from crackwatch.adapters.service.area import upkeep as keeping
 from crackwatch.monitor.events import events as ev
-from msgspec.structs import replace
-
 from tests.support import release
 from tests.support.bench import event
 from tests.support.curves import START, crack_after

@@ -9,16 +9,16 @@ from itertools import product
 from zoneinfo import ZoneInfo
 
 import pytest
-from crackwatch.adapters.gateways import Router
-from crackwatch.adapters.mqtt.filters import disjoint
-from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.events import messages
-from crackwatch.monitor.settings import read_settings
 from hypothesis import given
 from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 from pytest import approx
 
+from crackwatch.adapters.gateways import Router
+from crackwatch.adapters.mqtt.filters import disjoint
+from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.settings import read_settings
 from tests.support.plant import ROOT, STARTER
 
 T = 1_767_225_600

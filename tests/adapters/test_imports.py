@@ -4,10 +4,10 @@ import io
 
 import openpyxl
 import pytest
-from crackwatch.adapters.files.register.register_sheet import RegisterSheet
-from crackwatch.adapters.files.tables.table import Options
 
 from crackwatch import InputError
+from crackwatch.adapters.files.register.register_sheet import RegisterSheet
+from crackwatch.adapters.files.tables.table import Options
 from tests.support.plant import PARTS
 from tests.support.site import on_sqlite
 

@@ -3,14 +3,14 @@
 import random
 
 import pytest
-from crackwatch.adapters.commands import amendments
-from crackwatch.adapters.commands.alarm_book import AlarmBook
-from crackwatch.adapters.service.area import backlog, upkeep
-from crackwatch.monitor.replay import Replay
 from msgspec.structs import replace
 from pytest import approx
 
 from crackwatch import load_config
+from crackwatch.adapters.commands import amendments
+from crackwatch.adapters.commands.alarm_book import AlarmBook
+from crackwatch.adapters.service.area import backlog, upkeep
+from crackwatch.monitor.replay import Replay
 from tests.support.bench import event
 from tests.support.curves import START
 from tests.support.plant import PARTS

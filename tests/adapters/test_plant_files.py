@@ -8,13 +8,14 @@ import zipfile
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from pytest import approx
+
 from crackwatch.adapters.files.history.readings import read_events
 from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.files.tables.remarks import Remark
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
-from pytest import approx
 
 T = datetime(2026, 3, 1, 22, tzinfo=UTC).timestamp()
 A, B, C = "2026-03-01 22:00", "2026-03-02 22:00", "2026-03-03 22:00"

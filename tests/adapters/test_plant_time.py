@@ -1,7 +1,6 @@
 """Tables for people show the plant's time. What programs read stays in UTC."""
 
 from crackwatch.adapters.storage.running import intake
-
 from tests.fixtures.release import surface
 from tests.support.bench import event
 from tests.support.plant import PARTS

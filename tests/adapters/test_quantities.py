@@ -4,13 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from pytest import approx
+
 from crackwatch.adapters.files.history.readings import read_events
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
-from pytest import approx
-
 from tests.support.parts import BAR, PANEL, PIPE, TOE, part
 
 PSI = 0.00689475729

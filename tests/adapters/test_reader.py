@@ -5,6 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 import openpyxl
 import pytest
+from pytest import approx
+
 from crackwatch.adapters.files.history.readings import read_events, read_specimens
 from crackwatch.adapters.files.history.records import read_records
 from crackwatch.adapters.files.tables.dates import zone_named
@@ -13,8 +15,6 @@ from crackwatch.adapters.files.tables.remarks import Remark
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
-from pytest import approx
-
 from tests.support.curves import shared
 
 CLEAN = "component,time,cycles,crack_mm\np,2026-03-01T10:15:00Z,0,9.0\np,2026-03-13T22:00:00Z,15408,9.6\n"

@@ -7,12 +7,12 @@ import base64
 import json
 
 import pytest
-from crackwatch.adapters.service.area import upkeep
-from crackwatch.adapters.web.access import COOKIE
-from crackwatch.monitor.events.events import KIND_NAMES
 from pytest import approx
 from sqlalchemy import text
 
+from crackwatch.adapters.service.area import upkeep
+from crackwatch.adapters.web.access import COOKIE
+from crackwatch.monitor.events.events import KIND_NAMES
 from tests.adapters.test_gateways import field
 from tests.adapters.test_released_data import holds
 from tests.fixtures.release import surface

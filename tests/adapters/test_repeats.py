@@ -4,10 +4,10 @@ import json
 import time
 
 import pytest
+
 from crackwatch.adapters.commands import amendments, records
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.times import parse_time
-
 from tests.fixtures.release import surface
 from tests.support import release
 from tests.support.bench import NOW, Bench, event

@@ -4,6 +4,11 @@ import time
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
+from pytest import approx
+from sqlalchemy import update
+
+from crackwatch import load_config
 from crackwatch.adapters.service.area import backlog, compaction
 from crackwatch.adapters.storage import schema
 from crackwatch.adapters.storage.record import ordered_events
@@ -11,11 +16,6 @@ from crackwatch.estimators import rainflow
 from crackwatch.monitor.engine.gate import without_noise
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.ordering import folding, merge
-from msgspec.structs import replace
-from pytest import approx
-from sqlalchemy import update
-
-from crackwatch import load_config
 from tests.support.bench import event
 from tests.support.curves import START, settings
 from tests.support.plant import PARTS

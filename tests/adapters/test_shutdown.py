@@ -7,13 +7,13 @@ from datetime import UTC, datetime
 
 import openpyxl
 import pytest
+
 from crackwatch.adapters.cli.forking import forked_map
 from crackwatch.adapters.commands import records
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.shutdown import date_ahead
 from crackwatch.adapters.storage.schema import outbox
 from crackwatch.monitor.events import events as ev
-
 from tests.support.bench import event
 from tests.support.inline import ask, command
 from tests.support.plant import PARTS, ROOT

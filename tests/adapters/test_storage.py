@@ -5,6 +5,8 @@ import json
 from datetime import UTC
 
 import pytest
+from sqlalchemy import func, inspect, select, text
+
 from crackwatch.adapters.commands import alarm_book
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.call import Call
@@ -19,8 +21,6 @@ from crackwatch.adapters.web.trends import Framing
 from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings.service import Database as DatabaseSettings
-from sqlalchemy import func, inspect, select, text
-
 from tests.monitor.test_ordering import STREAMS
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import settings

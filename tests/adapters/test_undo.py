@@ -3,11 +3,11 @@
 import time
 
 import pytest
+
 from crackwatch.adapters.commands import records
 from crackwatch.adapters.commands.sheets import history_import, register_import
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.times import iso
-
 from tests.support.curves import START
 from tests.support.site import Site, on_sqlite
 
@@ -51,7 +51,7 @@ class Desk:
     def let_the_service_run(self):
         self.site.hear()
         with self.site.started() as (upkeep, _):
-            upkeep.stored.save(upkeep.stored.fleet.pass_time(time.time(), time.time()))
+            upkeep.stored.save(upkeep.stored.pipeline.pass_time(time.time(), time.time()))
 
     def store(self, text, **since):
         (path := self.site.config.with_name("sheet.csv")).write_text(text)

@@ -7,10 +7,10 @@ from datetime import date, timedelta
 
 import openpyxl
 import pytest
-from crackwatch.adapters.files.tables.cell_formats import shown
 from openpyxl.styles import Font
 from pytest import approx
 
+from crackwatch.adapters.files.tables.cell_formats import shown
 from tests.support.plant import ROOT
 from tests.support.site import on_sqlite
 

@@ -5,12 +5,12 @@ import threading
 
 import paho.mqtt.client as paho
 import pytest
-from crackwatch.adapters.mqtt.client import Dialer, hang_up
-from crackwatch.monitor.events.messages import MAX_PAYLOAD
-from crackwatch.monitor.settings.service import Mqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
+from crackwatch.adapters.mqtt.client import Dialer, hang_up
+from crackwatch.monitor.events.messages import MAX_PAYLOAD
+from crackwatch.monitor.settings.service import Mqtt
 from tests.support.plant import ROOT, crackwatch
 from tests.support.servers import free_port, need, wait_for
 

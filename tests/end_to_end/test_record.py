@@ -5,6 +5,9 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+from pytest import approx
+
+from crackwatch import load_config
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.mqtt.link import Message
 from crackwatch.adapters.service.health import Health
@@ -12,9 +15,6 @@ from crackwatch.adapters.service.publisher import Publisher
 from crackwatch.adapters.service.session import Session
 from crackwatch.adapters.storage.running import outbox
 from crackwatch.monitor.parts.reports import Reporter
-from pytest import approx
-
-from crackwatch import load_config
 from tests.support.curves import crack_after
 from tests.support.inline import ask
 from tests.support.plant import PARTS

@@ -4,6 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy.special import ellipe
+
 from crackwatch.estimators.fracture import diagram
 from crackwatch.estimators.fracture.bars import RoundBar
 from crackwatch.estimators.fracture.geometries import GEOMETRIES, reference_stress, unit_k
@@ -16,10 +21,6 @@ from crackwatch.estimators.growth import body as kernels
 from crackwatch.estimators.growth.laws import Paris
 from crackwatch.estimators.growth.model import Growth
 from crackwatch.estimators.growth.tables import pool
-from hypothesis import given
-from hypothesis import strategies as st
-from pytest import approx
-from scipy.special import ellipe
 
 S355 = diagram.strength(100, 355, 510, 207_000)
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from crackwatch.estimators.tracking import bank as banks
-from crackwatch.estimators.tracking import kalman, normal
-from crackwatch.estimators.tracking.kalman import DEPTH, LOCAL, RATE, STATES, TILT, Filter
-from crackwatch.monitor.parts import state
 from pytest import approx
 from scipy.linalg import expm
 from scipy.special import ndtr
 
+from crackwatch.estimators.tracking import bank as banks
+from crackwatch.estimators.tracking import kalman, normal
+from crackwatch.estimators.tracking.kalman import DEPTH, LOCAL, RATE, STATES, TILT, Filter
+from crackwatch.monitor.parts import state
 from tests.support.bench import Bench, event
 from tests.support.curves import M, crack_after, delta_k, rate
 

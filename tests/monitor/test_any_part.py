@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+
 from crackwatch.monitor.engine.component import snapshot_of
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
@@ -11,7 +12,6 @@ from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-
 from tests.support.curves import START
 
 PIPE = {"outer_diameter_mm": 300, "thickness_mm": 20}

@@ -3,11 +3,11 @@ import math
 from xml.etree import ElementTree
 
 import pytest
+from pytest import approx
+
 from crackwatch.adapters.files.charts.pictures import diagram_svg, front_svg, sheet_svg
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.studies.assessment import assess
-from pytest import approx
-
 from tests.support.parts import BAR, PANEL, PARIS, PIPE, PLATE, S355, TOE, part
 
 TENSION = {"stress_range_mpa": 100}

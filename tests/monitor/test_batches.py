@@ -1,23 +1,20 @@
 """The quick ways through the engine give what the plain way gives."""
 
 import itertools
-import threading
 
 import numpy as np
 import pytest
-from crackwatch.adapters import second_core
+from msgspec.structs import replace
+
+import crackwatch
 from crackwatch.monitor.engine import loop
-from crackwatch.monitor.engine.fleet import Fleet
-from crackwatch.monitor.engine.overlap import AT_ONCE, at_once
+from crackwatch.monitor.engine.fleet import AT_ONCE
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.ordering.cursor import Cursor
 from crackwatch.monitor.parts import reports
-from crackwatch.monitor.replay import BATCH, Replay
-from msgspec.structs import replace
-
-import crackwatch
+from crackwatch.monitor.pipeline import Pipeline
 from tests.support.bench import Bench, event
 from tests.support.curves import START, crack_after, panel, settings
 
@@ -34,58 +31,34 @@ def poll(k):
     ]
 
 
-def outcome_of(batches, **more):
-    fleet, estimates, changes, accepted = Fleet(settings(), **more), {}, [], []
+def outcome_of(batches):
+    fleet, estimates, changes, accepted = Pipeline(settings()), {}, [], []
     for batch in batches:
         outcome = fleet.apply(batch)
         for written in outcome.written:
             estimates[written.name] = estimates.get(written.name, b"") + written.estimates
         changes += [(c.component, c.time, c.kind, c.active, c.message) for c in outcome.changes]
         accepted += outcome.accepted
-    return estimates, sorted(changes), accepted, [fleet.packed(name) for name in NAMES]
+    return estimates, sorted(changes), accepted, [fleet.fleet.packed(name) for name in NAMES]
 
 
-@pytest.mark.parametrize("aside", [at_once, second_core.begin])
-def test_a_large_batch_gives_what_its_events_give_one_at_a_time(aside):
+def test_a_large_batch_gives_what_its_events_give_one_at_a_time():
     polls = [poll(k) for k in range(4)]
     everything = list(itertools.chain(*polls))
     alone = outcome_of([e] for e in everything)
     assert len(alone[1]) >= 8
-    assert outcome_of(polls, aside=aside) == alone
-    assert outcome_of([everything], aside=aside) == alone
-
-
-def test_a_large_batch_runs_where_no_thread_can_be_started(monkeypatch):
-    def refuse(_):
-        raise RuntimeError("can't start new thread")
-
-    monkeypatch.setattr(threading.Thread, "start", refuse)
-    assert outcome_of([poll(0)], aside=second_core.begin) == outcome_of([poll(0)])
+    assert outcome_of(polls) == alone
+    assert outcome_of([everything]) == alone
 
 
 def test_a_fault_in_one_piece_of_a_large_batch_costs_only_its_own_event():
     batch = [replace(e, kind=ev.INSPECTION) for e in poll(0)]
     places = (3, AT_ONCE + 3, len(batch) - 1)
     spoilt = [replace(e, crack_mm=np.inf) if i in places else e for i, e in enumerate(batch)]
-    sound, outcome = Fleet(settings()).apply(batch), Fleet(settings(), aside=second_core.begin).apply(spoilt)
+    sound, outcome = Pipeline(settings()).apply(batch), Pipeline(settings()).apply(spoilt)
     names = [e.component for e, _ in outcome.faults]
     assert names == [NAMES[i] for i in places]
     assert [name for name in NAMES if outcome.latest[name] != sound.latest[name]] == names
-
-
-def test_a_reader_that_fails_in_the_middle_of_a_replay_leaves_no_work_running():
-    waited = []
-
-    def aside(work):
-        return lambda: waited.append(work())
-
-    def events():
-        yield from (Event("panel-1", None, ev.LOAD, START + n, True, float(n)) for n in range(BATCH + 5))
-        raise crackwatch.InputError("line 4102 is bad")
-
-    with pytest.raises(crackwatch.InputError, match="4102"):
-        list(Replay(settings(), aside=aside).run(events()))
-    assert len(waited) == 1
 
 
 def jumbled(rng):
@@ -110,11 +83,11 @@ def test_an_event_that_is_plainly_next_is_placed_as_the_full_search_would(monkey
 
 def test_a_rebuilt_history_remembers_that_load_messages_declare_their_load():
     events = [event("load", time=START + n, cycles=100 * n, stress_range_mpa=50) for n in range(5)]
-    live, rebuilt = Fleet(settings()), Fleet(settings())
+    live, rebuilt = Pipeline(settings()), Pipeline(settings())
     live.apply(events)
     rebuilt.add("panel-1", panel())
-    rebuilt.rebuild("panel-1", events)
-    assert live.components["panel-1"].cursor.loads_declare and rebuilt.components["panel-1"].cursor.loads_declare
+    rebuilt.apply_in_order("panel-1", events)
+    assert all(each.fleet.components["panel-1"].cursor.loads_declare for each in (live, rebuilt))
 
 
 def test_every_field_of_an_event_is_usual_or_is_noticed():

@@ -1,8 +1,8 @@
 """A part whose newest messages wait in a backlog is not taken as unheard."""
 
 import pytest
-from crackwatch.monitor.engine.catching_up import LONGEST_S, LULL_S, CatchingUp
 
+from crackwatch.monitor.engine.catching_up import LONGEST_S, LULL_S, CatchingUp
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import crack_after
 
@@ -16,8 +16,8 @@ def weekly(weeks_ago):
 
 def after_the_old_half(held):
     bench = Bench(alarms={"silent_after_s": 0})
-    bench.engine.fleet.hold_ageing(held)
-    bench.take(bench.engine.fleet.apply([weekly(n) for n in (5, 4, 3)], NOW + 20 * DAY))
+    bench.engine.fleet.holds_ageing = held
+    bench.take(bench.engine.apply([weekly(n) for n in (5, 4, 3)], NOW + 20 * DAY))
     return bench
 
 
@@ -26,7 +26,7 @@ def test_an_alarm_that_rests_on_time_waits_while_it_is_held_and_comes_after():
     bench = after_the_old_half(True)
     bench.wait_until(NOW + 20 * DAY + 1)
     assert bench.alarms() == [] and bench.estimate()["as_of"] > bench.estimate()["time"]
-    bench.engine.fleet.hold_ageing(False)
+    bench.engine.fleet.holds_ageing = False
     bench.wait_until(NOW + 20 * DAY + 2)
     assert bench.alarms() == after_the_old_half(False).alarms()
 
@@ -34,8 +34,8 @@ def test_an_alarm_that_rests_on_time_waits_while_it_is_held_and_comes_after():
 @pytest.mark.parametrize("kind", ["crack", "inspection"])
 def test_an_alarm_that_an_old_message_itself_calls_for_is_not_held(kind):
     bench = Bench()
-    bench.engine.fleet.hold_ageing(True)
-    bench.take(bench.engine.fleet.apply([event(kind, time=NOW - DAY + n, crack_mm=50 + n / 10) for n in range(3)], NOW))
+    bench.engine.fleet.holds_ageing = True
+    bench.take(bench.engine.apply([event(kind, time=NOW - DAY + n, crack_mm=50 + n / 10) for n in range(3)], NOW))
     assert ("crack_critical", True) in bench.alarms()
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from crackwatch.monitor.parts import reports
 from pytest import approx
 
+from crackwatch.monitor.parts import reports
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, STRESS, crack_after
 
@@ -146,7 +146,7 @@ def test_a_history_that_ended_long_ago_counts_from_today():
 def test_old_messages_do_not_clear_what_the_time_since_has_raised():
     bench = Bench(alarms={"warning_cycles": 0, "critical_cycles": 0})
     for day in range(60):
-        bench.take(bench.engine.fleet.apply([event("load", time=START + day * DAY, cycles=1800 * day)], NOW))
+        bench.take(bench.engine.apply([event("load", time=START + day * DAY, cycles=1800 * day)], NOW))
     assert bench.alarms() == [("life_warning", True), ("life_critical", True)]
 
 
@@ -182,8 +182,8 @@ def test_a_load_that_falls_silent_is_named_and_its_backlog_is_not_counted_twice(
 
 def test_a_part_that_should_have_a_sensor_and_is_never_heard_falls_silent():
     bench = Bench(components={"panel-1": {"template": "panel"}, "b": {"template": "panel", "expects_sensor": False}})
-    bench.take(bench.engine.fleet.pass_time(NOW + 3500, NOW))
-    bench.take(bench.engine.fleet.pass_time(NOW + 3700, NOW))
+    bench.take(bench.engine.pass_time(NOW + 3500, NOW))
+    bench.take(bench.engine.pass_time(NOW + 3700, NOW))
     assert [(c.component, c.kind) for c in bench.changes] == [("panel-1", "sensor_silent")]
     assert "never been heard" in bench.changes[0].message
     assert bench.send("crack", received=NOW + 3800, crack_mm=9.0)["alarm"] is None
@@ -206,7 +206,7 @@ def test_a_fault_of_ours_is_no_rejection_keeps_the_event_and_stops_no_other_part
 
     monkeypatch.setattr(reports.Reporter, "add", faulty)
     events = [event("inspection", "panel-1", crack_mm=9.5), event("inspection", "panel-2", crack_mm=60.0)]
-    outcome = Bench().engine.fleet.apply(events)
+    outcome = Bench().engine.apply(events)
     assert ([e for e, _ in outcome.faults], outcome.rejected, outcome.accepted) == (events[:1], [], events)
     assert [w.name for w in outcome.written] == ["panel-1", "panel-2"]
     assert {(c.component, c.kind) for c in outcome.changes} >= {("panel-2", "crack_critical")}

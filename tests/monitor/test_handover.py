@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+from pytest import approx
+
 from crackwatch.monitor.engine.component import snapshot_of
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.plans import shutdown
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-from pytest import approx
-
 from tests.monitor.test_inspected import BORN, METHODS, PLAIN, TOUGH, YEAR_S, nothing, planned, plate, sized
 
 PACE = 1e6 * 9.180e-11 * (70 * (np.pi / 1000) ** 0.5) ** 3.5 * 0.75
@@ -116,7 +116,7 @@ def test_an_initial_crack_that_an_inspection_should_have_found_is_doubted():
 def test_a_plan_and_a_shutdown_give_one_load_factor_and_one_date():
     keys, record, now = plate(0.15, 0.15, 110), nothing(16, detectable_mm=4)[0], BORN + 20 * YEAR_S
     engine, _ = fleet_of(keys, [("part", *record)])
-    then, part = snapshot_of(engine.fleet.packed("part"), now), engine.fleet.part_of("part")
+    then, part = snapshot_of(engine.fleet.packed("part"), now), engine.part_of("part")
     row = shutdown.Planner(now, now + 2 * YEAR_S, now + 4 * YEAR_S).decide(part, then, 1e-3)
     plan = planned(PLAIN, keys, 20, [record], 2)
     assert row["load_factor"] == np.floor(100 * plan["highest_load_factor"]) / 100 < 1

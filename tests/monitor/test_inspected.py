@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from pytest import approx
+
 from crackwatch.monitor.engine.component import snapshot_of, unheard
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
@@ -9,8 +11,6 @@ from crackwatch.monitor.plans import planning
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
 from crackwatch.monitor.times import parse_time
-from pytest import approx
-
 from tests.support.inspected_fleet import foretold_and_failed
 from tests.support.simulated_cracks import Cracks
 

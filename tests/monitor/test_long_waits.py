@@ -1,11 +1,11 @@
 """However long a part goes unseen, the time counts. A time that cannot be used is told of."""
 
 import pytest
-from crackwatch.monitor.events import events as ev
-from crackwatch.monitor.events import messages
 from pytest import approx
 
 import crackwatch
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, crack_after, panel
 

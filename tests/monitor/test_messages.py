@@ -1,11 +1,11 @@
 import json
 
 import pytest
-from crackwatch.monitor.events import events as ev
-from crackwatch.monitor.events import messages
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
 from tests.support.bench import NOW, Bench, event
 
 

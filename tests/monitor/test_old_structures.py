@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
-from crackwatch.monitor.events import events as ev
-from crackwatch.monitor.events import messages
-from crackwatch.monitor.replay import Replay
-from crackwatch.monitor.settings import read_settings
-from crackwatch.monitor.times import calendar_day, parse_time
 from pytest import approx
 from scipy.integrate import quad
 from scipy.special import gamma, gammaincc
 
 import crackwatch
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
+from crackwatch.monitor.replay import Replay
+from crackwatch.monitor.settings import read_settings
+from crackwatch.monitor.times import calendar_day, parse_time
 from tests.monitor.test_inspected import BORN, PLAIN, YEAR_S, nothing, planned, plate
 from tests.support.parts import PARIS, PIPE, TOE, part
 

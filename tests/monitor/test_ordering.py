@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from crackwatch.monitor.ordering import merge
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
+from crackwatch.monitor.ordering import merge
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, crack_after
 

@@ -4,6 +4,8 @@ import sys
 from datetime import date
 
 import pytest
+from pytest import approx
+
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.messages import build
@@ -13,8 +15,6 @@ from crackwatch.monitor.settings.material import library_material, read_material
 from crackwatch.monitor.settings.part import read_part
 from crackwatch.monitor.settings.spelling import library_entries, material_table, part_table
 from crackwatch.monitor.settings.tables import MissingKey
-from pytest import approx
-
 from tests.support.parts import BAR, PANEL, PIPE, PLATE, S355, TOE, part
 
 N_MM = math.sqrt(1000)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from crackwatch.monitor.errors import InputError
-from crackwatch.monitor.plans import planning
 from pytest import approx
 
+from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.plans import planning
 from tests.support.curves import START, STRESS, M, panel, simulate
 
 PART = panel(load={"stress_range_mpa": STRESS, "ratio": 0.2, "cycles_per_hour": 100}, initial_crack_sd_mm=0)

@@ -4,10 +4,10 @@ import json
 
 import numpy as np
 import pytest
-from crackwatch.monitor.events import events as ev
-from crackwatch.monitor.events import messages
 from pytest import approx
 
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
 from tests.support.bench import NOW, Bench
 
 T = 1_767_225_600

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from crackwatch.monitor.engine.component import snapshot_of
-from crackwatch.monitor.plans import planning
 from pytest import approx
 from scipy.special import ndtr
 
 from crackwatch import predict
+from crackwatch.monitor.engine.component import snapshot_of
+from crackwatch.monitor.plans import planning
 from tests.support.bench import Bench
 from tests.support.curves import START
 
@@ -48,7 +48,7 @@ def is_close(found, true, weights=None):
 def test_the_far_tails_of_predict_and_plan_are_those_of_a_monte_carlo(case):
     rng, bench = np.random.default_rng(0), plate(*case)
     true = lives(lognormal(rng, *case[:2]), case[2], rng.normal(0, case[3], DRAWS))
-    assert is_close(predict(bench.engine.fleet.settings.part("panel")).ppf(RISKS), true) is True
+    assert is_close(predict(bench.engine.settings.part("panel")).ppf(RISKS), true) is True
     bench.send("load", cycles=0)
     assert is_close(planned(bench), true) is True
 

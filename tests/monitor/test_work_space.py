@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+
 from crackwatch.estimators.growth.tables import Pool
 from crackwatch.monitor.engine import loop
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-
 from tests.monitor.test_any_part import GEOMETRIES, LAWS, STRENGTHS, any_message, pick
 from tests.support.curves import START
 
@@ -62,12 +62,12 @@ def test_an_inspected_parts_present_is_the_same_in_the_batch_of_its_findings_and
     material = {"based_on": "steel-air", "toughness_mpa_sqrt_m": 100}
     keys = {"geometry": {"kind": "weld_toe", "thickness_mm": 25}, "initial_crack_mm": 3, "residual_stress_mpa": 355}
     keys |= {"load": {"stress_range_mpa": 60, "cycles_per_hour": 80}}
-    fleet = Replay(read_settings({"materials": {"m": material}, "components": {"part": keys}})).fleet
+    first = Replay(read_settings({"materials": {"m": material}, "components": {"part": keys}}))
     found = [{"crack_mm": size, "time": START + days * 86400} for days, size in ((0, 3.0), (190, 4.1))]
-    at_once = fleet.apply([messages.build("part", ev.INSPECTION, body, None) for body in found], START + 5.6e7)
-    again = Replay(fleet.settings).fleet
-    again.add("part", fleet.part_of("part"), fleet.packed("part"))
-    assert again.reassess(["part"], START + 5.6e7).latest == at_once.latest
+    at_once = first.apply([messages.build("part", ev.INSPECTION, body, None) for body in found], START + 5.6e7)
+    again = Replay(first.settings)
+    again.add("part", first.part_of("part"), first.fleet.packed("part"))
+    assert again.fleet.reassess(["part"], START + 5.6e7).latest == at_once.latest
 
 
 @pytest.mark.parametrize("seed", range(2))

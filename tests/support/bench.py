@@ -6,7 +6,6 @@ from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.replay import Replay
-
 from tests.support.curves import START, settings
 
 NOW = START + 365 * 86400.0

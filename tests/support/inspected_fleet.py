@@ -1,11 +1,11 @@
 """A simulated fleet that is inspected twice, and what is foretold of it against what then fails."""
 
 import numpy as np
+
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
-
 from tests.support.simulated_cracks import Cracks
 
 YEAR_S, BORN = 8766 * 3600, 546_825_600

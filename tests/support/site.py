@@ -4,15 +4,15 @@ import time
 from contextlib import contextmanager
 
 import pytest
+from sqlalchemy import select
+
+from crackwatch import load_config
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.service.area.upkeep import Upkeep
 from crackwatch.adapters.storage.database import Database
 from crackwatch.adapters.storage.record.change_trail import Actor
 from crackwatch.adapters.storage.schema import metadata
-from sqlalchemy import select
-
-from crackwatch import load_config
 from tests.support import inline
 from tests.support.bench import event
 from tests.support.curves import START, crack_after

@@ -6,6 +6,9 @@ A panel's life of about 250,000 cycles stands for a year.
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import to_builtins
+
+from crackwatch import Specimen
 from crackwatch.estimators.growth.body import intensity
 from crackwatch.estimators.growth.path import Point
 from crackwatch.estimators.growth.tables import pool
@@ -14,9 +17,6 @@ from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages as parsing
 from crackwatch.monitor.replay import Replay, replay
 from crackwatch.monitor.settings import Settings, read_settings
-from msgspec import to_builtins
-
-from crackwatch import Specimen
 from tests.support.bench import event
 from tests.support.curves import START, M, readings
 
@@ -112,7 +112,7 @@ def felt(part, curves, repeats=3, seed=0):
     rng, lives = np.random.default_rng(seed), []
     for curve in list(curves) * repeats:
         messages, life = troubled(curve, CASES["plant"], rng, timed=True)
-        fleet, changes = Replay(Settings(), part).fleet, []
+        fleet, changes = Replay(Settings(), part), []
         for m in messages:  # as in the service, time also passes between the readings
             changes += fleet.apply([parsing.build("part", ev.CRACK, m, None)]).changes
             for hours in range(6, 70, 6) if m["cycles"] > 0.6 * life else ():

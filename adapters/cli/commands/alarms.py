@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import click
+
 from crackwatch.adapters.cli.listing import (
     listed,
     show,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import PATH, command, settings_of, transaction, with_register
 from crackwatch.monitor.errors import InputError

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.curves import component_option, curves_argument, law_for, law_option, read_curves
 from crackwatch.adapters.cli.options import POSITIVE, Number, command, file_options, settings_of

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.listing import limit_option, listed
 from crackwatch.adapters.cli.options import command, settings_of, zone_of

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import command, settings_of, with_register
 from crackwatch.monitor.errors import InputError
@@ -107,11 +108,12 @@ def _life(part: Part) -> dict[str, Any]:
 
 
 def _try_connections(settings: Settings) -> dict[str, str]:
+    from sqlalchemy.exc import SQLAlchemyError
+
     from crackwatch.adapters.mqtt.client import Dialer, hang_up
     from crackwatch.adapters.service.notify.recipients import recipients
     from crackwatch.adapters.storage.database import Database, cause
     from crackwatch.adapters.web.server import checked_token
-    from sqlalchemy.exc import SQLAlchemyError
 
     recipients(settings.notify)
     results = {"broker": "ok", "database": "ok"}

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.listing import (
     limit_option,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
 from crackwatch.adapters.cli.acting import acting, told
 from crackwatch.adapters.cli.importing import check_undo, import_options, run_import
 from crackwatch.adapters.cli.options import PATH, command, file_options

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import POSITIVE, command, settings_of, with_register
 
@@ -32,13 +33,11 @@ def main(config: Path, as_json: bool, filters: tuple[str, ...], count: int | Non
     from crackwatch.adapters.gateways import Router
     from crackwatch.adapters.mqtt.client import Dialer
     from crackwatch.adapters.mqtt.listener import listen
-    from crackwatch.monitor.engine.fleet import Fleet
 
     settings = settings_of(config)
     if settings.database.url.startswith("sqlite"):
         settings = with_register(settings)
     router, heard = Router(settings), 0
-    Fleet(settings)
     with suppress(KeyboardInterrupt):
         for message in islice(listen(Dialer(settings.mqtt), filters or router.filters, seconds, output.say), count):
             heard += 1

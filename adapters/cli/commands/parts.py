@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting, assignments, reason_option, told
 from crackwatch.adapters.cli.importing import check_undo, import_options, run_import

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
 from crackwatch.adapters.cli.options import (

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.feeding import component_option, files_argument, read_files
 from crackwatch.adapters.cli.options import command, file_options, settings_of
@@ -23,7 +24,6 @@ def main(
     config: Path, as_json: bool, files: tuple[Path, ...], component: str | None, final: bool, options: Options
 ) -> None:
     """Run files through the engine, with no broker and no database."""
-    from crackwatch.adapters import second_core
     from crackwatch.adapters.files.tables.remarks import Remark
     from crackwatch.adapters.phrases import when
     from crackwatch.monitor.events.events import CRACK
@@ -33,7 +33,7 @@ def main(
     from crackwatch.monitor.times import iso
 
     settings, complaints = settings_of(config), output.Complaints()
-    engine = Replay(settings, settings.part(component) if component else None, second_core.begin)
+    engine = Replay(settings, settings.part(component) if component else None)
     latest: dict[str, bytes] = {}
     printed: set[str] = set()
     alarms: list[list[Any]] = []

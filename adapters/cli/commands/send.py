@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.feeding import component_option, files_argument, read_files
 from crackwatch.adapters.cli.options import POSITIVE, command, file_options, settings_of, with_register
@@ -26,10 +27,11 @@ def main(
     config: Path, as_json: bool, files: tuple[Path, ...], component: str | None, rate: float | None, options: Options
 ) -> None:
     """Publish files to the broker as a sensor would."""
+    from msgspec.structs import replace
+
     from crackwatch.adapters.mqtt import sender
     from crackwatch.adapters.mqtt.client import Dialer
     from crackwatch.monitor.settings import check_name
-    from msgspec.structs import replace
 
     settings, complaints = with_register(settings_of(config)), output.Complaints()
     template = settings.templates.get(component or "")

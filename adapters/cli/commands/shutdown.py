@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
+
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
 from crackwatch.adapters.cli.options import PATH, POSITIVE, command, database_of, settings_of, transaction

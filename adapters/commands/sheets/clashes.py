@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 from itertools import groupby, pairwise
 
+from sqlalchemy import Connection
+
 from crackwatch.adapters.phrases import day, record_in_words
 from crackwatch.adapters.storage.record import event_log
 from crackwatch.estimators.inspection.hypotheses import MATTERS
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection
 
 _SIZES = ("crack_mm", "length_mm")
 

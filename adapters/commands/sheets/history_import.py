@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+from sqlalchemy import select
+
 from crackwatch.adapters.commands import live, records
 from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.sheets import clashes, misdating, rehearsal
@@ -23,8 +26,6 @@ from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import iso
-from msgspec.structs import replace
-from sqlalchemy import select
 
 MAX_RECORDS = 2_000_000
 _NOTES = 100

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from itertools import pairwise
 
+from sqlalchemy import Connection
+
 from crackwatch.adapters.phrases import day
 from crackwatch.adapters.storage.record import event_log, holdings
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection
 
 _KINDS = (ev.INSPECTION, ev.REPAIR)
 """A sensor often reads the same size twice, so an equal reading says nothing of a mended date."""

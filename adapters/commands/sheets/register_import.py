@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sqlalchemy import Connection
+
 from crackwatch.adapters.commands import parts, undoing
 from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.sheets.preview import ADD, CHANGE, REFUSE, SAME, Preview, Progress, Row, silently
@@ -27,7 +29,6 @@ from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.settings.dotted import dotted, nested
 from crackwatch.monitor.texts import folded
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection
 
 _AT_ONCE = 500
 

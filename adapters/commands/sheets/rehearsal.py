@@ -4,20 +4,21 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from crackwatch.adapters.commands import live
-from crackwatch.adapters.storage import bulk
-from crackwatch.adapters.storage.record import ordered_events, queries, register
-from crackwatch.adapters.storage.running import tasks
-from crackwatch.monitor.engine.fleet import Fleet
-from crackwatch.monitor.engine.outcome import Outcome
-from crackwatch.monitor.events.events import Event
-from crackwatch.monitor.forecasts import records
-from crackwatch.monitor.ordering.merge import Tail
-from crackwatch.monitor.parts import cautions
-from crackwatch.monitor.parts.fingerprints import state_holds
-from crackwatch.monitor.settings import Settings
 from msgspec.structs import replace
 from sqlalchemy import Connection
+
+from crackwatch.adapters.commands import live
+from crackwatch.adapters.storage import bulk
+from crackwatch.adapters.storage.record import queries, register
+from crackwatch.adapters.storage.record.stored_history import StoredHistory
+from crackwatch.adapters.storage.running import tasks
+from crackwatch.monitor.engine.outcome import Outcome
+from crackwatch.monitor.events.events import Event, Logged
+from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.parts import cautions
+from crackwatch.monitor.parts.fingerprints import state_holds
+from crackwatch.monitor.pipeline import Pipeline
+from crackwatch.monitor.settings import Settings
 
 _DOUBTS = cautions.DISPUTED | cautions.LOAD_DOUBTED | cautions.COUNT_DOUBTED | cautions.PROOF_DOUBTED
 
@@ -40,27 +41,23 @@ def rehearse(
     for i, e in enumerate(events):
         by_part.setdefault(e.component, []).append(i)
     for names in bulk.chunks(by_part):
-        fleet, stored = _fleet(connection, config, names)
+        pipeline, stored = _pipeline(connection, config, names)
+        fleet = pipeline.fleet
         trial.unchecked.extend(name for name in stored if name not in fleet.components and stored[name].area == area)
         chosen = [i for name in names if name in fleet.components for i in by_part[name]]
         chosen.sort(key=lambda i: (events[i].component, events[i].time, events[i].kind))
-        outcome = fleet.apply([replace(events[i], origin=str(i)) for i in chosen])
+        outcome = pipeline.apply([replace(events[i], origin=Logged(-1 - i, by_person=True)) for i in chosen])
         trial.rejected.update((at, cause) for e, cause in outcome.rejected if (at := _index(e)) is not None)
         trial.doubted.update(_doubted(outcome, stored))
         tell(done := done + len(chosen))
     return trial
 
 
-def _fleet(connection: Connection, config: Settings, names: Sequence[str]) -> tuple[Fleet, dict[str, queries.Stored]]:
-    stored, entries = queries.find_many(connection, names), register.entries(connection, names)
-
-    def tail(name: str, position: int) -> Tail:
-        return ordered_events.tail(connection, name, stored[name].history if name in stored else None, position)
-
-    fleet, waiting = (
-        Fleet(Settings(), tail, rehearses=True),
-        {item.component for item in tasks.pending(connection, set(names))},
-    )
+def _pipeline(db: Connection, config: Settings, names: Sequence[str]) -> tuple[Pipeline, dict[str, queries.Stored]]:
+    stored, entries = queries.find_many(db, names), register.entries(db, names)
+    history = StoredHistory(db, {name: known.history for name, known in stored.items()})
+    pipeline = Pipeline(Settings(), history, rehearses=True)
+    fleet, waiting = pipeline.fleet, {item.component for item in tasks.pending(db, set(names))}
     for name in names:
         if known := stored.get(name):
             part = live.tracked_part(config, known)
@@ -68,13 +65,12 @@ def _fleet(connection: Connection, config: Settings, names: Sequence[str]) -> tu
                 fleet.add(name, part, known.state)
         elif part := register.part_of(config, name, entries.get(name)):
             fleet.add(name, part)
-    return fleet, stored
+    return pipeline, stored
 
 
 def _index(e: Event) -> int | None:
-    while isinstance(e.origin, Event):
-        e = e.origin
-    return int(e.origin) if isinstance(e.origin, str) else None
+    """The new events pass as records with ids below zero. None for a stored one."""
+    return -1 - e.origin.id if type(e.origin) is Logged and e.origin.id < 0 else None
 
 
 def _doubted(outcome: Outcome, stored: dict[str, queries.Stored]) -> dict[int, str]:

@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
+
 from crackwatch.adapters.phrases import figure
 from crackwatch.estimators.fracture import diagram
 from crackwatch.estimators.fracture import shape as kinds

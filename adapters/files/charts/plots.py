@@ -3,12 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter, ScalarFormatter
+
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.studies.calibration import Calibration
 from crackwatch.monitor.studies.design_life import in_laboratory
-from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter, ScalarFormatter
 
 _SHOWN = 200
 """Specimens."""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from crackwatch.adapters.files.history.records import peek, read_records
 from crackwatch.adapters.files.history.tag_rows import named_part
 from crackwatch.adapters.files.tables import archives, notation, text

@@ -5,13 +5,14 @@ from difflib import get_close_matches
 from functools import cache
 from typing import Any, NamedTuple
 
+from msgspec import inspect
+
 from crackwatch.adapters.files.tables.headers import squeezed
 from crackwatch.estimators.fracture.geometries import GEOMETRIES
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings.alarm_rules import AlarmRules
 from crackwatch.monitor.settings.part import Spec
-from msgspec import inspect
 
 NAME = "component"
 NUMBER, FLAG, TEXT, LIST = "number", "flag", "text", "list"

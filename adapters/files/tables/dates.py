@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
+from dateutil import parser as dateutil_parser
+from dateutil import tz
+
 from crackwatch.adapters.files.tables.numbers import MISSING, Ambiguous, looks_numeric
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.times import from_unix, in_zone, without_24
-from dateutil import parser as dateutil_parser
-from dateutil import tz
 
 _NUMERIC_DATE = re.compile(r"(?:[A-Za-z]+,? )?(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"

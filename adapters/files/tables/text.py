@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 import chardet
+
 from crackwatch.adapters.files.tables.archives import Source, open_binary
 from crackwatch.monitor.errors import InputError
 

@@ -10,12 +10,13 @@ from itertools import islice
 from typing import IO, Any
 from xml.etree.ElementTree import Element, iterparse
 
-from crackwatch.adapters.files.tables.archives import MAX_UNPACKED, Source, open_binary
-from crackwatch.adapters.files.tables.cell_formats import NO_VALUE, Merged, shown
-from crackwatch.monitor.errors import InputError, quoted
 from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import coordinate_to_tuple, get_column_letter, range_boundaries
+
+from crackwatch.adapters.files.tables.archives import MAX_UNPACKED, Source, open_binary
+from crackwatch.adapters.files.tables.cell_formats import NO_VALUE, Merged, shown
+from crackwatch.monitor.errors import InputError, quoted
 
 _SNIFFED, _LISTED = 300, 10
 _MAX_PACKED, _KEPT_PACKED = 256 << 20, 16 << 20

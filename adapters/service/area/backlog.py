@@ -6,17 +6,18 @@ queue, and its newer events queue up too. So every part gets its events in their
 
 from collections.abc import Callable, Iterable, Iterator
 
-from crackwatch.adapters.storage import bulk
-from crackwatch.adapters.storage.schema import backlog, behind
-from crackwatch.monitor.events import events as ev
-from crackwatch.monitor.events.events import Event
-from crackwatch.monitor.ordering import folding
 from msgspec.structs import replace
 from sqlalchemy import Connection, bindparam, delete, func, select
 
+from crackwatch.adapters.storage import bulk
+from crackwatch.adapters.storage.record.stored_history import StoredHistory
+from crackwatch.adapters.storage.schema import backlog, behind
+from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events.events import Event, weight
+from crackwatch.monitor.ordering import folding
+
 _OWN_AT_ONCE, _SHARED_AT_ONCE, _STEP = 30_000, 4000, 4000
 """Work, in events that the engine runs: for a batch, for the part of it that load sources bring, and for a step."""
-_BYTES_AN_EVENT = 200
 _THINNED_FROM, _THINNED_SPAN_S = 100_000, 900.0
 """When so many events wait after the fan-out, followers get fewer ticks of a running counter."""
 _b = backlog.c
@@ -29,20 +30,16 @@ _ROWS = (
 Followers = Callable[[Event], tuple[str, ...] | None]
 
 
-def weight(e: Event) -> int:
-    return 1 + len(e.samples or e.ranges or b"") // _BYTES_AN_EVENT
-
-
 def _shared(source: str) -> str:
     """No component's name holds a slash."""
     return f"{source}/"
 
 
 class Backlog:
-    def __init__(self, connection: Connection, area: str, thins: bool) -> None:
+    def __init__(self, connection: Connection, area: str, history: StoredHistory, thins: bool) -> None:
         self._connection, self._area, self._thins = connection, area, thins
-        self.spent = 0
-        """The caller adds the stored events that a late one makes the engine run again."""
+        self._history = history
+        """Its `work` counts all of a batch's, with the stored events that a late one makes the engine run again."""
         self.behind: dict[str, int] = {}
         """The number of the last row that each has had."""
         self._last = 0
@@ -63,14 +60,14 @@ class Backlog:
 
     def admit(self, events: Iterable[Event], followers: Followers | None, bounded: bool) -> Iterator[Event]:
         """The events to run now, each for one part. The rest are queued."""
-        self.spent, waits = 0, self.behind
+        self._history.work, waits = 0, self.behind
         queued: set[str] = set()
         own_limit, shared_limit = (_OWN_AT_ONCE, _SHARED_AT_ONCE) if bounded else (float("inf"),) * 2
         fresh: dict[str, None] = {}
         for e in events:
             if not followers or (names := followers(e)) is None:
-                if (name := e.component) not in waits and self.spent < own_limit:
-                    self.spent += weight(e) if e.samples or e.ranges else 1
+                if (name := e.component) not in waits and self._history.work < own_limit:
+                    self._history.work += weight(e) if e.samples or e.ranges else 1
                     queued.clear()  # it may enrol a follower
                     yield e
                     continue
@@ -82,10 +79,10 @@ class Backlog:
             # If one follower is behind, all wait: a part's work is cheaper in one piece than a little in each batch.
             all_wait = e.component in queued or not waits.keys().isdisjoint(names)
             for name in () if e.component in queued else names:
-                if all_wait or self.spent >= shared_limit:
+                if all_wait or self._history.work >= shared_limit:
                     left.append(name)
                 else:
-                    self.spent += weight(e)
+                    self._history.work += weight(e)
                     yield replace(e, component=name)
             if left or e.component in queued:
                 self._queue(e, _shared(e.component), left)
@@ -102,13 +99,13 @@ class Backlog:
 
     def take(self, source_of: Callable[[str], str | None]) -> Iterator[Event]:
         """The events of one short step."""
-        self.spent, self._taken = 0, True
+        self._history.work, self._taken = 0, True
         thins = self._thins and self._last * len(self.behind) > _THINNED_FROM
         for name in [*self._first, *(name for name in self.behind if name not in self._first)]:
             source = source_of(name)
             streams = [name, _shared(name)] * (name in self._first or self._has(name)) + [_shared(source or name)]
             events, done, more = self._read(streams, self.behind[name], thins and bool(source))
-            self.spent += sum(map(weight, events)) + 1
+            self._history.work += sum(map(weight, events)) + 1
             yield from (replace(e, component=name) for e in events)
             self._moved.add(name)
             was_first = self._first.pop(name, True) is None
@@ -117,7 +114,7 @@ class Backlog:
                 self._first |= {name: None} if was_first else {}
             else:
                 del self.behind[name]
-            if self.spent >= _STEP:
+            if self._history.work >= _STEP:
                 return
 
     def _has(self, name: str) -> bool:
@@ -133,7 +130,7 @@ class Backlog:
             work = count = 0
             for _, size in self._connection.execute(sized, at).all():
                 count += work < _STEP
-                work += 1 + size // _BYTES_AN_EVENT
+                work += 1 + size // ev.BYTES_AN_EVENT
             rows = self._connection.execute(_ROWS.limit(count), at).all()
             events = [ev.unpack("", row.kind, row.time, row.data, None, row.received) for row in rows]
             events = folding.fewer_ticks(events, _THINNED_SPAN_S) if thins else events

@@ -6,6 +6,8 @@ then. The newest events, as far back as a late message may reach, are never fold
 
 from collections.abc import Callable
 
+from sqlalchemy import Connection, and_, bindparam, delete, exists, func, select, update
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.record.event_log import MQTT
 from crackwatch.adapters.storage.running import intake
@@ -15,7 +17,6 @@ from crackwatch.monitor.ordering import folding, merge
 from crackwatch.monitor.ordering.merge import CHECKPOINT_EVERY
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.service import Database
-from sqlalchemy import Connection, and_, bindparam, delete, exists, func, select, update
 
 FOLDED = "folded"
 """The source of a record that stands for several."""

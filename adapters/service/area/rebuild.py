@@ -12,19 +12,21 @@ from itertools import groupby
 
 import msgspec
 import numpy as np
+from msgspec import Struct
+from sqlalchemy import Connection, select, update
+
 from crackwatch.adapters.storage.record import event_log, ordered_events
 from crackwatch.adapters.storage.record.event_log import Record
+from crackwatch.adapters.storage.record.stored_history import StoredHistory
 from crackwatch.adapters.storage.schema import components, events, rebuilds, standings
 from crackwatch.monitor.alarm_kinds import LOAD_SILENT, SILENCES, SILENT
 from crackwatch.monitor.engine.component import Component
-from crackwatch.monitor.engine.fleet import Fleet
 from crackwatch.monitor.engine.outcome import Outcome
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event, Logged
 from crackwatch.monitor.parts.fingerprints import fingerprint
+from crackwatch.monitor.pipeline import Pipeline
 from crackwatch.monitor.settings import Part, Settings
-from msgspec import Struct
-from sqlalchemy import Connection, select, update
 
 _LISTED_AT_ONCE = 20_000
 _PIECE_S = 0.02
@@ -89,7 +91,8 @@ class Rebuild:
         c = components.c
         self._thinned = connection.scalar(select(c.thinned).where(c.name == name, c.compacted.is_(None))) or 0
         alone = replace(settings, components={}, templates={}, patterns=())
-        self.fleet = Fleet(alone, lambda _, position: ordered_events.tail(connection, name, -history, position))
+        self._pipeline = Pipeline(alone, StoredHistory(connection, {name: -history}))
+        self.fleet = self._pipeline.fleet
         self.fleet.add(name, part, self._progress.state)
         self.rejected: list[tuple[Event, str]] = []
         self.faults: list[tuple[Event, Exception]] = []
@@ -164,7 +167,7 @@ class Rebuild:
         for as_stored, group in groupby(piece, lambda r: r.received is None and r.dated is None):
             run = list(group)
             taken = self._events(run, as_stored)
-            outcome = self.fleet.rebuild(self.name, taken) if as_stored else self.fleet.apply(taken)
+            outcome = self._pipeline.apply_in_order(self.name, taken) if as_stored else self._pipeline.apply(taken)
             ordered_events.write(self._connection, outcome, {self.name: -self._history}, 0.0, self._thinned)
             progress.judged &= not as_stored
             progress.raised |= {change.kind: change.message for change in outcome.changes if change.active}

@@ -1,31 +1,29 @@
 """One area's live fleet, as stored. The caller holds the transaction."""
 
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from crackwatch.adapters import second_core
+from sqlalchemy import Connection, case, insert, select, update
+
 from crackwatch.adapters.commands import alarm_book, declarations, undoing
-from crackwatch.adapters.service.area.backlog import Backlog, weight
+from crackwatch.adapters.service.area.backlog import Backlog
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.record import event_log, ordered_events, register
+from crackwatch.adapters.storage.record.stored_history import StoredHistory
 from crackwatch.adapters.storage.running import intake
 from crackwatch.adapters.storage.running.tasks import Task
 from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.alarms.lifecycle import Change
-from crackwatch.monitor.engine.fleet import Fleet
-from crackwatch.monitor.engine.gate import Gate
 from crackwatch.monitor.engine.outcome import Outcome
-from crackwatch.monitor.errors import InputError, quoted
-from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.errors import quoted
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.ordering import revisions
-from crackwatch.monitor.ordering.merge import Tail
 from crackwatch.monitor.ordering.sources import UNFOLLOWED
 from crackwatch.monitor.parts.fingerprints import UNFIT, fingerprint, state_holds, why_stale
+from crackwatch.monitor.pipeline import Pipeline
 from crackwatch.monitor.settings import Part, Settings
-from sqlalchemy import Connection, case, insert, select, update
 
 
 class StoredFleet:
@@ -42,27 +40,10 @@ class StoredFleet:
         """For each component that is being rebuilt, the ids that were logged meanwhile."""
         self.held: set[str] = set()
         """Stale components for which messages are waiting."""
-        self.amended: dict[str, float] = {}
-        """The newest time among a component's voided and corrected records."""
-        self.fleet = Fleet(settings, self._tail, self._claim, second_core.begin)
-        self._gate = Gate(self.fleet.components)
-        self.backlog = Backlog(connection, self._area, thins=not settings.database.keep_everything)
-
-    def _tail(self, name: str, position: int) -> Tail:
-        tail = ordered_events.tail(self._connection, name, self.keys.get(name), position)
-        self.backlog.spent += sum(map(weight, tail.events))
-        return tail
-
-    def _claim(self, name: str) -> Part:
-        if cause := self._settings.unwatched.get(name) or self.stale.get(name):
-            raise InputError(f"{quoted(name)} is not watched: {cause}")
-        part = self.fleet.part_of(name)
-        if area := self.foreign.get(name):
-            raise InputError(
-                f"{quoted(name)} belongs to the instance with mqtt.prefix {quoted(area)}. "
-                "To bring it here, stop both and run `crackwatch move`."
-            )
-        return part
+        self.history = StoredHistory(connection, self.keys)
+        self.pipeline = Pipeline(settings, self.history)
+        self.fleet = self.pipeline.fleet
+        self.backlog = Backlog(connection, self._area, self.history, thins=not settings.database.keep_everything)
 
     @staticmethod
     def present() -> float:
@@ -75,7 +56,7 @@ class StoredFleet:
     def load(self, edits: Mapping[str, list[Task]] | None = None, only: Collection[str] | None = None) -> Outcome:
         """Restores each state that still holds. The outcome is not yet saved; its `latest` were judged anew."""
         self.backlog.load()
-        self.fleet.sources.loads = intake.read_note(self._connection, self._area, "sources") or {}
+        self.pipeline.sources.loads = intake.read_note(self._connection, self._area, "sources") or {}
         forgotten = undoing.take_back(self._connection, self._area, edits or {})
         stepped = {name for name, own in (edits or {}).items() if declarations.steps_of(own)}
         self._make_rows(stepped)
@@ -98,7 +79,8 @@ class StoredFleet:
             )
             for row in self._rows(changed):
                 rejudged += self._restore(row, revisions.as_tracked(changed[row.name].part, periods[row.name]))
-        self.amended = event_log.newest_amended(self._connection)
+        self.history.read_amended()
+        self._bar_unwatched()
         outcome = self.fleet.reassess(rejudged, self.present())
         for name in rejudged:
             self._set(name, fingerprint=fingerprint(self.fleet.components[name].part))
@@ -111,6 +93,15 @@ class StoredFleet:
         for name in forgotten:
             self._let_go(name, "was taken out of the register", outcome)
         return outcome
+
+    def _bar_unwatched(self) -> None:
+        for name, area in self.foreign.items():
+            self.pipeline.barred[name] = (
+                f"{quoted(name)} belongs to the instance with mqtt.prefix {quoted(area)}. "
+                "To bring it here, stop both and run `crackwatch move`."
+            )
+        for name, cause in (self.stale | dict(self._settings.unwatched)).items():
+            self.pipeline.barred[name] = f"{quoted(name)} is not watched: {cause}"
 
     def _make_rows(self, names: set[str]) -> None:
         """A dated load is a record, so a part that was never heard gets a history for it."""
@@ -131,8 +122,9 @@ class StoredFleet:
         """Returns the name if its alarm limits have changed."""
         if not state_holds(row.fingerprint, part):
             self.stale[row.name], self.parts[row.name] = why_stale(row.fingerprint), part
+            self.pipeline.sources.follow(row.name, part)
             return []
-        self.fleet.add(row.name, part, row.state)
+        self.pipeline.add(row.name, part, row.state)
         return [row.name] * (row.fingerprint != fingerprint(part))
 
     def _let_go(self, name: str, why: str, outcome: Outcome) -> None:
@@ -151,31 +143,22 @@ class StoredFleet:
         self._connection.execute(update(components).where(components.c.id == abs(self.keys[name])).values(**values))
 
     def apply(self, events: Iterable[Event], bounded: bool = False) -> Outcome:
-        """As `fleet.apply`, for messages. Those for a stale component are logged, and its rebuild takes them in.
+        """For messages. Those for a stale component are logged, and its rebuild takes them in.
 
         If `bounded`, what is too much work for one batch goes to the backlog.
         """
-        fleet, unfollowed = self.fleet, []
-        stale: dict[str, list[str]] = {}  # the fleet knows only the followers that are in it
-        for name, part in self.parts.items():
-            if part.spec.load_source not in (None, name) and name not in self._settings.components:
-                stale.setdefault(part.spec.load_source or "", []).append(name)
+        sources, unfollowed = self.pipeline.sources, []
 
-        def followers(e: Event) -> tuple[str, ...] | None:
-            names = fleet.followers(e)
-            if e.kind in (ev.LOAD, ev.STRESS) and e.component in stale:
-                own = [e.component] * bool(self._settings.enrolled(e.component))
-                return (*(own if names is None else names), *stale[e.component])
-            if names == ():
+        def route(e: Event) -> tuple[str, ...] | None:
+            if (names := sources.route(e)) == ():
                 unfollowed.append((e, UNFOLLOWED))
             return names
 
-        shares = fleet.has_sources or stale
-        outcome = self._run(self.backlog.admit(events, followers if shares else None, bounded))
+        outcome = self._run(self.backlog.admit(events, route if sources.followers else None, bounded))
         outcome.rejected += unfollowed
-        if fleet.sources.changed:
-            intake.write_note(self._connection, self._area, "sources", fleet.sources.loads)
-            fleet.sources.changed = False
+        if sources.changed:
+            intake.write_note(self._connection, self._area, "sources", sources.loads)
+            sources.changed = False
         return outcome
 
     def catch_up(self) -> Outcome:
@@ -186,45 +169,24 @@ class StoredFleet:
         return self._settings.enrolled(name)
 
     def _run(self, events: Iterable[Event]) -> Outcome:
-        refused: list[tuple[Event, str]] = []
-        if self.fleet.has_sources:
-            events = self.fleet.opened(events)
-        if not self._settings.database.keep_everything:
-            events = self._gate.passing(events)
-        if self.amended:
-            events = self._without_amended(events, refused)
-        outcome = self.fleet.apply(events, self.present(), fans_out=False)
+        outcome = self.pipeline.apply(events, self.present(), routed=True)
         if self.stale or self._settings.unwatched:
             self._hold(outcome)
-        outcome.rejected += refused
         self.backlog.save()
         return outcome
 
     def _hold(self, outcome: Outcome) -> None:
+        """Logs the events of parts that wait for a rebuild, or for settings that fit."""
 
-        def waits(name: str) -> bool:
-            return name in self.stale or self.is_unfit(name)
+        def waits(name: str, cause: str) -> bool:
+            return cause == self.pipeline.barred.get(name) and (name in self.stale or self.is_unfit(name))
 
-        held = [e for e, _ in outcome.rejected if waits(e.component)]
-        outcome.rejected = [(e, cause) for e, cause in outcome.rejected if not waits(e.component)]
+        held = [e for e, cause in outcome.rejected if waits(e.component, cause)]
+        outcome.rejected = [(e, cause) for e, cause in outcome.rejected if not waits(e.component, cause)]
         self.held.update(e.component for e in held)
         self._note_arrivals(
             zip(event_log.enter(self._connection, held, event_log.MQTT, None), (e.component for e in held), strict=True)
         )
-
-    def _without_amended(self, events: Iterable[Event], refused: list[tuple[Event, str]]) -> Iterator[Event]:
-        """A record that was voided or corrected must not come back when its sender repeats it."""
-        known: dict[str, dict[tuple[int, float | None, bytes], event_log.Record]] = {}
-        for e in events:
-            name = e.component
-            if name in self.amended and (e.time <= self.amended[name] if e.timed else e.id):
-                if name not in known:
-                    amended = event_log.amended(self._connection, name)
-                    known[name] = {ev.identity(r.sent()): r for r in amended}
-                if r := known[name].get(ev.identity(e)):
-                    refused.append((e, f"it repeats record {r.id}, which was {'voided' if r.voided else 'corrected'}"))
-                    continue
-            yield e
 
     def _note_arrivals(self, rows: Iterable[tuple[Any, ...]]) -> None:
         for record, name, *_ in rows if self.arrivals else ():
@@ -238,6 +200,7 @@ class StoredFleet:
         thinned = case((components.c.compacted > 0, 0), else_=components.c.thinned)  # its positions have changed
         self._set(name, history=self.keys[name], fingerprint=fingerprint(part), compacted=None, thinned=thinned)
         self.stale.pop(name, None)
+        self.pipeline.barred.pop(name, None)
         self.parts.pop(name, None)
         self.held.discard(name)
 

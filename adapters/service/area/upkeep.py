@@ -12,6 +12,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
+from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy.exc import SQLAlchemyError
+
 from crackwatch.adapters.commands import alarm_book
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.service.area.rebuild import Rebuild, set_aside
@@ -26,8 +29,6 @@ from crackwatch.monitor.alarms.lifecycle import Change
 from crackwatch.monitor.engine.families import NOTHING
 from crackwatch.monitor.engine.outcome import Outcome
 from crackwatch.monitor.settings import Settings
-from sqlalchemy import Connection, delete, insert, select, update
-from sqlalchemy.exc import SQLAlchemyError
 
 _logger = logging.getLogger("crackwatch")
 STEP_S = 0.06
@@ -153,9 +154,9 @@ class Upkeep:
         ]
 
     def _enrolled(self, name: str) -> Outcome:
-        fleet = self.stored.fleet
-        fleet.add(name, fleet.part_of(name))
-        self.stored.save(outcome := fleet.reassess([name]))
+        pipeline = self.stored.pipeline
+        pipeline.add(name, pipeline.part_of(name))
+        self.stored.save(outcome := pipeline.fleet.reassess([name]))
         return outcome
 
     def _request(self, causes: Mapping[str, str], corrects: bool) -> None:
@@ -208,7 +209,7 @@ class Upkeep:
                 break
             done.append(task := self._tasks.popleft())
             name = task.component
-            if task.kind == tasks.LOAD or name in stored.foreign or stored.fleet.settings.enrolled(name) is None:
+            if task.kind == tasks.LOAD or name in stored.foreign or stored.part(name) is None:
                 continue  # the records of a part that is not watched stay in the log, for its next rebuild
             direct = task.kind == tasks.PLACE and self._is_near_the_end(name, task.detail)
             ids += task.detail if direct else []
@@ -218,7 +219,7 @@ class Upkeep:
                 self._request({name: task.detail if task.kind == tasks.REBUILD else "records were entered"}, True)
         tasks.remove(self._connection, done)
         if any(task.kind == tasks.REBUILD for task in done):
-            stored.amended = event_log.newest_amended(self._connection)
+            stored.history.read_amended()
         if ids:
             self._add(outcome, self._place(ids))
         return outcome
@@ -237,7 +238,7 @@ class Upkeep:
     def _place(self, ids: list[int]) -> Outcome:
         stored = self.stored
         entered = [record for record in event_log.records(self._connection, ids) if not record.voided]
-        outcome = self.stored.fleet.apply([record.event() for record in entered], stored.present())
+        outcome = stored.pipeline.apply([record.event() for record in entered], stored.present(), routed=True)
         self.stored.save(outcome)
         ordered_events.keep_first_estimates(self._connection, outcome)
         set_aside(self._connection, entered, outcome)
@@ -281,7 +282,7 @@ class Upkeep:
             part = stored.parts.get(name) or stored.fleet.components[name].part
             arrivals = stored.arrivals[name] = []
             rebuild = Rebuild(self._connection, self._config, name, part, stored.keys[name], arrivals)
-            rebuild.fleet.consult(stored.fleet)
+            rebuild.fleet.lender = stored.fleet
             for caught_up in rebuild.pieces():
                 job.left = rebuild.left or job.left
                 if name in stored.stale and part.spec.family:

@@ -9,12 +9,13 @@ from collections.abc import Mapping
 from itertools import count
 from typing import Any, Protocol
 
+from sqlalchemy.exc import SQLAlchemyError
+
 from crackwatch.adapters.service.notify.recipients import Recipient
 from crackwatch.adapters.service.notify.rounds import Notice, Round, letter
 from crackwatch.adapters.storage.database import Database
 from crackwatch.adapters.storage.running import outbox
 from crackwatch.monitor.errors import InputError
-from sqlalchemy.exc import SQLAlchemyError
 
 log = logging.getLogger("crackwatch")
 _LOOK_S = 0.5

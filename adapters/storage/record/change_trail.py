@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import msgspec
+from sqlalchemy import Connection, and_, func, insert, or_, select
+
 from crackwatch.adapters.storage.schema import changes, holdings, standings
 from crackwatch.monitor.texts import clean_text, whole_text
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection, and_, func, insert, or_, select
 
 IMPORTS = ("import", "undo_import")
 

@@ -8,12 +8,13 @@ import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from sqlalchemy import Connection, Select, and_, bindparam, exists, func, literal, or_, select, text, update
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import components, events, log, standings
 from crackwatch.monitor.errors import NotFound, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event, Logged
-from sqlalchemy import Connection, Select, and_, bindparam, exists, func, literal, or_, select, text, update
 
 MQTT, ENGINE, SETTINGS = "mqtt", "crackwatch", "settings"
 """Sources, besides those of commands. SETTINGS is a dated change of the load."""

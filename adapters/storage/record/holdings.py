@@ -6,9 +6,10 @@ A record that came in another way has no row here, so no undo of an import takes
 from collections import defaultdict
 from collections.abc import Iterable
 
+from sqlalchemy import Connection, delete, func, select
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import holdings
-from sqlalchemy import Connection, delete, func, select
 
 _h = holdings.c
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sqlalchemy import Connection, bindparam, delete, func, select, update
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.record import event_log
 from crackwatch.adapters.storage.schema import checkpoints, components, events
@@ -12,7 +14,6 @@ from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event, Logged
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.ordering.merge import CHECKPOINT_EVERY, Tail
-from sqlalchemy import Connection, bindparam, delete, func, select, update
 
 _THIN_AT_ONCE = 20_000
 _DELETED_AT_ONCE = 20_000

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
+from sqlalchemy import Connection, func, select, text
+
 from crackwatch.adapters.storage import bulk, schema
 from crackwatch.adapters.storage.record import event_log, register
 from crackwatch.adapters.storage.running import doubts
@@ -18,7 +20,6 @@ from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.ordering import corrections
 from crackwatch.monitor.texts import clean_text, folded
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection, func, select, text
 
 _PAGE = 2000
 _SHOWN = components.c.urgency.is_not(None)

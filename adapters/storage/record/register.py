@@ -10,12 +10,13 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import msgspec
+from sqlalchemy import Connection, delete, select
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import register
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.settings.dotted import dotted, nested
-from sqlalchemy import Connection, delete, select
 
 RETIRED = "it is retired. `crackwatch parts restore` brings it back."
 

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from sqlalchemy import Connection, func, select
+
 from crackwatch.adapters.storage.record.event_log import MQTT
 from crackwatch.adapters.storage.schema import log
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.ordering.folding import SPAN_S
 from crackwatch.monitor.ordering.merge import MAX_REWIND
 from crackwatch.monitor.settings.service import Database
-from sqlalchemy import Connection, func, select
 
 _NEWEST, _DAY_S, _YEAR_S, _SHORTEST_S = 200_000, 86400.0, 365 * 86400.0, 10.0
 _ROW_BYTES = 250

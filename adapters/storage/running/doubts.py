@@ -8,10 +8,11 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
+from sqlalchemy import Connection, delete, select
+
 from crackwatch.adapters.storage.running.intake import write_note
 from crackwatch.adapters.storage.schema import notes
 from crackwatch.monitor.texts import clean_text
-from sqlalchemy import Connection, delete, select
 
 SHOWN_S = 7 * 86400.0
 """After the last message that gave cause, so that a weekly sender's warning stays."""

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import msgspec
+from sqlalchemy import Connection, delete, func, insert, select
+
 from crackwatch.adapters.storage.schema import notes, rejections
 from crackwatch.monitor.events.events import KIND_NAMES, Event
 from crackwatch.monitor.events.messages import body_of
 from crackwatch.monitor.texts import clean_text
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection, delete, func, insert, select
 
 MAX_REJECTIONS = 10_000
 KEPT_PAYLOAD = 2048

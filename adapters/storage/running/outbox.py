@@ -3,9 +3,10 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from sqlalchemy import Connection, bindparam, delete, insert, select
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import outbox
-from sqlalchemy import Connection, bindparam, delete, insert, select
 
 MQTT = "mqtt"
 ENGINE = "engine"

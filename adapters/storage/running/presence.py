@@ -5,10 +5,11 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
+from sqlalchemy import Connection, text
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.running import intake
 from crackwatch.monitor.times import iso
-from sqlalchemy import Connection, text
 
 EVERY_S = 5.0
 LOADING, SERVING, STOPPED = "loading", "serving", "stopped"

@@ -4,9 +4,10 @@ from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import msgspec
+from sqlalchemy import Connection, delete, insert, select
+
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import rebuilds, tasks
-from sqlalchemy import Connection, delete, insert, select
 
 PLACE, REBUILD, REGISTER = "place", "rebuild", "register"
 """The detail is: the ids of entered records; the cause, in words; the actor, the reason and the keys that changed."""
