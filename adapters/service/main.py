@@ -11,11 +11,11 @@ from apscheduler.schedulers.background import BackgroundScheduler
 from sqlalchemy.exc import DataError, SQLAlchemyError
 
 from crackwatch.adapters.gateways import Router
+from crackwatch.adapters.health import OPENING, STALLED_S, STANDBY, Health, tell_systemd
 from crackwatch.adapters.mqtt.client import Dialer
 from crackwatch.adapters.mqtt.connection import acknowledge
 from crackwatch.adapters.mqtt.link import Connection, Host, Link
 from crackwatch.adapters.service.area.upkeep import PAUSE_S
-from crackwatch.adapters.service.health import OPENING, STALLED_S, STANDBY, Health, tell_systemd
 from crackwatch.adapters.service.inbox import Inbox
 from crackwatch.adapters.service.notify.notifier import Notifier
 from crackwatch.adapters.service.notify.recipients import recipients

@@ -17,11 +17,11 @@ from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.gateways.reading import Reading
 from crackwatch.adapters.gateways.router import COMMAND_TOPICS
+from crackwatch.adapters.health import Health
 from crackwatch.adapters.mqtt.link import Message
 from crackwatch.adapters.service.area import compaction
 from crackwatch.adapters.service.area.upkeep import Upkeep
 from crackwatch.adapters.service.faults import Faults
-from crackwatch.adapters.service.health import Health
 from crackwatch.adapters.service.publisher import Publisher
 from crackwatch.adapters.service.receipts import Receipts
 from crackwatch.adapters.service.suspects import Suspects

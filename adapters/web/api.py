@@ -13,7 +13,7 @@ from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands import alarms as alarm_commands
 from crackwatch.adapters.commands import records as record_commands
 from crackwatch.adapters.commands.sheets import history_import
-from crackwatch.adapters.storage.record import queries
+from crackwatch.adapters.storage.record import queries, stored_alarms
 from crackwatch.adapters.web import views
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, Search, as_json, as_page, new_router
@@ -190,14 +190,14 @@ def alarms(
 ) -> Response:
     """Active alarms, oldest first; with `all`, cleared ones too."""
     with ctx.database.transaction() as db:
-        listed = alarm_book.as_of_now(db, alarm_book.list_alarms(db, all, component, limit, offset))
+        listed = alarm_book.as_of_now(db, stored_alarms.list_alarms(db, all, component, limit, offset))
     return as_page(request, listed, limit, offset=offset + limit)
 
 
 @router.get("/api/alarms/{id}/audit", response_model=list[dict[str, Any]])
 def audit(ctx: Ctx, id: str) -> Response:
     with ctx.database.transaction() as db:
-        if trail := alarm_book.audit_trail(db, id):
+        if trail := stored_alarms.audit_trail(db, id):
             return as_json(trail)
     raise NotFound(f"there is no alarm {quoted(id)}")
 
@@ -231,7 +231,7 @@ async def healthz(ctx: Ctx, request: Request) -> Response:
 def metrics(ctx: Ctx) -> Response:
     with suppress(SQLAlchemyError), ctx.database.transaction() as db:
         active: Counter[str] = Counter()
-        for kind, _, count in alarm_book.count_active(db):
+        for kind, _, count in stored_alarms.count_active(db):
             active[kind] += count
         for kind in records.ALARM_KINDS:
             ctx.health.alarms.labels(kind).set(active[kind])

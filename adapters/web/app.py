@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException as Refusal
 
-from crackwatch.adapters.service.health import OPENING
+from crackwatch.adapters.health import OPENING
 from crackwatch.adapters.web import api, api_record, api_sheets, api_users, guard, login, pages, pages_record, rendering
 from crackwatch.adapters.web.context import Context
 from crackwatch.monitor.errors import InputError, NotFound

@@ -11,7 +11,7 @@ from fastapi import Depends, HTTPException, Request
 
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.files.tables.dates import zone_named
-from crackwatch.adapters.service.health import Health
+from crackwatch.adapters.health import Health
 from crackwatch.adapters.storage.database import Database
 from crackwatch.adapters.storage.record.change_trail import Actor
 from crackwatch.adapters.storage.running import tasks

@@ -7,7 +7,7 @@ from fastapi.responses import HTMLResponse
 
 from crackwatch.adapters.commands import alarm_book, live
 from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, date_ahead
-from crackwatch.adapters.storage.record import queries
+from crackwatch.adapters.storage.record import queries, stored_alarms
 from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.web import report, views
 from crackwatch.adapters.web.access import Visitor
@@ -31,7 +31,7 @@ def page_of(ctx: Context, who: Visitor, template: str, **values: Any) -> str:
     with ctx.database.transaction() as db:
         if pending := tasks.pending(db):
             problems["progress"] = tasks.progress_text(pending)
-        new = alarm_book.count_new(db)
+        new = stored_alarms.count_new(db)
     return render(template, ctx.zone, visitor=who, problems=problems, page_size=PAGE_SIZE, new_alarms=new, **values)
 
 
@@ -63,7 +63,7 @@ def _framing(axis: str = "", lives: str = "", crack: str = "", drift: str = "") 
 def fleet(ctx: Ctx, who: Viewer, q: Search = "", page: Page = 1) -> str:
     with ctx.database.transaction() as db:
         estimates = queries.estimates(db, q, PAGE_SIZE, (page - 1) * PAGE_SIZE)
-        critical, warned = alarm_book.alarmed_parts(db)
+        critical, warned = stored_alarms.alarmed_parts(db)
         if q:
             found = set(queries.matching(db, q))
             critical, warned = critical & found, warned & found
@@ -71,7 +71,7 @@ def fleet(ctx: Ctx, who: Viewer, q: Search = "", page: Page = 1) -> str:
             "total": len(found) if q else queries.count(db),
             "critical": len(critical),
             "warned": len(warned),
-            "silent": alarm_book.silent(db, [e["component"] for e in estimates]),
+            "silent": stored_alarms.silent(db, [e["component"] for e in estimates]),
             "to_dos": views.to_dos(db, ctx.settings(), estimates, ctx.zone),
             "waiting": queries.unheard(db, ctx.settings().components, q),
         }
@@ -110,7 +110,7 @@ def plan(ctx: Ctx, name: str, what_if: Annotated[WhatIf, Depends()]) -> str:
 @router.get("/alarms")
 def alarms(ctx: Ctx, who: Viewer, page: Page = 1) -> str:
     with ctx.database.transaction() as db:
-        listed = alarm_book.list_alarms(db, True, None, PAGE_SIZE, (page - 1) * PAGE_SIZE, pressing_first=True)
+        listed = stored_alarms.list_alarms(db, True, None, PAGE_SIZE, (page - 1) * PAGE_SIZE, pressing_first=True)
         listed = alarm_book.as_of_now(db, listed)
     return page_of(ctx, who, "alarms.html", alarms=listed, page=page)
 
@@ -118,7 +118,7 @@ def alarms(ctx: Ctx, who: Viewer, page: Page = 1) -> str:
 @router.get("/alarms/{id}")
 def alarm(ctx: Ctx, who: Viewer, id: str) -> str:
     with ctx.database.transaction() as db:
-        listed, trail = alarm_book.as_of_now(db, [alarm_book.find(db, id)]), alarm_book.audit_trail(db, id)
+        listed, trail = alarm_book.as_of_now(db, [stored_alarms.find(db, id)]), stored_alarms.audit_trail(db, id)
     return page_of(ctx, who, "alarm.html", alarms=listed, trail=trail)
 
 

@@ -8,12 +8,11 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from crackwatch.adapters.commands import alarm_book
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, Plan
 from crackwatch.adapters.files.config import table_toml
 from crackwatch.adapters.files.tables.dates import zone_named
-from crackwatch.adapters.storage.record import change_trail, queries
+from crackwatch.adapters.storage.record import change_trail, queries, stored_alarms
 from crackwatch.adapters.web import views
 from crackwatch.adapters.web.rendering import render
 from crackwatch.adapters.web.trends import Framing
@@ -36,7 +35,7 @@ def _chapter(call: Call, name: str, zone: tzinfo) -> dict[str, Any]:
         )
         view["inputs"] = "\n".join(table_toml(*table) for table in tables)
     return view | {
-        "trail": alarm_book.audit_trail(db, component=name),
+        "trail": stored_alarms.audit_trail(db, component=name),
         "changes": change_trail.read(db, name),
         "argument": shlex.quote(name),
         "assessment": views.assessment(call, name),
@@ -58,7 +57,9 @@ def report(db: Connection, settings: Settings, component: str | None, served: bo
         title=component or "the fleet",
         estimates=estimates,
         to_dos=views.to_dos(db, settings, estimates, zone),
-        silent={alarm["component"] for alarm in alarm_book.list_alarms(db, False) if alarm["kind"] == "sensor_silent"},
+        silent={
+            alarm["component"] for alarm in stored_alarms.list_alarms(db, False) if alarm["kind"] == "sensor_silent"
+        },
         chapters=[_chapter(call, name, zone) for name in names],
         other_changes=[] if component else [c for c in change_trail.read(db) if c["component"] not in names],
         served=served,

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy.exc import SQLAlchemyError
 
 from crackwatch.adapters.files.config import secret
-from crackwatch.adapters.service.health import Health
+from crackwatch.adapters.health import Health
 from crackwatch.adapters.storage import accounts, schema
 from crackwatch.adapters.storage.database import Database
 from crackwatch.adapters.web.address import is_loopback

@@ -14,7 +14,7 @@ from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.shutdown import Plan
 from crackwatch.adapters.files.charts import pictures
 from crackwatch.adapters.storage import bulk
-from crackwatch.adapters.storage.record import queries, register
+from crackwatch.adapters.storage.record import queries, register, stored_alarms
 from crackwatch.adapters.web.charts import ticks
 from crackwatch.adapters.web.trends import Framing, Trends
 from crackwatch.monitor.engine.runner import Runner
@@ -106,7 +106,7 @@ def component(call: Call, name: str, zone: tzinfo, framing: Framing, what_if: di
     db, entry = call.db, call.find(name).entry
     stored = queries.find(db, name)
     marks = queries.marks(db, stored) if stored else []
-    alarms = alarm_book.as_of_now(db, alarm_book.list_alarms(db, True, name, 100, pressing_first=True))
+    alarms = alarm_book.as_of_now(db, stored_alarms.list_alarms(db, True, name, 100, pressing_first=True))
     view: dict[str, Any] = {"name": name, "alarms": alarms, "events": stored.size if stored else 0, "plan": None}
     view |= {"marks": [e.as_json() for e in reversed(marks)], "retired": bool(entry and entry.retired)}
     view["silent"] = any(a["kind"] == "sensor_silent" and a["state"] == "active" for a in alarms)

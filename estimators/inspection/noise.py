@@ -4,7 +4,8 @@ import math
 
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.inspection.case import ERRATIC, Case, is_sized, measured
-from crackwatch.estimators.inspection.paths import AFTER, BEFORE, Path, at, log_mean, place_of
+from crackwatch.estimators.inspection.paths import AFTER, BEFORE, Path, at, place_of
+from crackwatch.estimators.tracking.cells import add_scatter, fading, log_mean
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import scaled
 from crackwatch.estimators.tracking.priors import Priors
@@ -27,7 +28,7 @@ def change_variance(priors: Priors) -> float:
 def _noise(path: Path, priors: Priors, start: float, end: float) -> tuple[float, float]:
     """The mean and the variance that local scatter gives the log pace between two places.
 
-    It averages out over the millimetres in which the time is spent, as in `tracking/path.py`.
+    It averages out over the millimetres in which the time is spent.
     """
     local = white = behind = total = by_hh = 0.0
     for i in range(int(start) + 1, min(int(end) + 2, path.nodes)):
@@ -35,10 +36,9 @@ def _noise(path: Path, priors: Priors, start: float, end: float) -> tuple[float,
         n, k = share * (path.future[i] - path.future[i - 1]), 0.5 * (path.log_k[i] + path.log_k[i - 1])
         width = share * math.exp(path.log_depth[i]) * max(path.log_depth[i] - path.log_depth[i - 1], 0.01)
         h, width = scaled(priors.trend, k), width / scaled(priors.stretch, k)
-        q = width / priors.local_length_mm + 1e-7
-        lost = -math.expm1(-q)
-        local += 2.0 * n * h * (n * h * (1.0 - lost / q) / q + lost / q * behind)
-        white, behind = white + (n * h) ** 2 / width, behind * (1.0 - lost) + n * h * lost / q
+        q, within, at_end = fading(width, priors.local_length_mm)
+        more, behind = add_scatter(n * h, q, within, at_end, behind)
+        local, white = local + more, white + (n * h) ** 2 / width
         total, by_hh = total + n, by_hh + n * h * h
     variance = min((priors.local**2 * local + priors.white**2 * white) / (total * total + 1e-300), 1.0)
     return 0.5 * (variance - priors.local**2 * by_hh / (total + 1e-300)), variance

@@ -11,6 +11,7 @@ from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import intensity, rate, utilisation
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, SCORES, Case, Demand, Question
 from crackwatch.estimators.tracking import normal
+from crackwatch.estimators.tracking.cells import log_mean
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import log_k
@@ -147,12 +148,6 @@ def stress_error(c: Case, score: float) -> float:
         if abs(step) < 1e-7:
             break
     return math.copysign(error, score)
-
-
-@kernel
-def log_mean(here: float, there: float) -> float:
-    """The logarithmic mean integrates a power law exactly."""
-    return here if abs(there - here) < 1e-9 * here else (there - here) / math.log(there / here)
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Annotated
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.fracture.modes import FRACTURE, LIMIT
 from crackwatch.estimators.growth.body import failure_mode, utilisation
+from crackwatch.estimators.tracking.cells import add_scatter, fading, log_mean
 from crackwatch.estimators.tracking.drive import Drive, speeds
 from crackwatch.estimators.tracking.kalman import DEPTH, LENGTH, LOCAL, ORIGIN, SURFACE, TILT, Filter
 from crackwatch.estimators.tracking.normal import clip
@@ -184,22 +185,17 @@ def lay_out(path: Path, drive: Drive, priors: Priors, f: Filter, start_mm: float
     total = by_k = by_kk = by_m = by_mm = by_km = by_hh = local = white = behind = 0.0
     path.cycles[0], remembered, a, wider = 0.0, 1.0, start_mm, math.expm1(trace.step)
     for i in range(CELLS):
-        # The logarithmic mean integrates a power law exactly.
-        here, there = trace.density[i], trace.density[i + 1]
-        law = trace.step * (here if abs(there - here) < 1e-9 * here else (there - here) / math.log(there / here))
+        law = trace.step * log_mean(trace.density[i], trace.density[i + 1])
         k = 0.5 * (trace.k[i] + trace.k[i + 1])
         h, width = scaled(priors.trend, k), a * wider / scaled(priors.stretch, k)
-        q = width / priors.local_length_mm + 1e-7
-        lost = -math.expm1(-q)
-        psi = lost / q
-        m = h * psi * remembered
+        q, within, at_end = fading(width, priors.local_length_mm)
+        m = h * within * remembered
         path.scale[i] = math.exp(-path.tilt * k - path.local * m)
         n = law * path.scale[i]
         total, by_k, by_kk, by_hh = total + n, by_k + n * k, by_kk + n * k * k, by_hh + n * h * h
         by_m, by_mm, by_km = by_m + n * m, by_mm + n * m * m, by_km + n * m * k
-        local += 2.0 * n * h * (n * h * (1.0 - psi) / q + psi * behind)
-        white += (n * h) ** 2 / width
-        behind, remembered = behind * (1.0 - lost) + n * h * psi, remembered * (1.0 - lost)
+        more, behind = add_scatter(n * h, q, within, at_end, behind)
+        local, white, remembered = local + more, white + (n * h) ** 2 / width, remembered * at_end
         path.cycles[i + 1], a = total, a * (1.0 + wider)
     path.k, path.kk, path.hh = by_k / total, by_kk / total, by_hh / total
     path.m, path.mm, path.km = by_m / total, by_mm / total, by_km / total

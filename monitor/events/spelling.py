@@ -14,35 +14,13 @@ from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import quality, series
 from crackwatch.monitor.events.fields import LOAD_RANGES, OTHER_UNITS, QUANTITIES, RANGES, TEXTS
+from crackwatch.monitor.events.names import BY_KEY, squeezed
 from crackwatch.monitor.times import parse_time
 
 ORDINARY = frozenset(
     {*RANGES, *OTHER_UNITS, *TEXTS, *series.HISTOGRAM_KEYS, *series.SIGNALS}
     | {"time", "found", "method", "how", "quantity", "kind", "component", "specimen", "received"}
 )
-_STEMS = {
-    "crack_mm": "crack|crack size|crack depth|depth|a",
-    "length_mm": "length|surface length",
-    "sd_mm": "sd|std dev|stddev",
-    "length_sd_mm": "length sd",
-    "detectable_mm": "detectable|detection limit",
-    "stress_range_mpa": "stress range|delta sigma|delta stress",
-    "bending_range_mpa": "bending range|bending stress range",
-    "pressure_range_mpa": "pressure range",
-    "force_range_kn": "force range|load range",
-    "moment_range_knm": "moment range",
-    "temperature_c": "temperature|temp",
-}
-"""Each is certain with a unit after it."""
-_CERTAIN = {
-    "time": "timestamp|ts|datetime|time utc|timestamp utc|timestamp ms|time ms|unix time|epoch|source timestamp",
-    "cycles": "cycle count|cycle counter|total cycles|cycles total",
-    "seq": "sequence|sequence number|seq no|seq num",
-    "ratio": "stress ratio|load ratio|r ratio",
-    "run_hours": "running hours|operating hours",
-    "by": "inspector|inspected by",
-    "note": "notes|comment",
-}
 _MAY_MATTER = re.compile(
     r"crack|depth|length|stress|strain|load|force|pressure|bending|moment|torque|amplitude|range|ratio|cycl|count"
     r"|stroke|sample|time(?!out|zone|r)|stamp|^date|^[trn]$|^len$"
@@ -57,15 +35,10 @@ _TIME_KEYS = {"time", "timestamp", "ts"}
 _MAX_DOUBTS = 8
 
 
-def _squeezed(key: str) -> str:
-    return re.sub(r"[\W_]+", "", key.casefold())
-
-
-_SAME = {_squeezed(key): key for key in ORDINARY} | {
-    _squeezed(name): key for key, names in _CERTAIN.items() for name in names.split("|")
-}
-_BY_STEM = {_squeezed(stem): key for key, stems in _STEMS.items() for stem in stems.split("|")}
-_BY_STEM["cracklength"] = "crack length"
+_WITH_UNIT = ("_mm", "_mpa", "_kn", "_knm", "_c")
+_SAME = {squeezed(key): key for key in ORDINARY} | {k: f for k, f in BY_KEY.items() if not f.endswith(_WITH_UNIT)}
+_BY_STEM = {k: f for k, f in BY_KEY.items() if f.endswith(_WITH_UNIT)} | {"cracklength": "crack length"}
+"""Each is certain with a unit after it."""
 
 
 def split_unit(text: str) -> tuple[float, str] | None:
@@ -102,21 +75,21 @@ def number(key: str, text: str) -> float | str:
 @lru_cache(4096)
 def _meaning(key: str) -> tuple[str | None, str | None, bool]:
     """Our key or the nearest one, the unit that is spelled out, and whether the meaning is certain."""
-    squeezed = _squeezed(key.replace("µ", "u"))
-    if squeezed in _SAME:
-        return _SAME[squeezed], "", True
+    plain = squeezed(key.replace("µ", "u"))
+    if plain in _SAME:
+        return _SAME[plain], "", True
     for stem in sorted(_BY_STEM, key=len, reverse=True):
-        field, unit = _BY_STEM[stem], squeezed.removeprefix(stem)
-        if squeezed.startswith(stem) and (len(stem) > 1 or unit == "mm"):
+        field, unit = _BY_STEM[stem], plain.removeprefix(stem)
+        if plain.startswith(stem) and (len(stem) > 1 or unit == "mm"):
             known = units.TEMPERATURES if field == "temperature_c" else units.UNITS[QUANTITIES.get(field) or "length"]
             if not unit or unit in known:
                 return field, unit or None, True
-    if _HARMLESS.search(squeezed):
+    if _HARMLESS.search(plain):
         return None, None, False
-    near = get_close_matches(squeezed, list(_SAME), 1, 0.8 if len(squeezed) > 4 else 0.88)
+    near = get_close_matches(plain, list(_SAME), 1, 0.8 if len(plain) > 4 else 0.88)
     if near and _SAME[near[0]] in ("id", "kind", "component", "specimen", "received", "quantity", "method", "how"):
         return None, None, False
-    return _SAME[near[0]] if near else "" if _MAY_MATTER.search(squeezed) else None, None, False
+    return _SAME[near[0]] if near else "" if _MAY_MATTER.search(plain) else None, None, False
 
 
 def _is_time(value: Any) -> bool:
@@ -168,7 +141,7 @@ def _take(body: dict[str, Any], key: str, value: Any, field: str, unit: str | No
 
 def _check_quality(key: str, flag: Any) -> str | None:
     """A small number may be OPC's, or a percentage, or a grade. So only words and OPC UA's codes refuse a value."""
-    if quality.is_good(flag, _QUALITY_KEYS[_squeezed(key)]) is not False:
+    if quality.is_good(flag, _QUALITY_KEYS[squeezed(key)]) is not False:
         return None
     if (code := quality.code(flag)) is not None and code < quality.OPC_UA_UNCERTAIN:
         return f"{quoted(key)} may mark a value as bad, but it was used. An [[inputs]] entry with quality refuses it"
@@ -186,7 +159,7 @@ def _apply_unit(body: dict[str, Any], unit: Any) -> str | None:
 
 @lru_cache(4096)
 def _is_idle(key: str) -> bool:
-    return _meaning(key)[0] is None and _squeezed(key) not in (*_QUALITY_KEYS, "unit", "units")
+    return _meaning(key)[0] is None and squeezed(key) not in (*_QUALITY_KEYS, "unit", "units")
 
 
 def is_plain(body: Mapping[str, Any]) -> bool:
@@ -207,7 +180,7 @@ def understood(
     for key, value in sent.items():
         if key in body or value is None or not isinstance(key, str) or len(key) > 64 or len(doubts) > _MAX_DOUBTS:
             continue
-        if _squeezed(key) in _QUALITY_KEYS:
+        if squeezed(key) in _QUALITY_KEYS:
             if doubt := _check_quality(key, value):
                 doubts.append(doubt)
             continue

@@ -7,13 +7,12 @@ from datetime import UTC
 import pytest
 from sqlalchemy import func, inspect, select, text
 
-from crackwatch.adapters.commands import alarm_book
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.service.area.upkeep import Upkeep
 from crackwatch.adapters.storage import schema, transfer
 from crackwatch.adapters.storage.database import Database
-from crackwatch.adapters.storage.record import ordered_events, queries
+from crackwatch.adapters.storage.record import ordered_events, queries, stored_alarms
 from crackwatch.adapters.storage.record.change_trail import Actor
 from crackwatch.adapters.storage.running import intake, outbox
 from crackwatch.adapters.web import views
@@ -96,7 +95,7 @@ def test_a_component_that_leaves_the_config_is_hidden_and_comes_back_whole(datab
     before = stored(database)[0]
     feed(database, [], settings(match="other-*"))
     with database.transaction() as db:
-        assert queries.estimates(db) == alarm_book.list_alarms(db, False) == []
+        assert queries.estimates(db) == stored_alarms.list_alarms(db, False) == []
     feed(database, [], config)
     assert stored(database)[0] == before and before[0]["alarm"] == "life_critical"
 
@@ -133,7 +132,7 @@ def test_a_database_of_each_released_format_opens_whole(revision, database_url, 
     assert estimate["life_cycles"] == pytest.approx(expected["life_cycles"], rel=0.05)
     with database.transaction() as db:
         newer = ("load_silent", "inspection_due", "record_doubtful")  # kinds that the release did not have
-        assert [a["id"] for a in alarm_book.list_alarms(db, True) if a["kind"] not in newer] == expected["alarms"]
+        assert [a["id"] for a in stored_alarms.list_alarms(db, True) if a["kind"] not in newer] == expected["alarms"]
 
 
 def test_a_backup_restores_and_goes_on(database, tmp_path):
@@ -177,7 +176,7 @@ def test_an_alarm_is_reminded_shelved_and_acknowledged_with_a_trail(database):
         at(21).acknowledge(second.id, "bob")
         at(99).acknowledge(second.id, "bob")
         actions = ["raised", "reminded", "shelved", "cleared", "raised", "unshelved", "acknowledged"]
-        assert [line["action"] for line in alarm_book.audit_trail(db)] == actions
+        assert [line["action"] for line in stored_alarms.audit_trail(db)] == actions
         told = {
             channel: [json.loads(row.payload)["event"] for row in outbox.waiting(db, "a", channel, 99)]
             for channel in ("mqtt", "mail")

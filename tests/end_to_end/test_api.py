@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 from crackwatch import load_config
-from crackwatch.adapters.service.health import Health
+from crackwatch.adapters.health import Health
 from crackwatch.adapters.storage.database import Database
 from crackwatch.adapters.web.server import WebServer
 from tests.support.curves import crack_after

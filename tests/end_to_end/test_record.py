@@ -9,8 +9,8 @@ from pytest import approx
 
 from crackwatch import load_config
 from crackwatch.adapters.gateways import Router
+from crackwatch.adapters.health import Health
 from crackwatch.adapters.mqtt.link import Message
-from crackwatch.adapters.service.health import Health
 from crackwatch.adapters.service.publisher import Publisher
 from crackwatch.adapters.service.session import Session
 from crackwatch.adapters.storage.running import outbox

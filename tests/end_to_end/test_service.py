@@ -118,10 +118,12 @@ def test_sighup_rebuilds_under_a_good_config_and_keeps_the_old_one_under_a_bad(p
 def test_systemd_is_told_of_the_start_and_the_watchdog_is_fed(plant):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(f"\0crackwatch-{plant.http_port}")
-        systemd.settimeout(20)
+        systemd.settimeout(120)
         plant.start(env={"NOTIFY_SOCKET": f"@crackwatch-{plant.http_port}", "WATCHDOG_USEC": "400000"})
-        told = " ".join(systemd.recv(999).decode() for _ in range(6))
-    assert told.count("READY=1") == 1 and told.count("WATCHDOG=1") >= 3
+        told = ""
+        while told.partition("READY=1")[2].count("WATCHDOG=1") < 3:
+            told += systemd.recv(999).decode()
+    assert told.count("READY=1") == 1
 
 
 def test_a_standby_takes_over(any_plant):

@@ -21,11 +21,12 @@ def main(config: Path, as_json: bool, cleared_too: bool, audit: bool, component:
     """List active alarms."""
     from crackwatch.adapters.commands import alarm_book
     from crackwatch.adapters.phrases import when
+    from crackwatch.adapters.storage.record import stored_alarms
 
     settings = settings_of(config)
     zone = zone_of(settings)
     if audit:
-        trail = listed(settings, lambda db: alarm_book.audit_trail(db, component=component))
+        trail = listed(settings, lambda db: stored_alarms.audit_trail(db, component=component))
         show(
             trail,
             as_json,
@@ -34,7 +35,7 @@ def main(config: Path, as_json: bool, cleared_too: bool, audit: bool, component:
             zone,
         )
         return
-    found = listed(settings, lambda db: alarm_book.as_of_now(db, alarm_book.list_alarms(db, cleared_too, component)))
+    found = listed(settings, lambda db: alarm_book.as_of_now(db, stored_alarms.list_alarms(db, cleared_too, component)))
     for alarm in () if as_json else found:
         alarm["message"] = alarm["message_now"]
         alarm["state"] += f", acknowledged by {alarm['acknowledgement']['by']}" if alarm["acknowledgement"] else ""

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
-from crackwatch.adapters.files.tables.headers import squeezed
 from crackwatch.adapters.files.tables.numbers import MISSING
 from crackwatch.adapters.files.tables.remarks import Complain, Remark
 from crackwatch.adapters.files.tables.table import Table
 from crackwatch.monitor.errors import quoted
 from crackwatch.monitor.events import quality
+from crackwatch.monitor.events.names import squeezed
 
 _WORDS = r"quality(?:code|flag|detail)?|qualität|qualitaet|qualité|calidad|qual|statuscode|valid|validity|good"
 _INVERTED = r"questionable|bad|invalid"

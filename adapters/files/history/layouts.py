@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 from crackwatch.adapters.files.history import tags
 from crackwatch.adapters.files.tables import headers, notation, numbers
-from crackwatch.adapters.files.tables.headers import MAYBE_LENGTH, SIGNAL_FIELDS, TITLED_STRESS, Title, squeezed
+from crackwatch.adapters.files.tables.headers import MAYBE_LENGTH, SIGNAL_FIELDS, TITLED_STRESS, Title
 from crackwatch.adapters.files.tables.remarks import Complain, Remark
 from crackwatch.adapters.files.tables.table import Table, fields_of
 from crackwatch.monitor.errors import quoted
 from crackwatch.monitor.events.fields import LOAD_RANGES
+from crackwatch.monitor.events.names import squeezed
 
 MEASURED = {"crack_mm", "length_mm", "cycles", "count", "run_hours", "kind", "found", *SIGNAL_FIELDS, *LOAD_RANGES}
 _NOT_OF_CURVES = {"time", "date", "temperature_c", "rpm", "run_hours", "length_mm", *SIGNAL_FIELDS}

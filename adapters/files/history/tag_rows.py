@@ -11,11 +11,12 @@ from crackwatch.adapters.files.history.flags import Flag
 from crackwatch.adapters.files.history.layouts import marks_of
 from crackwatch.adapters.files.history.repeated_hour import TAG, in_true_order
 from crackwatch.adapters.files.tables import headers
-from crackwatch.adapters.files.tables.headers import MAYBE_LENGTH, Title, squeezed
+from crackwatch.adapters.files.tables.headers import MAYBE_LENGTH, Title
 from crackwatch.adapters.files.tables.numbers import Ambiguous
 from crackwatch.adapters.files.tables.remarks import Complain, Remark, Skipped
 from crackwatch.adapters.files.tables.table import Parser, Table, fields_of
 from crackwatch.monitor.errors import InputError, quoted
+from crackwatch.monitor.events.names import squeezed
 
 MAX_VALUES = 2_000_000
 """Exports are often sorted by tag, so they are sorted by time in memory."""

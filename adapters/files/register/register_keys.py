@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from msgspec import inspect
 
-from crackwatch.adapters.files.tables.headers import squeezed
 from crackwatch.estimators.fracture.geometries import GEOMETRIES
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.events.names import squeezed
 from crackwatch.monitor.settings.alarm_rules import AlarmRules
 from crackwatch.monitor.settings.part import Spec
 

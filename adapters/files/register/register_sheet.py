@@ -12,9 +12,9 @@ from crackwatch.adapters.files.register.register_keys import CRACK_LENGTH, FLAG,
 from crackwatch.adapters.files.tables import dates, grid, numbers
 from crackwatch.adapters.files.tables.cell_formats import as_text, is_error, unmerged
 from crackwatch.adapters.files.tables.export import from_text
-from crackwatch.adapters.files.tables.headers import squeezed
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError, quoted, suggestion
+from crackwatch.monitor.events.names import squeezed
 from crackwatch.monitor.times import iso
 
 MAX_PARTS = 200_000

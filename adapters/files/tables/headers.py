@@ -4,53 +4,18 @@ import re
 from typing import NamedTuple
 
 from crackwatch.monitor import units
+from crackwatch.monitor.events.fields import QUANTITIES
+from crackwatch.monitor.events.names import BY_TITLE, NAMES, squeezed
 
-_CRACK = "crack|crack length|crack size|crack depth|half crack length|crack half length|half length|length|depth|a"
 _LENGTHS = ("length", "cracklength")
 MAYBE_LENGTH = "titled as a length"
 """Marks a record whose crack_mm is the length along the surface, if its part has one. True if that is likelier."""
 TITLED_STRESS = "titled as a stress"
 """Marks a record whose samples are a stress, whatever its part's signals usually are."""
-_ALIASES: dict[str, tuple[str | None, str]] = {
-    "component": (None, "component|component name|component id|part|part name|part id"),
-    "specimen": (None, "specimen|specimen id|specimen no|specimen number|specimen name|test|test no|test id|sample id"),
-    "kind": (None, "kind|event|topic"),
-    "time": ("duration", "time|timestamp|time stamp|datetime|date and time|elapsed time|tiempo|zeit|temps|x value"),
-    "date": (None, "date|datum|fecha"),
-    "cycles": ("cycles", "cycles|cycle|n|cycle count|cycle counter|cycle number|"
-                         "load cycles|total cycles|number of cycles|no of cycles|strokes"),
-    "count": ("cycles", "count"),
-    "seq": (None, "seq"),
-    "crack_mm": ("length", _CRACK),
-    "length_mm": ("length", "surface length|surface crack length|crack surface length|2c"),
-    "sd_mm": ("length", "sd"),
-    "detectable_mm": ("length", "detectable|detection limit"),
-    "length_sd_mm": ("length", "length sd"),
-    "found": (None, "found"),
-    "method": (None, "method|inspection method|ndt method|technique"),
-    "how": (None, "how"),
-    "removed_mm": ("length", "removed|ground off|grinding depth"),
-    "note": (None, "note"),
-    "stress_range_mpa": ("stress", "stress range|δσ|delta sigma|delta stress"),
-    "force_range_kn": ("force", "force range|load range|δp|delta p"),
-    "ratio": (None, "ratio|r|stress ratio|load ratio|r ratio"),
-    "samples": ("stress", "samples|stress"),
-    "by": (None, "by|inspector|inspected by"),
-    "temperature_c": (None, "temperature|temp|temperature c"),
-    "bending_range_mpa": ("stress", "bending range|bending stress range"),
-    "pressure_range_mpa": ("pressure", "pressure range"),
-    "moment_range_knm": ("moment", "moment range|bending moment range"),
-    "pressure_mpa": ("pressure", "pressure|line pressure|druck"),
-    "bending_mpa": ("stress", "bending|bending stress"),
-    "moment_knm": ("moment", "moment|bending moment"),
-    "rpm": ("speed", "rpm|shaft speed"),
-    "run_hours": ("hours", "run hours|running hours|operating hours|hour meter"),
-}  # fmt: skip
-FIELDS = {field: quantity for field, (quantity, _) in _ALIASES.items()}
-FIELDS["quality"] = None
+FIELDS = {field: QUANTITIES.get(field) for field in (*NAMES, "quality")} | {"time": "duration"}
+"""Each, with its table in `units.UNITS`."""
 TEXT_FIELDS = ("component", "specimen", "kind", "found", "method", "how", "note", "by", "quality")
 SIGNAL_FIELDS = ("samples", "pressure_mpa", "bending_mpa", "moment_knm")
-_BY_NAME = {name.replace(" ", ""): field for field, (_, names) in _ALIASES.items() for name in names.split("|")}
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*(?:\([^()]*\))?)[)\]]")
 _TRAILING = re.compile(r"(.+?)(?:\s+in\s+|\s*[,/_ .-]\s*)([^\s,/_.-]+)")
@@ -62,10 +27,6 @@ class Title(NamedTuple):
     """Without its unit."""
     unit: str
     field: str | None
-
-
-def squeezed(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def words(title: Title) -> str:
@@ -96,11 +57,11 @@ def title(cell: str) -> Title:
         if squeezed(name) == "speed" and units.plain(unit) in units.UNITS["speed"]:
             field = "rpm"
         return Title(text, name, unit, field)
-    if field := _BY_NAME.get(squeezed(text)):
+    if field := BY_TITLE.get(squeezed(text)):
         return Title(text, text, "", field)
     if trailing := _TRAILING.fullmatch(text):
         name, unit = trailing[1], trailing[2]
-        field = _BY_NAME.get(squeezed(name)) or _BY_NAME.get(squeezed(name.rpartition(" ")[0]) * name.endswith(" a"))
+        field = BY_TITLE.get(squeezed(name)) or BY_TITLE.get(squeezed(name.rpartition(" ")[0]) * name.endswith(" a"))
         quantities = [FIELDS[field]] if field else ["length", "stress", "pressure"]
         if any(q and units.plain(unit) in units.UNITS[q] for q in quantities) and unit != "1":
             return Title(text, name, unit, field)

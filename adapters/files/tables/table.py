@@ -10,10 +10,11 @@ from crackwatch.adapters.files.tables import dates, grid, headers, notation, num
 from crackwatch.adapters.files.tables.archives import Source
 from crackwatch.adapters.files.tables.cell_formats import unmerged
 from crackwatch.adapters.files.tables.grid import Row
-from crackwatch.adapters.files.tables.headers import FIELDS, TEXT_FIELDS, Title, squeezed
+from crackwatch.adapters.files.tables.headers import FIELDS, TEXT_FIELDS, Title
 from crackwatch.adapters.files.tables.numbers import Ambiguous, looks_numeric
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted, suggestion
+from crackwatch.monitor.events.names import squeezed
 
 _SAMPLED = 2000
 """Rows that are looked at to settle the header and the way numbers are written."""

@@ -6,10 +6,10 @@ from typing import Any
 
 from sqlalchemy import Connection, case, insert, select, update
 
-from crackwatch.adapters.commands import alarm_book, declarations, undoing
+from crackwatch.adapters.commands import declarations, undoing
 from crackwatch.adapters.service.area.backlog import Backlog
 from crackwatch.adapters.storage import bulk
-from crackwatch.adapters.storage.record import event_log, ordered_events, register
+from crackwatch.adapters.storage.record import event_log, ordered_events, register, stored_alarms
 from crackwatch.adapters.storage.record.stored_history import StoredHistory
 from crackwatch.adapters.storage.running import intake
 from crackwatch.adapters.storage.running.tasks import Task
@@ -129,7 +129,7 @@ class StoredFleet:
 
     def _let_go(self, name: str, why: str, outcome: Outcome) -> None:
         message = f"{name}: the component {why}, and is no longer watched."
-        active = alarm_book.active(self._connection, name)
+        active = stored_alarms.active(self._connection, name)
         outcome.changes += [Change(name, a.kind, False, a.time, a.cycles, message) for a in active]
         outcome.retired.append(name)
 

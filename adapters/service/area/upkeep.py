@@ -15,12 +15,11 @@ from dataclasses import dataclass, replace
 from sqlalchemy import Connection, delete, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 
-from crackwatch.adapters.commands import alarm_book
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.service.area.rebuild import Rebuild, set_aside
 from crackwatch.adapters.service.area.stored_fleet import StoredFleet
 from crackwatch.adapters.storage import bulk
-from crackwatch.adapters.storage.record import event_log, ordered_events, register
+from crackwatch.adapters.storage.record import event_log, ordered_events, register, stored_alarms
 from crackwatch.adapters.storage.running import outbox, tasks
 from crackwatch.adapters.storage.running.tasks import Task
 from crackwatch.adapters.storage.schema import components, rebuilds, standings
@@ -334,7 +333,7 @@ class Upkeep:
             done = update(rebuilds).where(rebuilds.c.component == name).values(in_use=True, progress=None)
             self._connection.execute(done)
             job.in_use = True
-            since = {1 << ALARM_KINDS.index(a.kind): a.raised_at for a in alarm_book.active(self._connection, name)}
+            since = {1 << ALARM_KINDS.index(a.kind): a.raised_at for a in stored_alarms.active(self._connection, name)}
             active[name] = sum(since)
             texts[name] = rebuild.handover(stored.fleet.components.get(name), since, job.corrects, now)
             stored.swap_in(name, rebuild.part, rebuild.fleet.packed(name))

@@ -8,8 +8,8 @@ import time
 import urllib.request
 from collections.abc import Callable
 
+from crackwatch.adapters.health import Health
 from crackwatch.adapters.service.faults import notice
-from crackwatch.adapters.service.health import Health
 from crackwatch.adapters.service.notify.notifier import Notifier
 from crackwatch.monitor.settings import Settings
 

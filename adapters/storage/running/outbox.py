@@ -57,3 +57,8 @@ def drop_other_channels(connection: Connection, area: str, channels: Sequence[st
     connection.execute(
         delete(outbox).where(outbox.c.area == area, outbox.c.channel.not_in([MQTT, ENGINE, PEOPLE, *channels]))
     )
+
+
+def post_many(connection: Connection, messages: list[dict[str, Any]]) -> None:
+    if messages:
+        connection.execute(insert(outbox), messages)
