@@ -38,12 +38,15 @@ class _MayBeVersion(ConnectionError):
 
 
 class _Client(paho.Client):
+    could_not_read = False
+
     def loop_forever(self, *arguments: Any, **options: Any) -> paho.MQTTErrorCode:
         """paho's thread ends at a packet that it cannot parse, and tells nobody. Here that is a lost connection."""
         try:
             return super().loop_forever(*arguments, **options)
         except Exception as error:
             log.error("the connection to the broker is given up, after a fault in reading from it: %.200r", error)
+            self.could_not_read = True
             if sock := self.socket():
                 sock.close()
             if on_disconnect := cast("Callable[..., None] | None", self.on_disconnect):
@@ -95,6 +98,7 @@ class Dialer:
             "mqtt.password", settings.password_file, settings.password_env, "CRACKWATCH_MQTT_PASSWORD"
         )
         self._tls = None
+        self._last: _Client | None = None
         if settings.tls or settings.ca_file or settings.cert_file:
             try:
                 self._tls = ssl.create_default_context(cafile=settings.ca_file)
@@ -111,7 +115,9 @@ class Dialer:
         `session` uses the service's own client id. Raises `Refused`, or `OSError` if the broker is away.
         """
         wanted = str(self.settings.protocol)
-        if wanted != "3.1.1":
+        if self._last and self._last.could_not_read:  # the broker would send the same message again, for ever
+            log.warning("this connection uses MQTT 3.1.1, where a message comes without the properties of MQTT 5")
+        elif wanted != "3.1.1":
             try:
                 return self._attempt(paho.MQTTv5, prepare, session)
             except _MayBeVersion:
@@ -167,6 +173,7 @@ class Dialer:
         client.loop_start()
         answered.wait(_ANSWER_S)
         if answer and not answer[0][0].is_failure:
+            self._last = client
             return client, answer[0][1]
         hang_up(client)
         if answer and answer[0][0].value in _LOGIN_REFUSALS:

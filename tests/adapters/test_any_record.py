@@ -136,7 +136,7 @@ class Model(RuleBasedStateMachine):
             history_import.store(
                 call, found := history_import.preview(call, [self.sheet(text)], Options(kind="inspection"))
             )
-            stored = records.log.entered(call.db, ["W-1", "W-2"], ev.MARKS)
+            stored = records.event_log.entered(call.db, ["W-1", "W-2"], ev.MARKS)
         new = [
             Record(part, ev.INSPECTION, at, size, imports=set())
             for part, at, size in rows

@@ -197,5 +197,5 @@ def test_the_shared_cases_give_what_they_show(site):
 
 
 def test_the_file_reader_leaves_the_host_programs_csv_module_alone(database_url):
-    code = "import csv, crackwatch.adapters.files.readings; print(csv.field_size_limit())"
+    code = "import csv, crackwatch.adapters.files.history.readings; print(csv.field_size_limit())"
     assert int(subprocess.check_output([sys.executable, "-c", code])) == csv.field_size_limit() == 131_072

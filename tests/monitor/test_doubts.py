@@ -7,6 +7,8 @@ from pytest import approx
 from crackwatch.monitor.parts import reports
 from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, STRESS, crack_after
+from crackwatch.monitor.pipeline import Pipeline
+from tests.support.curves import settings
 
 DAY = 86_400
 HALF_YEAR = 182 * DAY
@@ -206,7 +208,7 @@ def test_a_fault_of_ours_is_no_rejection_keeps_the_event_and_stops_no_other_part
 
     monkeypatch.setattr(reports.Reporter, "add", faulty)
     events = [event("inspection", "panel-1", crack_mm=9.5), event("inspection", "panel-2", crack_mm=60.0)]
-    outcome = Bench().engine.apply(events)
+    outcome = Pipeline(settings()).apply(events)
     assert ([e for e, _ in outcome.faults], outcome.rejected, outcome.accepted) == (events[:1], [], events)
     assert [w.name for w in outcome.written] == ["panel-1", "panel-2"]
     assert {(c.component, c.kind) for c in outcome.changes} >= {("panel-2", "crack_critical")}

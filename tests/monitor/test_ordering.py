@@ -86,7 +86,7 @@ def test_bisection_finds_the_places_that_a_plain_search_finds(seed, disorder, ga
             bench = Bench()
             for first in range(0, len(arrivals), batch):
                 bench.apply(arrivals[first : first + batch])
-        return bench.engine._history("panel-1", 0).events
+        return bench.engine._history.tail("panel-1", 0).events
 
     assert history(merge._LOOKED_AT) == history(10**6)
 

@@ -34,9 +34,12 @@ class Plant:
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, f"watcher-{prefix}", clean_session=False)
         self.client.reconnect_delay_set(0.1, 0.2)
         self.client.on_message = lambda _c, _d, m: self.heard.append((m.topic, json.loads(m.payload or "null")))
+        subscribed = []
+        self.client.on_subscribe = lambda *_: subscribed.append(True)
         self.client.connect("127.0.0.1", broker.port)
         self.client.subscribe([(f"{prefix}/{topic}", 1) for topic in ("status", "+/estimate", "+/alarm/+")])
         self.client.loop_start()
+        wait_for(lambda: subscribed)
 
     def configure(self, parts=PARTS, mqtt="", http=""):
         self.config.write_text(
