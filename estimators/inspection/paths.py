@@ -15,7 +15,7 @@ from crackwatch.estimators.tracking.cells import log_mean
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import log_k
-from crackwatch.estimators.tracking.priors import ANSWERS
+from crackwatch.estimators.tracking.priors import RATE_PRIORS
 
 NODES = 64
 DEPTH, LENGTH, STRESS, TILT, SURFACE, THRESHOLD, TOUGHNESS, BEFORE, AFTER, STAGE_A = range(SCORES)
@@ -137,10 +137,10 @@ def stress_error(c: Case, score: float) -> float:
     priors, weights = c.priors, c.priors.rate_weights
     if priors.last_is_reserve or not 0.0 < abs(score) < 30.0 or (score > 0.0 and c.q.is_found):
         return priors.found_sd * score
-    error, wanted = priors.stress_sds[ANSWERS - 1] * abs(score), normal.cdf(-abs(score))
+    error, wanted = priors.stress_sds[RATE_PRIORS - 1] * abs(score), normal.cdf(-abs(score))
     for _ in range(20):
         beyond = density = 0.0
-        for j in range(ANSWERS):
+        for j in range(RATE_PRIORS):
             beyond += weights[j] * normal.cdf(-error / priors.stress_sds[j])
             density += weights[j] * normal.density(error / priors.stress_sds[j]) / priors.stress_sds[j]
         step = math.log(beyond / wanted) * beyond / density

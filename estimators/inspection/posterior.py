@@ -34,7 +34,7 @@ from crackwatch.estimators.inspection.paths import (
 from crackwatch.estimators.inspection.sample import MOST_PATHS, ROUGH_PATHS, Sample
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.forecast import Belief, Forecast
-from crackwatch.estimators.tracking.priors import ANSWERS
+from crackwatch.estimators.tracking.priors import RATE_PRIORS
 
 _STANDING, _FAILED = 16, 4
 """Paces on a path: with which the part has life left, and with which it has none."""
@@ -178,7 +178,7 @@ def _rate_before(m: Moments, paths: Array, c: Case) -> None:
     """A sample that lies around a fit cannot give it, but such findings say too much for its error to matter."""
     priors, total, first, second = c.priors, 0.0, 0.0, 0.0
     if c.q.last >= 0 or c.q.flaw.log_rate_sd > 0.0:
-        low = dot(priors.rate_weights, priors.rate_variances, ANSWERS - priors.last_is_reserve) - priors.rate**2
+        low = dot(priors.rate_weights, priors.rate_variances, RATE_PRIORS - priors.last_is_reserve) - priors.rate**2
         high = (priors.power * priors.found_sd) ** 2 if c.q.is_found else low
         m.prior_rate, m.prior_variance = 0.0, priors.pace**2 + 0.5 * (low + high)
         return

@@ -1,4 +1,4 @@
-"""A bank of filters, one for each account of a part and its sensor. The measurements decide their weights.
+"""A bank of filters, one for each hypothesis about the crack and its sensor. The measurements decide their weights.
 
 A filter's number says what it assumes: bit 0, that the rate may change; bit 1, that the sensor drifts and swings.
 How well the stress is known needs no filters of its own: see `scenarios.py`.
@@ -30,7 +30,7 @@ from crackwatch.estimators.tracking.kalman import (
     Filter,
 )
 from crackwatch.estimators.tracking.predictor import predict
-from crackwatch.estimators.tracking.priors import ANSWERS, Priors, life_share
+from crackwatch.estimators.tracking.priors import RATE_PRIORS, Priors, life_share
 from crackwatch.estimators.tracking.updater import Look
 
 CHANGING, DRIFTING = 1, 2
@@ -40,14 +40,20 @@ STOPPED = 4
 """The sensor has stopped at some time, and the crack has gone on."""
 DORMANT = 5
 """The crack is below its threshold."""
-ACCOUNTS = 6
+FILTERS = 6
 SPARE = 6
 SIZE = 7
 
 _LEAST_WEIGHT = 1e-4
-"""No sound account is ever ruled out: a sensor may begin to drift, or a rate to change, after years."""
+"""No sound filter is ever ruled out: a sensor may begin to drift, or a rate to change, after years."""
 _SWING_YEARS, _DAILY_YEARS = 2.0, 0.1
 """For about so long a swing keeps its size and its phase."""
+_LIKELY = 0.05
+"""A filter with less weight must fit a measurement that much better to excuse it."""
+_LEAST_LIKELIHOOD = 1e-6
+"""No single reading should settle anything."""
+_LEAP_SD, _SLOPE_SD = 0.05, 0.3
+"""What a leap adds to the sd of the log rate, and the relative error of a change that three readings have shown."""
 
 
 @kernel
@@ -65,11 +71,11 @@ def change_variance(priors: Priors, i: int) -> float:
 
 @kernel
 def adopt(bank: Array, priors: Priors, source: int) -> None:
-    """One filter's account has proved right, so all start again from it."""
+    """One filter's hypothesis has proved right, so all start again from it."""
     kalman.copy(bank[source], bank[SPARE])
     if source == STOPPED:
         kalman.reset(bank[SPARE], OFFSET, 0.0, 0.0)
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         bank[i].weight = _prior_weight(priors, i) if i < SOUND else 0.0
         if bank[i].weight > 0.0:
             kalman.copy(bank[SPARE], bank[i])
@@ -77,7 +83,7 @@ def adopt(bank: Array, priors: Priors, source: int) -> None:
 
 @kernel
 def _rate_priors(f: Filter, priors: Priors) -> None:
-    kalman.reset(f, RATE, 0.0, priors.rate_variances[ANSWERS - 1])
+    kalman.reset(f, RATE, 0.0, priors.rate_variances[RATE_PRIORS - 1])
     kalman.reset(f, LOCAL, 0.0, priors.local**2)
     kalman.reset(f, TILT, 0.0, priors.exponent**2)
 
@@ -111,7 +117,7 @@ def unlearn(bank: Array, priors: Priors) -> None:
 def likeliest(bank: Array) -> int:
     """Of the filters that take the sensor at its word."""
     best = 0
-    for i in range(1, ACCOUNTS):
+    for i in range(1, FILTERS):
         if i != STOPPED and bank[i].weight > bank[best].weight:
             best = i
     return best
@@ -120,7 +126,7 @@ def likeliest(bank: Array) -> int:
 @kernel
 def run(bank: Array, drive: Drive, priors: Priors, passes: float) -> None:
     """All the times at which the rate may have stepped are merged into the filters that let it change."""
-    for i in range(ACCOUNTS - 1, -1, -1):
+    for i in range(FILTERS - 1, -1, -1):
         f = bank[i]
         if f.weight > 0.0 and i != DORMANT:
             before = f.x[DEPTH]
@@ -148,7 +154,7 @@ def wake(bank: Array, share: float) -> None:
 @kernel
 def may_be_dormant(bank: Array, chance: float) -> None:
     kalman.copy(bank[likeliest(bank)], bank[DORMANT])
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         bank[i].weight *= 1.0 - chance
     bank[DORMANT].weight = chance
 
@@ -163,7 +169,7 @@ def _allow(f: Filter, state: int, sd: float) -> None:
 @kernel
 def age_sensor(bank: Array, priors: Priors, look: Look, years: float) -> None:
     """What may have happened to the sensor since its last reading."""
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         f = bank[i]
         if f.weight == 0.0 or i == STOPPED:
             continue
@@ -180,7 +186,7 @@ def age_sensor(bank: Array, priors: Priors, look: Look, years: float) -> None:
 
 @kernel
 def weather(bank: Array, kept: float, variance: float) -> None:
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         if bank[i].weight > 0.0 and (variance > 0.0 or bank[i].P[WEATHER, WEATHER] > 0.0):
             kalman.fade(bank[i], WEATHER, kept if variance > 0.0 else 0.0, variance)
 
@@ -209,21 +215,21 @@ def may_stick(bank: Array, drive: Drive, look: Look, chance: float) -> None:
 
 @kernel
 def judge(bank: Array, drive: Drive, priors: Priors, look: Look) -> float:
-    """The measurement's distance, in standard deviations, under the account that explains it best."""
+    """The measurement's distance, in standard deviations, under the filter that explains it best."""
     least = math.inf
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         if bank[i].weight > 0.0:
             score = updater.judge(bank[i], bank[SPARE], drive, priors, look, i == STOPPED)
-            least = min(least, score * score - min(2.0 * math.log(20.0 * bank[i].weight), 0.0))
+            least = min(least, score * score - min(2.0 * math.log(bank[i].weight / _LIKELY), 0.0))
     return math.sqrt(least)
 
 
 @kernel
 def normalise(bank: Array, priors: Priors) -> None:
     total = 0.0
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         total += bank[i].weight
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         weight = bank[i].weight / total
         if i < SOUND:
             weight = max(weight, _LEAST_WEIGHT * _prior_weight(priors, i))
@@ -233,19 +239,18 @@ def normalise(bank: Array, priors: Priors) -> None:
 @kernel
 def absorb(bank: Array, drive: Drive, priors: Priors, look: Look) -> None:
     """Takes in the measurement that `judge` has just seen."""
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         f = bank[i]
         if f.weight > 0.0:
             updater.absorb(f, drive, priors, look, i == STOPPED)
-            # The likelihood has a floor, since no single reading should settle anything.
-            f.weight *= (math.exp(-0.5 * f.residual**2 / f.total) + 1e-6) / math.sqrt(f.total)
+            f.weight *= (math.exp(-0.5 * f.residual**2 / f.total) + _LEAST_LIKELIHOOD) / math.sqrt(f.total)
     normalise(bank, priors)
 
 
 @kernel
 def relocate(bank: Array, drive: Drive, priors: Priors, look: Look, blames_sensor: bool) -> None:
     bank[STOPPED].weight = 0.0
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         if bank[i].weight > 0.0:
             updater.relocate(bank[i], drive, look, blames_sensor)
     normalise(bank, priors)
@@ -254,7 +259,7 @@ def relocate(bank: Array, drive: Drive, priors: Priors, look: Look, blames_senso
 @kernel
 def loosen(bank: Array, variance: float, against_sensor: bool) -> None:
     """The crack may be off by this much more, and the sensor by as much the other way."""
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         f = bank[i]
         if f.weight > 0.0:
             kalman.clear(f.PH)
@@ -264,7 +269,7 @@ def loosen(bank: Array, variance: float, against_sensor: bool) -> None:
 
 
 @kernel
-def doubt_rate(bank: Array, priors: Priors, factor: float) -> None:
+def loosen_rate(bank: Array, priors: Priors, factor: float) -> None:
     """The crack is far from where it should be. It may have leapt once, or its rate may have changed by this factor."""
     bank[DORMANT].weight *= factor < 1.0
     for i in range(SOUND):
@@ -272,7 +277,7 @@ def doubt_rate(bank: Array, priors: Priors, factor: float) -> None:
         if f.weight > 0.0:
             changed = i & CHANGING or priors.changing_weight == 0.0
             f.x[CHANGE] += math.log(factor) * (1.0 if i & CHANGING else 0.5 if changed else 0.0)
-            f.P[CHANGE, CHANGE] += 0.05**2 + (0.3 * math.log(factor)) ** 2 * (changed > 0)
+            f.P[CHANGE, CHANGE] += _LEAP_SD**2 + (_SLOPE_SD * math.log(factor)) ** 2 * (changed > 0)
             if i & CHANGING:
                 f.weight = max(f.weight, bank[i - CHANGING].weight)
     normalise(bank, priors)

@@ -11,7 +11,7 @@ from typing import Annotated
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import kalman, life, normal, scenarios, updater
-from crackwatch.estimators.tracking.bank import ACCOUNTS, DORMANT
+from crackwatch.estimators.tracking.bank import DORMANT, FILTERS
 from crackwatch.estimators.tracking.drive import Drive, growth_chance, speeds
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, LOCAL, ORIGIN, RATE, SURFACE, TILT, Filter
 from crackwatch.estimators.tracking.life import FAILED, Life
@@ -28,7 +28,7 @@ from crackwatch.estimators.tracking.path import (
     length_at,
 )
 from crackwatch.estimators.tracking.predictor import log_k, scaled
-from crackwatch.estimators.tracking.priors import ANSWERS, Priors, life_share
+from crackwatch.estimators.tracking.priors import RATE_PRIORS, Priors, life_share
 from crackwatch.estimators.tracking.scenarios import Scenarios
 
 _NODES, _SPACING, _NODE_SD = 11, 0.8, 0.5
@@ -39,7 +39,11 @@ _LASTING_SHARE = 0.7
 """About the share of a whole life's variance that comes from u and v."""
 _USUAL_SHAPE_SD = 0.25
 """Of the log length at a measurement of the depth alone."""
-_GROUPS = ACCOUNTS * ANSWERS
+_UNSEEN_GROWTH, _UNSEEN_SHARE, _ALL_BUT_CRITICAL = 1.25, 0.6, 0.97
+"""A crack is long unseen when it has grown so many times over since it was measured, to this share of critical."""
+_ALIKE, _ALIKE_IF_SLIGHT, _SLIGHT_SHARE = 0.02, 0.1, 0.03
+"""Two groups are merged if the square of their distance is this share of the variance. It only saves time."""
+_GROUPS = FILTERS * RATE_PRIORS
 
 
 class Question(Row):
@@ -109,9 +113,9 @@ def believe(
     scenarios.weigh(s, bank, priors, family, suspicion)
     base = bank[banks.likeliest(bank)].x[DEPTH]
     depth = depth2 = length = length2 = rate = rate2 = tilt = 0.0
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         x, P = bank[i].x, bank[i].P
-        for j in range(ANSWERS):
+        for j in range(RATE_PRIORS):
             weight = s.weight[i, j]
             if weight > 0.0:
                 known = max(P[RATE, RATE], 1e-12)
@@ -155,7 +159,7 @@ def _join(out: Forecast, groups: Array) -> None:
         old = groups[i]
         total = old.weight + new.weight
         share, away = new.weight / total, new.mu - old.mu + (old.shift - new.shift) * math.exp(-old.mu)
-        room = (0.02 if min(share, 1.0 - share) > 0.03 else 0.1) * old.variance
+        room = (_ALIKE if min(share, 1.0 - share) > _SLIGHT_SHARE else _ALIKE_IF_SLIGHT) * old.variance
         if away * away <= room and abs(new.variance - old.variance) <= 8.0 * room and abs(new.mu - old.mu) < 0.1:
             old.weight, old.mu = total, old.mu + share * away
             old.variance += share * (new.variance - old.variance + (1.0 - share) * away * away)
@@ -170,7 +174,7 @@ def _lean(f: Filter, priors: Priors, variance: float) -> float:
     A ruler bounds the growth, and so exp(u), by a normal error. On the scale of u that rules out a fast part more
     firmly than a slow one. The material's own scatter multiplies the growth, and has no such effect.
     """
-    precision = max(1.0 / max(f.P[RATE, RATE], 1e-12) - 1.0 / priors.rate_variances[ANSWERS - 1], 0.0)
+    precision = max(1.0 / max(f.P[RATE, RATE], 1e-12) - 1.0 / priors.rate_variances[RATE_PRIORS - 1], 0.0)
     grown = max(f.x[ORIGIN] - priors.start_mm, 0.1 * f.x[ORIGIN])
     material = priors.local**2 * min(2.0 * priors.local_length_mm / grown, 1.0) + priors.white**2 / grown
     return (
@@ -186,7 +190,8 @@ def _is_long_unseen(f: Filter, critical_mm: float) -> bool:
 
     It runs at its own rate. A scenario in which the part is slower may have a life left where the filter has none.
     """
-    return bool(f.x[DEPTH] > max(1.25 * f.x[ORIGIN], 0.6 * critical_mm) and f.x[ORIGIN] < 0.97 * critical_mm)
+    has_run = f.x[DEPTH] > max(_UNSEEN_GROWTH * f.x[ORIGIN], _UNSEEN_SHARE * critical_mm)
+    return bool(has_run and f.x[ORIGIN] < _ALL_BUT_CRITICAL * critical_mm)
 
 
 @kernel
@@ -227,7 +232,7 @@ def _add_filter(out: Forecast, groups: Array, f: Filter, i: int, drive: Drive, p
     share_left = max(total - shift, 0.05 * unit) / unit
     known, lasting = max(P[RATE, RATE], 1e-12), 0.0
     by_rate, origin_by_rate = f.PH[RATE] / known, P[ORIGIN, RATE] / known
-    for j in range(ANSWERS):
+    for j in range(RATE_PRIORS):
         weight = s.weight[i, j] * grows
         if weight <= 0.0:
             continue
@@ -332,7 +337,7 @@ def foresee(out: Forecast, groups: Array, bank: Array, drive: Drive, priors: Pri
     out.from_stress = out.from_material = out.from_size = result.lean = lasting = 0.0
     laid_mm = laid_scale = out.unseen[0] = out.unseen[1] = out.unseen[2] = 0.0
     out.moves_crack = question.family.precision > 0.0
-    for turn in range(-1, ACCOUNTS):  # the likeliest filter first, since it sets the critical size
+    for turn in range(-1, FILTERS):  # the likeliest filter first, since it sets the critical size
         i = max(turn, 0)
         f = best if turn < 0 else bank[i]
         weight = out.scenarios.weight[i, 0] + out.scenarios.weight[i, 1] + out.scenarios.weight[i, 2]
@@ -344,7 +349,9 @@ def foresee(out: Forecast, groups: Array, bank: Array, drive: Drive, priors: Pri
         )
         if turn < 0:
             find_ending(ending, out.path.law, drive, priors, f, min(f.x[DEPTH], f.x[ORIGIN]))
-        start = min(f.x[ORIGIN if _is_long_unseen(f, ending.critical_mm) else DEPTH], 0.97 * ending.critical_mm)
+        start = min(
+            f.x[ORIGIN if _is_long_unseen(f, ending.critical_mm) else DEPTH], _ALL_BUT_CRITICAL * ending.critical_mm
+        )
         if abs(start - laid_mm) > 0.1 * laid_mm or abs(loading.threshold_scale - laid_scale) > 0.01:
             lay_out(out.path, drive, priors, f, start, ending.critical_mm)
             laid_mm, laid_scale = start, loading.threshold_scale

@@ -36,7 +36,7 @@ STATES = 16
 
 class Filter(Row):
     weight: float
-    """The probability of this filter's account. 0: the filter is not in use."""
+    """The probability of this filter's hypothesis. 0: the filter is not in use."""
     span: float
     """The growth since `ORIGIN`, in mm at today's rate."""
     carry: float = 1.0

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
 
-ANSWERS = 3
-"""To the question of how well the stress is known."""
+RATE_PRIORS = 3
+"""The number of priors for the log rate u. They differ in the error of the stress."""
 
 
 class Priors(Row):
@@ -26,11 +26,11 @@ class Priors(Row):
     skew: float
     degrees_of_freedom: float = math.inf
 
-    rate_variances: Annotated[Array, ANSWERS]
-    """Of u, for each answer. The filters run under the last and widest; a forecast converts them to each."""
-    rate_weights: Annotated[Array, ANSWERS]
+    rate_variances: Annotated[Array, RATE_PRIORS]
+    """Of u, under each prior. The filters run under the last and widest; a forecast converts them to each."""
+    rate_weights: Annotated[Array, RATE_PRIORS]
     last_is_reserve: bool
-    """The last answer is a part that is unlike what was declared. It counts only once the readings speak for it."""
+    """The last prior is a part that is unlike what was declared. It counts only once the readings speak for it."""
     own_variance: float
     """The part of each of those variances that a part does not share with its family."""
     power: float
@@ -38,8 +38,8 @@ class Priors(Row):
     is_fitted: bool
     """The law's bends were fitted to curves at one load, so an error of the stress is not taken to move them."""
     stress: float
-    stress_sds: Annotated[Array, ANSWERS]
-    """Of the log of K, from the stress and the geometry's formula, for each answer."""
+    stress_sds: Annotated[Array, RATE_PRIORS]
+    """Of the log of K, from the stress and the geometry's formula, under each prior."""
     found_sd: float
     """It takes their place for a stress that is higher than declared, where a crack of unknown age has been found."""
     slip: float

@@ -39,6 +39,11 @@ HOPELESS = 12.0
 """Standard deviations. A filter that is further off can learn nothing from a measurement but where the crack is."""
 _CLEAR_GROWTH = 5.0
 """In a reading's standard deviations."""
+_LEAP_GROWTHS, _LEAP_SD = 2.0, 3.0
+"""A reading that is ahead by so many times the predicted growth, and so many sds, may be a spike."""
+_WIDEST_GAIN = 0.5
+_CONVERGED_SD, _UNDAMPED = 0.03, 3
+"""The iteration ends at a step this small. After so many full steps it takes half ones, so that it cannot swing."""
 
 
 class Look(Row):
@@ -161,16 +166,18 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
         gain = f.residual / f.total
         depth = trial.x[DEPTH] + gain * trial.PH[DEPTH]
         if i == 0:
-            leaps = f.residual > max(2.0 * f.span * abs(f.H[DEPTH]), 3.0 * math.sqrt(f.total))
+            leaps = f.residual > max(_LEAP_GROWTHS * f.span * abs(f.H[DEPTH]), _LEAP_SD * math.sqrt(f.total))
             if leaps and look.by_sensor and look.patient and f.overrun == 0.0:
                 break
             grown = gain * (f.PH[DEPTH] - f.carry * f.PH[ORIGIN])
             bent = grown * grown * (0.5 / max(f.span, 1e-12) + 1.0 / at)
             if f.span < 1e-6 * at or (f.overrun == 0.0 and bent * bent < 1e-3 * look.variance * f.H[DEPTH] ** 2 + 1e-5):
                 break
-        elif i == _ITERATIONS or abs(depth - at) < 0.03 * math.sqrt(trial.P[DEPTH, DEPTH] * look.variance / f.total):
+        elif i == _ITERATIONS or abs(depth - at) < _CONVERGED_SD * math.sqrt(
+            trial.P[DEPTH, DEPTH] * look.variance / f.total
+        ):
             break
-        damping = 1.0 if i < 3 else 0.5
+        damping = 1.0 if i < _UNDAMPED else 0.5
         origin += damping * (trial.x[ORIGIN] + gain * trial.PH[ORIGIN] - origin)
         at += damping * (clip(depth, max(0.3 * at, SHORTEST_MM), 3.0 * at) - at)
         f.bend_mm, f.bend_origin_mm, trial = at, origin, spare
@@ -227,7 +234,7 @@ def absorb(f: Filter, drive: Drive, priors: Priors, look: Look, stuck: bool) -> 
         held = 1.0 / (1.0 + f.span**2 / (_CLEAR_GROWTH**2 * look.variance))
         f.x[GAIN] += held * (gain - f.x[GAIN])
         f.P[GAIN, GAIN] += held * held * (doubt - f.P[GAIN, GAIN])
-    f.x[GAIN] = clip(f.x[GAIN], -0.5, 0.5)
+    f.x[GAIN] = clip(f.x[GAIN], -_WIDEST_GAIN, _WIDEST_GAIN)
     anchor(f, 1.0 if stuck and look.by_sensor else (look.variance / f.total) ** 2)
 
 

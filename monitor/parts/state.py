@@ -13,13 +13,13 @@ from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding, Flaw, Hypothesis
 from crackwatch.estimators.inspection.hypotheses import Dispute
 from crackwatch.estimators.tracking import kalman
-from crackwatch.estimators.tracking.bank import ACCOUNTS
+from crackwatch.estimators.tracking.bank import FILTERS
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.monitor.parts.load.odometer import Odometer
 from crackwatch.monitor.parts.load.spectrum import Spectrum
 from crackwatch.monitor.parts.load.usage import DAYS_KEPT, Usage
 
-ENGINE_VERSION = 6
+ENGINE_VERSION = 7
 """Raise it when a state's layout or meaning changes: stored states are then rebuilt from their events."""
 
 # What the last event was worth to the alarms.
@@ -59,7 +59,7 @@ class Damage(Row):
 
 
 class Sensor(Row):
-    """Owned by sensors.py."""
+    """Owned by the files in sensor/."""
 
     status: int
     trust: int
@@ -84,9 +84,8 @@ class Sensor(Row):
     """`expected_mm` at the last reading."""
     last_growth_mm: float
     """The growth predicted between the last two readings."""
-    used_mm: float
     unused_s: float
-    """The reading that was last weighed, and the time since one was last used."""
+    """The time since a reading was last used."""
     life_share: float
     """The share of a life that has run since the last reading."""
     law_years: float
@@ -162,7 +161,7 @@ class State(Row):
 _ALL = State.dtype().itemsize // 8
 _FIXED = _ALL - 2 * DAYS_KEPT
 _FINDING = Finding.dtype().itemsize // 8
-MOST_PACKED = _ALL + ACCOUNTS * kalman.MOST_PACKED + MOST_FINDINGS * _FINDING
+MOST_PACKED = _ALL + FILTERS * kalman.MOST_PACKED + MOST_FINDINGS * _FINDING
 
 
 @kernel
@@ -171,7 +170,7 @@ def pack(s: State, numbers: Array, bank: Array, findings: Array, out: Array, at:
     for i in range(_FIXED + 2 * s.usage.day_count):
         out[at + i] = numbers[i]
     at += _FIXED + 2 * s.usage.day_count
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         if bank[i].weight > 0.0:
             at = kalman.pack(bank[i], out, at)
         else:
@@ -189,7 +188,7 @@ def unpack(s: State, numbers: Array, bank: Array, findings: Array, packed: Array
     for i in range(_FIXED, _FIXED + 2 * s.usage.day_count):
         numbers[i] = packed[at + i]
     at += _FIXED + 2 * s.usage.day_count
-    for i in range(ACCOUNTS):
+    for i in range(FILTERS):
         if packed[at] != 0.0:
             at = kalman.unpack(bank[i], packed, at)
         else:
@@ -199,7 +198,7 @@ def unpack(s: State, numbers: Array, bank: Array, findings: Array, packed: Array
         findings[i] = packed[at + i]
 
 
-BLANK = State.table(1).view("<f8")[:_FIXED].tobytes() + bytes(8 * ACCOUNTS)
+BLANK = State.table(1).view("<f8")[:_FIXED].tobytes() + bytes(8 * FILTERS)
 """A state with no filter yet. The kernel begins its first life."""
 
 

@@ -16,13 +16,15 @@ from crackwatch.monitor.parts.inspection.inspected import Room
 from crackwatch.monitor.parts.load import damage, spectrum
 from crackwatch.monitor.parts.load.spectrum import Sums
 from crackwatch.monitor.parts.reports import Report
-from crackwatch.monitor.parts.sensor import disputes, sensors
+from crackwatch.monitor.parts.sensor import disputes, faults, sensors
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import FAULTY, FIRM, IDLE, JUMPED, NEW_LIFE, OK, RUNNING, UNREAD, State
 from crackwatch.monitor.settings.details import SOUND_ASPECT, SOUND_ASPECT_LOG_SD
 
 _LEAST_BY_SENSOR, _LEAST_BY_FINDINGS = 0.3, 0.003
 """The least precision of a log rate that is passed on. Clean inspections say little each, but many add up."""
+_IN_DOUBT = 0.1
+"""From this chance that its sensor has stopped, or that its crack is dormant, a part is a poor witness."""
 
 
 @kernel
@@ -30,8 +32,8 @@ def testify(s: State, setup: Setup, bank: Array, out: Evidence) -> None:
     """What all of this part's lives say about its rate. A sensor in doubt may say that it is fast, but not slow."""
     by_findings = s.unseen.serves and s.sensor.readings == 0
     scenarios.witness(bank, setup.priors, _LEAST_BY_FINDINGS if by_findings else _LEAST_BY_SENSOR, out)
-    in_doubt = s.sensor.status != OK or s.findings.dispute.is_open or bank[banks.STOPPED].weight > 0.1
-    is_unsure = not by_findings and (s.sensor.trust != FIRM or bank[banks.DORMANT].weight > 0.1)
+    in_doubt = s.sensor.status != OK or s.findings.dispute.is_open or bank[banks.STOPPED].weight > _IN_DOUBT
+    is_unsure = not by_findings and (s.sensor.trust != FIRM or bank[banks.DORMANT].weight > _IN_DOUBT)
     if (out.rate < 0.0 and in_doubt) or is_unsure:
         out.precision = 0.0
     if out.precision > 0.0:
@@ -122,7 +124,7 @@ def _inspect(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look
         damage.restart_ldcl(s, bank, drive, max(e.crack_mm, SHORTEST_MM), findings.sd_of(setup, e, False))
     else:
         damage.restart_ldcl(s, bank, drive, f.x[DEPTH], math.sqrt(f.P[DEPTH, DEPTH]))
-    sensors.forget(sensor)
+    faults.forget(sensor)
     sensor.trust, sensor.misplaced, sensor.status = FIRM, False, sensor.status if sensor.status >= FAULTY else OK
 
 
@@ -175,7 +177,7 @@ def step(
 def is_sound(s: State, bank: Array) -> bool:
     """False if a fault of ours has put a NaN or an infinity in the state."""
     total = s.damage.ldcl.mean_mm + s.damage.ldcl.zz
-    for i in range(banks.ACCOUNTS):
+    for i in range(banks.FILTERS):
         f = bank[i]
         if f.weight != 0.0:
             total += f.weight + f.x[DEPTH] + f.P[DEPTH, DEPTH] + abs(f.x[RATE]) + abs(f.x[LENGTH])

@@ -5,10 +5,9 @@ import pytest
 from pytest import approx
 
 from crackwatch.monitor.parts import reports
-from tests.support.bench import NOW, Bench, event
-from tests.support.curves import START, STRESS, crack_after
 from crackwatch.monitor.pipeline import Pipeline
-from tests.support.curves import settings
+from tests.support.bench import NOW, Bench, event
+from tests.support.curves import START, STRESS, crack_after, settings
 
 DAY = 86_400
 HALF_YEAR = 182 * DAY

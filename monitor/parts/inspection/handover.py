@@ -13,7 +13,7 @@ from crackwatch.estimators.tracking.forecast import Forecast
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, ORIGIN, RATE, TILT
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import log_k
-from crackwatch.estimators.tracking.priors import ANSWERS
+from crackwatch.estimators.tracking.priors import RATE_PRIORS
 from crackwatch.monitor.parts.inspection import inspected, unseen
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import State
@@ -57,9 +57,9 @@ def to_filters(bank: Array, setup: Setup, m: Moments, q: Question, to_forecast: 
     kalman.clear(f.H)
     f.H[RATE], f.H[TILT] = 1.0, -k
     kalman.replace(f, RATE, f.x[RATE] - k * f.x[TILT] - m.prior_rate)
-    widest, known = priors.rate_variances[ANSWERS - 1], max(f.P[RATE, RATE], 1e-12)
+    widest, known = priors.rate_variances[RATE_PRIORS - 1], max(f.P[RATE, RATE], 1e-12)
     if growth == AS_DECLARED:
-        usual = dot(priors.rate_weights, priors.rate_variances, ANSWERS - priors.last_is_reserve)
+        usual = dot(priors.rate_weights, priors.rate_variances, RATE_PRIORS - priors.last_is_reserve)
         variance = 1.0 / (
             max(1.0 / known - 1.0 / (usual if to_forecast else m.prior_variance + 1e-12), 0.0) + 1.0 / widest
         )

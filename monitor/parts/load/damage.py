@@ -190,7 +190,7 @@ def _run(s: State, setup: Setup, bank: Array, drive: Drive, passes: float, sums:
     grown, share = f.x[DEPTH] - before, life_share(priors, before, f.x[DEPTH])
     if guessed:
         moments.zz += (_LOST_SD * math.log(f.x[DEPTH] / before)) ** 2
-        for i in range(banks.ACCOUNTS):
+        for i in range(banks.FILTERS):
             bank[i].P[DEPTH, DEPTH] += (_LOST_SD * grown) ** 2
     sensor = s.sensor
     sensor.expected_mm, sensor.life_share = sensor.expected_mm + grown, sensor.life_share + share

@@ -1,0 +1,82 @@
+"""A reading that no filter explains is held back. Three that agree are followed."""
+
+import math
+
+from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.tracking import bank as banks
+from crackwatch.estimators.tracking import kalman, updater
+from crackwatch.estimators.tracking.drive import Drive
+from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
+from crackwatch.estimators.tracking.normal import clip
+from crackwatch.estimators.tracking.updater import Look
+from crackwatch.monitor.parts.sensor import faults
+from crackwatch.monitor.parts.sensor.disputes import GATE
+from crackwatch.monitor.parts.sensor.faults import AGREEING, FAULTY_RUN, MARK_SD, PROGRESS_SD
+from crackwatch.monitor.parts.setup import Setup
+from crackwatch.monitor.parts.state import (
+    BACKWARDS,
+    ERRATIC,
+    FAULTY,
+    FIRM,
+    JUMPED,
+    SUSPECT,
+    UNCONFIRMED,
+    UNREAD,
+    Sensor,
+    State,
+)
+
+_SLOWEST, _FASTEST = 0.5, 4.0
+"""Held readings agree if the crack grows up to so many times as fast as predicted. They change the rate within these."""
+_PLAIN_SD = 3.0
+"""Of the predicted growth, and of the readings' difference from it, before their slope says anything of the rate."""
+_RATE_BY_SIZE = 1.5
+"""The rate goes about as the crack to this power: Paris's law with m = 3."""
+
+
+@kernel
+def _follow(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, residual: float) -> None:
+    reading, sd = look.size_mm, math.sqrt(look.variance)
+    # If the held readings' own slope differs from the prediction, so does the rate.
+    larger = reading / max(reading - residual, updater.SHORTEST_MM)
+    predicted, measured = (s.expected_mm - s.first_expected_mm) * larger**_RATE_BY_SIZE, reading - s.first_suspect_mm
+    differs = predicted > _PLAIN_SD * sd and abs(measured - predicted) > _PLAIN_SD * math.sqrt(2) * sd
+    banks.loosen_rate(bank, setup.priors, clip(measured / predicted, _SLOWEST, _FASTEST) if differs else 1.0)
+    for i in range(banks.SOUND):  # or it was a sensor with an offset, which has been set right
+        if abs(residual + bank[i].x[OFFSET]) < min(GATE * sd, abs(residual) / 2):
+            kalman.reset(bank[i], OFFSET, 0.0, 0.0)
+    banks.relocate(bank, drive, setup.priors, look, False)
+    faults.forget(s)
+    s.status, s.mark_mm = max(s.status, JUMPED), reading - MARK_SD * sd
+
+
+@kernel
+def hold(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, residual: float, seldom: bool) -> None:
+    reading, sd = look.size_mm, math.sqrt(look.variance)
+    before, between, slack = s.suspect_residual, s.expected_mm - s.suspect_expected_mm, GATE * math.sqrt(2) * sd
+    agrees = before - slack - between <= residual <= max(before + slack + _FASTEST * between, 2.0 * before)
+    both_broken = not s.of_length and min(reading, reading - residual + before) >= setup.body.longest_mm
+    if s.suspects == 0 or residual * before <= 0.0 or not (agrees or both_broken):
+        s.suspects, s.first_suspect_mm, s.first_expected_mm = 0, reading, s.expected_mm
+    s.suspects, s.doubts = s.suspects + 1, s.doubts + 1
+    s.suspect_residual, s.suspect_expected_mm = residual, s.expected_mm
+    s.status = s.status if s.status >= FAULTY else SUSPECT
+    # A crack cannot shrink. Readings below the estimate are followed only if they are above the earlier ones.
+    if s.suspects >= AGREEING - seldom and (residual > 0.0 or seldom or reading > s.mark_mm + PROGRESS_SD * sd):
+        _follow(s, setup, bank, drive, look, residual)
+    elif s.suspects >= FAULTY_RUN:
+        faults.fail(s, setup, bank, BACKWARDS, reading)
+    elif s.doubts >= 2 * FAULTY_RUN and s.suspects < AGREEING:
+        faults.fail(s, setup, bank, ERRATIC, reading)
+
+
+@kernel
+def start_at(state: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> None:
+    """No reading has been confirmed yet, so the newest is the best guess, but raises no alarm alone."""
+    s, moments, reading = state.sensor, state.damage.ldcl, look.size_mm
+    both_broken = min(reading, bank[banks.likeliest(bank)].x[DEPTH]) >= setup.body.longest_mm and not s.of_length
+    as_configured = abs(reading - moments.mean_mm) < GATE * math.sqrt(look.variance + moments.zz * moments.mean_mm**2)
+    s.trust = FIRM if s.trust != UNREAD and (both_broken or as_configured) else UNCONFIRMED
+    s.mounted_mm = look.mounted_mm = reading
+    banks.relocate(bank, drive, setup.priors, look, False)
+    faults.forget(s)
