@@ -31,6 +31,11 @@ def kernel(function: F) -> F:
     return function
 
 
+def borrowed(array: Array) -> Array:
+    """An entry's argument, for its kernels. Counting the references to it would take a third of their time."""
+    return array
+
+
 def entry(function: F) -> F:
     """Call it with the same types every time: each new combination is compiled anew."""
     return _entry(function, checks=True)

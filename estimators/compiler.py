@@ -21,7 +21,9 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, overload, register_jitable
+
+from crackwatch.estimators.compiled import borrowed
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
 _MANY_KERNELS = 30
@@ -29,6 +31,24 @@ _MANY_KERNELS = 30
 _UNUSED_S = 30 * 86400
 _registered: set[FunctionType] = set()
 _one_at_a_time = threading.Lock()
+
+
+@intrinsic
+def _pointer(_: Any, address: Any) -> Any:
+    def cast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+    return numba.types.voidptr(address), cast
+
+
+@overload(borrowed)
+def _borrowed(array: Any) -> Any:
+    """A view of raw memory has no owner, so numba counts no references to it."""
+
+    def view(array: Any) -> Any:
+        return numba.carray(_pointer(array.ctypes.data), array.shape, array.dtype)
+
+    return view
 
 
 def _reach(function: FunctionType, found: dict[FunctionType, str]) -> None:

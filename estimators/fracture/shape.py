@@ -85,11 +85,6 @@ class Geometry(Struct, frozen=True):
         return self.shape.edge_mm
 
     @property
-    def valid_mm(self) -> tuple[float, float]:
-        """The depths for which the formula is known to hold."""
-        return self.shape.valid_from_mm, self.shape.valid_to_mm
-
-    @property
     def stress_per_pressure(self) -> float:
         """Membrane MPa for 1 MPa of pressure."""
         return 0.0

@@ -2,7 +2,7 @@
 
 import math
 
-from crackwatch.estimators.compiled import Array, Row, kernel, unchecked_entry
+from crackwatch.estimators.compiled import Array, Row, borrowed, kernel, unchecked_entry
 from crackwatch.estimators.tracking.drive import Drive, Loading
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import Look
@@ -107,6 +107,9 @@ def run(
     Returns SOUND, or stops at the first report that spoils a state. That one is marked `SKIP` for the next try.
     """
     work, s = works[0], one_state[0]
+    levels, tables, bank, groups = borrowed(levels), borrowed(tables), borrowed(bank), borrowed(groups)
+    spare_levels, past_levels, findings = borrowed(spare_levels), borrowed(past_levels), borrowed(findings)
+    paths, points = borrowed(paths), borrowed(points)
     room = inspected.Room(work.inspected, paths, points, past_levels, findings, work.outlook.forecast)
     state_at = first = made = kept_end = checkpoint = 0
     for j in range(count):

@@ -15,7 +15,7 @@ from crackwatch.estimators.tracking.priors import Priors
 from crackwatch.monitor.settings import Part, assumptions
 from crackwatch.monitor.settings.loads import kind_of
 
-STRESS_ANSWERS = ((0.03, 0.35), (0.12, 0.5), (0.25, 0.15))
+STRESS_PRIORS = ((0.03, 0.35), (0.12, 0.5), (0.25, 0.15))
 """A plant knows the stress at a crack well, to 10 or 15 %, or hardly at all: each sd, with its chance."""
 _FOUND_STRESS = 0.2
 """How much higher than declared it may be where inspectors have found a crack, since such places crack first."""
@@ -157,9 +157,9 @@ def _priors(part: Part, p: Priors) -> None:
     lasting = material + (power * solution) ** 2
     if plant and known.stress is None and not is_weld:
         p.stress = USUAL_STRESS
-        p.rate_variances[:] = [lasting + (power * sd) ** 2 for sd, _ in STRESS_ANSWERS]
-        p.stress_sds[:] = [math.hypot(sd, solution) for sd, _ in STRESS_ANSWERS]
-        p.rate_weights[:] = [chance for _, chance in STRESS_ANSWERS]
+        p.rate_variances[:] = [lasting + (power * sd) ** 2 for sd, _ in STRESS_PRIORS]
+        p.stress_sds[:] = [math.hypot(sd, solution) for sd, _ in STRESS_PRIORS]
+        p.rate_weights[:] = [chance for _, chance in STRESS_PRIORS]
         p.found_sd = math.hypot(_FOUND_STRESS, solution)
     else:
         p.stress, p.last_is_reserve = _WELD_STRESS_SD * is_weld if known.stress is None else known.stress, True

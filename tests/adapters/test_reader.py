@@ -191,3 +191,8 @@ def test_a_pipe_is_refused_since_its_start_would_be_lost(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with pytest.raises(InputError, match="is a pipe"):
         list(read_events(tmp_path / "pipe", Options(), "p", lambda _: True, pytest.fail))
+
+
+def test_dotted_dates_are_day_first_even_where_no_day_is_over_twelve(read):
+    events = read(dated("01.03.2026 10:15", "02.03.2026 10:15"))
+    assert [e.time for e in events] == [TIMES[0], TIMES[0] + 86_400]

@@ -69,3 +69,22 @@ def test_a_slow_family_has_a_life_left_where_the_law_alone_has_none():
     assert life["p05"] < truth < life["p95"]
     assert 0.75 * truth < life["p50"] < truth, "three siblings move it most of the way, and it errs early"
     assert estimate["crack_mm"]["mean"] == approx(crack_after(9, 150_000), abs=estimate["crack_mm"]["sd"])
+
+
+def test_two_stuck_sensors_do_not_lengthen_their_sisters_lives():
+    """The slowest witness is discounted anyway, so it takes two to show that a sensor in doubt cannot say "slow"."""
+
+    def stopping(name):
+        return [
+            event("crack", name, cycles=n, crack_mm=crack_after(9, 1 + 0.5 * min(n, 60_000)) + 0.01 * (n % 4000 > 0))
+            for n in range(0, 200_001, 2000)
+        ]
+
+    alone, _ = life_of_unwatched([])
+    life, _ = life_of_unwatched(stopping("panel-1") + stopping("panel-2"))
+    assert life["p50"] <= 1.01 * alone["p50"]
+
+
+def test_one_slow_sensor_that_looks_sound_does_not_lengthen_its_sisters_lives():
+    alone, _ = life_of_unwatched([])
+    assert life_of_unwatched(watched("panel-1", 0.5, 200_000))[0]["p50"] <= 1.01 * alone["p50"]

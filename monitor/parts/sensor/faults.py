@@ -30,7 +30,7 @@ _WANDER_SD, _WANDER_WHILE_STUCK = 3.0, 0.3
 """How far drift and swings may take a reading, and the share of that which is allowed for while it is stuck."""
 _SURELY_STUCK, _SURELY_MOVING = 0.998, 0.05
 _HIDDEN_BY_NOISE, _HIDDEN_BY_DRIFT, _MOST_HIDDEN = 5.0, 2.0, 0.25
-"""The growth that a sound sensor may miss: in sds of its noise and of its drift, and at most this share of the crack."""
+"""The growth that a sound sensor may miss: in sds of its noise and its drift, and at most this share of the crack."""
 _LEVEL_PACE, _FASTEST_RISE = 0.3, 3.0
 """A low sensor's level follows it down at this pace. Rising at up to so many times the growth, it was mounted anew."""
 

@@ -48,7 +48,9 @@ def learn(s: Sensor, setup: Setup, bank: Array, variance: float, is_outlier: boo
         return variance
     expected, before = variance + f.total, max(s.noise, 0.0)
     most = _LONE_SPIKE_SD if is_outlier and s.doubts == 0 and s.readings > _SETTLED else _LARGEST_STEP_SD
-    surprise = min((f.residual - s.last_residual) ** 2 / expected, most * most) - 1.0
+    step = abs(f.residual - s.last_residual)
+    step = min(step, abs(f.residual - s.suspect_residual)) if s.suspects else step
+    surprise = min(step * step / expected, most * most) - 1.0
     pace = max(_SLOWEST_PACE, 1.0 / (s.readings + _SETTLED))
     s.noise = max(s.noise + pace * surprise * variance / expected, _FLOOR)
     factor = math.exp(2.0 * max(s.noise - before, 0.0))

@@ -27,7 +27,7 @@ from crackwatch.monitor.parts.state import (
 )
 
 _SLOWEST, _FASTEST = 0.5, 4.0
-"""Held readings agree if the crack grows up to so many times as fast as predicted. They change the rate within these."""
+"""Held readings agree if the crack grows up to so many times as fast as predicted. They scale the rate within these."""
 _PLAIN_SD = 3.0
 """Of the predicted growth, and of the readings' difference from it, before their slope says anything of the rate."""
 _RATE_BY_SIZE = 1.5

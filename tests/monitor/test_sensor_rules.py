@@ -1,0 +1,173 @@
+"""Each rule about sensors, with the case that it was made for.
+
+A row gives the figure that the rule is there for, its limit, and what was measured without the rule.
+"""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from tests.support.bench import Bench
+from tests.support.curves import crack_after
+from tests.support.troubles import DAY, Trouble, figures
+
+PLANT = (("conditions", "plant"),)
+GUESSED = (*PLANT, ("initial_crack_sd_mm", None))
+MONTHLY = 30 * DAY
+
+
+def noisy(sd, **more):
+    return Trouble(lambda life: life.mm + life.noise(sd), **more)
+
+
+def stuck(**more):
+    return Trouble(lambda life: life.held(0.4) + life.noise(), **{"judged": (0.4, 0.95)} | more)
+
+
+def falling(mm_in_a_life, **more):
+    def read(life):
+        return life.held(0.4) - mm_in_a_life * np.maximum(life.gone - 0.4, 0) + life.noise()
+
+    return Trouble(read, judged=(0.45, 0.95), **more)
+
+
+def dropped(mm):
+    return Trouble(lambda life: life.mm - mm * life.during(0.4) + life.noise(), PLANT, judged=(0.45, 0.95))
+
+
+def gauge(step, *part, **more):
+    return Trouble(lambda life: life.mm // step * step, (("sensor_step_mm", step), *part), **more)
+
+
+def spiked(spikes, **more):
+    return Trouble(lambda life: life.mm + life.noise() + spikes(np.arange(len(life.mm))), **more)
+
+
+def remounted_after_sticking(life):
+    return np.where(life.during(0.6), life.mm - life.at(0.6) + 2, life.held(0.3)) + life.noise()
+
+
+def wild_good_wild(life):
+    return np.append([30, 9.05, 70], (life.mm + life.noise())[3:])
+
+
+SELDOM_STUCK = stuck(every=20_000, seconds=MONTHLY)
+FROZEN = Trouble(lambda life: np.where(life.during(0.4), life.at(0.4), life.mm + life.noise()), judged=(0.4, 0.6))
+TURNS_NOISY = Trouble(lambda life: life.mm + life.noise() + life.noise(0.7) * life.during(0.4), judged=(0.4, 0.7))
+WEATHER = Trouble(lambda life: life.mm + life.noise() + life.weather(0.4, 15), PLANT, 500, 0.7 * DAY)
+GARBAGE = Trouble(
+    lambda life: np.where(life.during(0.4, 0.7), life.rng.uniform(0, 45, len(life.mm)), life.mm + life.noise()),
+    judged=(0.5, 0.7),
+)
+BREAKS = Trouble(
+    lambda life: np.where(life.during(0.5), life.rng.uniform(52, 75, len(life.mm)), life.mm + life.noise()),
+    judged=(0.5, 0.535),
+)
+CYCLES_END = Trouble(counted=(0, 0.4), seconds=3600.0, judged=(0.4, 0.95))
+MISPLACED = Trouble(first_mm=9.7, judged=(0, 0.6))
+
+AT_MOST = {
+    "the noise is learned": (noisy(1.0), "faults", 0.1, 0.9),
+    "earlier readings lose weight as the noise rises": (noisy(1.0), "score", 0.7, 0.75),
+    "a noisy start teaches no rate": (noisy(1.0, judged=(0.02, 0.25)), "score", 1.2, 2.7),
+    "a stopped sensor is not noisy": (SELDOM_STUCK, "late", 0.2, 0.26),
+    "held readings that agree are not noise": (falling(8), "late", 0.07, 0.34),
+    "a lone spike is not noise": (spiked(lambda i: 3 * (i % 6 == 5)), "error_mm", 0.065, 0.075),
+    "the weather is learned": (WEATHER, "score", 1.3, 2.9),
+    "quick readings are correlated": (
+        Trouble(lambda life: life.mm + life.weather(0.1, 30), every=100, seconds=60.0),
+        *("overconfident", 0.3, 0.33),
+    ),
+    "what a faulty sensor taught is undone": (falling(2), "late", 0.07, 0.23),
+    "a stuck sensor may be mounted anew": (Trouble(remounted_after_sticking, judged=(0.6, 0.95)), "late", 0.07, 0.21),
+    "a stuck sensor stays so until it moves": (stuck(), "late", 0.07, 0.54),
+    "a sensor that rises again gets a new offset": (dropped(4), "late", 0.07, 0.16),
+    "five low outliers are a fault": (dropped(4), "overconfident", 0.05, 0.2),
+    "drift may hide some growth": (dropped(1.2), "faults", 0.4, 0.63),
+    "a slow fall is a fault too": (falling(15, part=PLANT), "score", 20, 167),
+    "frozen digits speak for a stuck sensor": (FROZEN, "overconfident", 0.035, 0.055),
+    "a crack that stalls is followed": (Trouble(faster=(0.6, 0.15), every=10_000), "criticals", 0.0, 0.77),
+    "held readings show a new rate": (Trouble(part=PLANT, faster=(0.7, 5), judged=(0.92, 0.99)), "late", 0.6, 1.0),
+    "the config confirms a reading": (Trouble(wild_good_wild, judged=(0.005, 0.1)), "criticals", 0.0, 1.0),
+    "a first reading has a narrow gate": (MISPLACED, "score", 0.52, 0.57),
+    "a misplaced crack is not fast": (MISPLACED, "fast_growths", 0.15, 1.0),
+    "a template's crack is a guess": (Trouble(part=GUESSED, first_mm=9.6, judged=(0, 0.3)), "error_mm", 0.1, 0.33),
+    "a gauge's end is no fault": (
+        Trouble(lambda life: np.minimum(life.mm // 1, 14), (("sensor_step_mm", 1), ("sensor_max_mm", 14))),
+        *("faults", 0.0, 1.0),
+    ),
+    "a gauge's strand broke since the last reading": (gauge(2, every=1000), "error_mm", 0.25, 0.89),
+    "a gauge's repeat is no news": (gauge(1, every=6000, faster=(0, 1.5)), "overconfident", 0.023, 0.031),
+    "a gateway's repeat is no news": (
+        Trouble(lambda life: (life.mm + life.noise())[np.arange(len(life.mm)) // 8 * 8], every=250),
+        *("faults", 0.0, 1.0),
+    ),
+    "a rounded reading stands still": (Trouble(lambda life: np.round(life.mm), every=500), "faults", 0.0, 0.4),
+    "with no cycles the crack wanders": (Trouble(counted=(2, 2)), "error_mm", 0.3, 0.43),
+    "cycles that stop make it wander too": (CYCLES_END, "fast_growths", 0.15, 1.0),
+    "late cycles make no crack fast": (
+        Trouble(counted=(0.3, 2), judged=(0.3, 0.95)),
+        "fast_growths",
+        0.3,
+        1,
+    ),
+    "a rare reading is followed at once": (
+        Trouble(leap=(0.3, 4), every=4000, seconds=MONTHLY, judged=(0.3, 0.7)),
+        *("error_mm", 0.15, 0.46),
+    ),
+    "a rare reading has a narrow gate": (
+        Trouble(leap=(0.3, 0.5), seconds=MONTHLY, judged=(0.3, 0.4)),
+        *("score", 0.54, 0.58),
+    ),
+    "with no clock a life stands for a year": (
+        Trouble(lambda life: life.mm + life.noise() + np.cumsum(life.noise(0.06)), PLANT),
+        *("overconfident", 0.03, 0.06),
+    ),
+    "a spike is not explained by a fast crack": (
+        spiked(lambda i: 3 * np.isin(i, (2, 5)), part=PLANT, every=6000),
+        *("criticals", 0.0, 0.97),
+    ),
+    "noise is not taken for a gain": (Trouble(part=PLANT, seconds=3 * DAY), "error_mm", 0.22, 0.26),
+    "no single reading settles a filter's weight": (TURNS_NOISY, "faults", 0.5, 0.57),
+    "a crack that outruns its band may be unlike its settings": (Trouble(faster=(0, 2)), "late", 0.1, 0.13),
+}
+AT_LEAST = {
+    "an erratic sensor is a fault": (GARBAGE, "faults", 0.8, 0.53),
+    "readings past the critical size all agree": (BREAKS, "criticals", 1.0, 0.33),
+    "two first readings past the critical size agree": (
+        Trouble(lambda life: life.rng.uniform(52, 75, len(life.mm)), judged=(0, 0.012)),
+        *("criticals", 1.0, 0.37),
+    ),
+    "an unlikely filter excuses no outlier": (dropped(1.2), "faults", 0.15, 0.07),
+}
+
+
+@pytest.mark.parametrize("rule", AT_MOST)
+def test_a_rule_prevents_its_harm(rule):
+    trouble, figure, limit, without = AT_MOST[rule]
+    assert getattr(figures(trouble), figure) <= limit < without
+
+
+@pytest.mark.parametrize("rule", AT_LEAST)
+def test_a_rule_raises_its_alarm(rule):
+    trouble, figure, limit, without = AT_LEAST[rule]
+    assert getattr(figures(trouble), figure) >= limit > without
+
+
+def test_a_sensor_that_is_set_right_after_an_inspection_does_not_make_the_crack_leap():
+    bench, rng = Bench(), np.random.default_rng(0)
+    for n in range(0, 140_001, 2000):
+        true = crack_after(9, n + 1)
+        low = min(n / 40_000, 2.0) * (n <= 100_000)
+        estimate = bench.send("crack", cycles=n, crack_mm=true - low + rng.normal(0, 0.1))
+        if n == 80_000:
+            bench.send("inspection", crack_mm=true, sd_mm=0.05)
+    assert estimate["crack_mm"]["mean"] == approx(true, abs=0.3)
+
+
+def test_cycles_that_come_late_do_not_grow_the_crack_twice():
+    bench = Bench()
+    bench.read({"crack_mm": crack_after(9, n + 1)} for n in range(0, 100_001, 2000))
+    bench.send("load", count=100_000)
+    estimate = bench.send("crack", crack_mm=crack_after(9, 100_000))
+    assert estimate["crack_mm"]["mean"] == approx(crack_after(9, 100_000), abs=0.3)
