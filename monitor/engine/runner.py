@@ -47,7 +47,7 @@ class Job(msgspec.Struct, gc=False):
 class Run(msgspec.Struct, gc=False):
     records: bytes
     results: Iterator[tuple[bool, bool, bool, float, int, int, int]]
-    """The fields of `engine.Result`, for each job."""
+    """The fields of `loop.Result`, for each job."""
     states: memoryview
     """This and `results` hold until the runner is run again."""
     checkpoints: list[tuple[str, int, bytes]]

@@ -49,7 +49,7 @@ class Space:
             Level.table(3),
         )
         self.arrays = tasks, setups, states, reports, *scratch, records, self.verdicts, results, kept, self.checkpoints
-        """In the order of `engine.run`."""
+        """In the order of `loop.run`."""
 
 
 def _bytes_of(array: Array) -> memoryview:

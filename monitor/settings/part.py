@@ -114,7 +114,7 @@ class Part:
         self.reading_scale = 0.5 if spec.readings_tip_to_tip else 1.0
         self.load_factor, self.counter_bits, self.family = spec.load_factor, spec.counter_bits or 0, spec.family
         self.silent_after_s, self.setup = alarms.silent_after_s, b""
-        """`tracking/setup.py` makes the setup when it is first needed."""
+        """`parts/setup.py` makes the setup when it is first needed."""
         like_a_reading = min(spec.sensor_sd_mm, spec.initial_crack_mm / 2)
         self.initial_sd_mm = like_a_reading if spec.initial_crack_sd_mm is None else spec.initial_crack_sd_mm
         load, ranges = spec.load, spec.load.ranges()

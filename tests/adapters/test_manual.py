@@ -53,3 +53,11 @@ def test_every_link_leads_to_a_page_and_a_heading():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {path}#{anchor}")
     assert broken == []
+
+
+def test_every_file_that_the_developers_page_names_exists():
+    files = [str(p) for layer in ("adapters", "monitor", "estimators", "crackwatch") for p in (ROOT / layer).rglob("*")]
+    files += map(str, (ROOT / "tests").rglob("*.py"))
+    named = set(re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / "development.md").read_text()))
+    assert len(named) > 40
+    assert [n for n in named if "NAME" not in n and not any(f.endswith(f"/{n}") for f in files)] == []
