@@ -29,14 +29,14 @@ class _Store:
         self.database = Database(settings.database)
         self.database.migrate()
         self._db = self.database.connect(writes=True)
-        self._journal = StoredFleet(self._db, settings)
+        self._stored = StoredFleet(self._db, settings)
 
     def feed(self, events: list[Event]) -> float:
         """Microseconds for each."""
         began = time.perf_counter()
         for first in range(0, len(events), _BATCH):
             with self._db.begin():
-                self._journal.save(self._journal.fleet.apply(events[first : first + _BATCH]))
+                self._stored.save(self._stored.pipeline.apply(events[first : first + _BATCH]))
         return 1e6 * (time.perf_counter() - began) / len(events)
 
     def close(self) -> float:
