@@ -29,12 +29,13 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "n
 _MANY_KERNELS = 30
 """An entry with more than this takes long enough to compile that the user is told."""
 _UNUSED_S = 30 * 86400
+_OWN_CODE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _registered: set[FunctionType] = set()
 _one_at_a_time = threading.Lock()
 
 
 @intrinsic
-def _pointer(_: Any, address: Any) -> Any:
+def _pointer(_: Any, address: Any = None) -> Any:
     def cast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
@@ -127,7 +128,7 @@ def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool) -> Ca
             register_jitable(**_OPTIONS)(each)
             _registered.add(each)
         signature = tuple(map(numba.typeof, arguments))
-        key = (*found.values(), function.__module__, str(signature), _OPTIONS, sys.version, numba.__version__)
+        key = (*found.values(), _OWN_CODE, function.__module__, str(signature), sys.version, numba.__version__)
         if folder := _folder(f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"):
             with suppress(OSError, EOFError, UnpicklingError), _locked(folder):  # a full disk, or a damaged file
                 return _compiled(_placed_in(folder, function), signature, _Progress(found, True), checks, cache=True)

@@ -22,6 +22,9 @@ _BY_SEVERITY = (
     *(LIFE_WARNING, LIFE_CRITICAL, CRACK_CRITICAL),
 )
 
+CRITICAL = ("life_critical", "crack_critical")
+assert sorted(_BY_SEVERITY) == [1 << bit for bit in range(len(ALARM_KINDS))], "each kind needs its severity"
+
 
 def _worst(mask: int) -> int:
     return max((rank for rank, bit in enumerate(_BY_SEVERITY) if mask & bit), default=-1)

@@ -155,12 +155,12 @@ def _work(ownership: Ownership, config: Settings, names: list[str], show: Callab
         upkeep = Upkeep(db, config, only={name for name in names if name in ours or config.enrolled(name)})
         upkeep.open()
     turn_s = max(_TURN_S, _TURN_OVER_LOADING * (time.monotonic() - began))
-    until, shown, upkeep_names = time.monotonic() + turn_s, 0.0, set(names)
+    until, shown, wanted = time.monotonic() + turn_s, 0.0, set(names)
     while upkeep.busy and time.monotonic() < until:
         with db.begin():
             outcome = upkeep.step()
             intake.keep_rejections(db, refused := intake.of_events(config.mqtt.prefix, outcome.rejected, time.time()))
-            if time.monotonic() > shown + 1 and (waiting := tasks.pending(db, upkeep_names)):
+            if time.monotonic() > shown + 1 and (waiting := tasks.pending(db, wanted)):
                 shown = time.monotonic()
                 show(waiting)
         for e, error in outcome.faults[:_SHOWN]:

@@ -46,7 +46,7 @@ class _Client(paho.Client):
             return super().loop_forever(*arguments, **options)
         except Exception as error:
             log.error("the connection to the broker is given up, after a fault in reading from it: %.200r", error)
-            self.could_not_read = True
+            self.could_not_read = self.protocol == paho.MQTTv5
             if sock := self.socket():
                 sock.close()
             if on_disconnect := cast("Callable[..., None] | None", self.on_disconnect):
@@ -115,7 +115,8 @@ class Dialer:
         `session` uses the service's own client id. Raises `Refused`, or `OSError` if the broker is away.
         """
         wanted = str(self.settings.protocol)
-        if self._last and self._last.could_not_read:  # the broker would send the same message again, for ever
+        last, self._last = self._last, None
+        if last and last.could_not_read:  # the broker would send the same message again, for ever
             log.warning("this connection uses MQTT 3.1.1, where a message comes without the properties of MQTT 5")
         elif wanted != "3.1.1":
             try:

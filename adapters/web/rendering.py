@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader
 
 from crackwatch.adapters import phrases
 from crackwatch.adapters.files.register.register_sheet import as_cell
-from crackwatch.monitor.alarms.lifecycle import CRITICAL
+from crackwatch.monitor.alarm_kinds import CRITICAL
 from crackwatch.monitor.times import duration
 
 

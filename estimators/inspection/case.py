@@ -94,6 +94,8 @@ class Question(Row):
     defies: bool
     """By the model it has failed on every path, so that its standing tells nothing."""
     family: Evidence
+    is_fine: bool
+    """Later inspections will be weighed on the same sample, so each year's failures need many cracks."""
 
     # `pose` sets the rest.
     hypothesis: Hypothesis

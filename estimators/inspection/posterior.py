@@ -12,13 +12,7 @@ from typing import Annotated
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.inspection.case import Case, has_proof, is_sized
 from crackwatch.estimators.inspection.fit import dot
-from crackwatch.estimators.inspection.likelihood import (
-    UNBOUNDED,
-    pace_prior,
-    pace_to,
-    paces_for,
-    weigh,
-)
+from crackwatch.estimators.inspection.likelihood import UNBOUNDED, pace_prior, pace_to, paces_for, weigh
 from crackwatch.estimators.inspection.noise import change_variance
 from crackwatch.estimators.inspection.paths import (
     DEPTH,
@@ -38,6 +32,8 @@ from crackwatch.estimators.tracking.priors import RATE_PRIORS
 
 _STANDING, _FAILED = 16, 4
 """Paces on a path: with which the part has life left, and with which it has none."""
+_FINEST = 4
+"""A fine sample has up to so many times the paces."""
 MOST_POINTS = MOST_PATHS * (_STANDING + _FAILED)
 _REACH = 4.5
 """Standard deviations of the pace."""
@@ -70,6 +66,7 @@ class Moments(Row):
     prior_variance: float
     """The log rate before the findings, on the same sample."""
     critical_mm: float
+    points: int
     false_proof: float
     """The chance that the part has not borne the loads of its proof tests."""
     own: Annotated[Array, 4]
@@ -99,6 +96,7 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
     """Returns how many."""
     count, is_proved = 0, has_proof(c)
     by_slip = math.log(max(c.priors.slip, _LEAST_SLIP) * (_SLIP_EVERY - 1))
+    finer = min(MOST_PATHS // len(paths), _FINEST) if c.q.is_fine else 1
     for i in range(len(paths)):
         path, offset = paths[i], (i + 0.5) * _GOLDEN % 1.0
         path.share, path.is_slip = 0.0, is_proved and i % _SLIP_EVERY == 0
@@ -114,7 +112,7 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
         near_failure = top == pace_to(path, path.future_end, passes) or (top == lost and c.q.last < 0)
         first = min(math.log(_NEAREST / scale), -2.0) if near_failure else 0.0
         has_tail = (near_failure or c.q.last < 0) and end < STANDS_STILL and len(paths) > ROUGH_PATHS
-        standing = _STANDING if has_tail else _STANDING // 2
+        standing = (_STANDING if has_tail else _STANDING // 2) * finer
         stride = (reach / scale - first) / standing
         grown, factor = math.exp(first + offset * stride), math.exp(stride)
         low = max(lost, slowest, min(mean, bound) - _REACH * sd)
@@ -250,7 +248,7 @@ def foresee(out: Forecast, m: Moments, room: Array, sample: Sample, all_paths: A
     """
     paths, lives, priors = all_paths[: sample.count], out.life, c.priors
     points = room[: _lay_points(room, paths, c, m.own[:0])]
-    most, total = -math.inf, 0.0
+    most, total, m.points = -math.inf, 0.0, len(points)
     for i in range(len(points)):
         most = max(most, points[i].weight)
     for i in range(len(points)):

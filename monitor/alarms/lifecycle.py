@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from msgspec import Struct
 from msgspec.structs import replace
 
+from crackwatch.monitor.alarm_kinds import CRITICAL
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.times import iso
 from crackwatch.monitor.units import whole
 
 MAX_SHELF_S = 30 * 86400.0
-CRITICAL = ("life_critical", "crack_critical")
 
 
 class Change(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import msgspec
 import numpy as np
 
+from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.growth.tables import pool
 from crackwatch.estimators.tracking.drive import Level
 from crackwatch.monitor.alarms.conditions import Verdict
@@ -16,6 +17,7 @@ from crackwatch.monitor.forecasts.estimates import Outlook
 from crackwatch.monitor.forecasts.records import SIZE
 from crackwatch.monitor.ordering.merge import CHECKPOINT_EVERY
 from crackwatch.monitor.parts import reports
+from crackwatch.monitor.parts.inspection.inspected import Work
 from crackwatch.monitor.parts.reports import EARLY, KEEP, REHEARSED, REJUDGE, ROUGH, Memory, Reporter
 from crackwatch.monitor.parts.setup import Setup, setup_of
 
@@ -64,10 +66,19 @@ class Runner:
         self._works = loop.Work.table(1)
         self._space = Space(self._works, 1, 1)
 
-    def ask(self, load_factor: float = 1.0, to_mm: float = np.inf) -> None:
-        """From now on the forecasts are for a plan: as in `Asked`, and with their far tails."""
-        asked = self._works["asked"]
+    def ask(self, load_factor: float = 1.0, to_mm: float = np.inf, fine: bool = False) -> None:
+        """From now on the forecasts are for a plan: as in `Asked`, with their far tails, and from a `fine` sample."""
+        asked, inspected = self._works["asked"], self._works["inspected"]
         asked["load_factor"], asked["to_mm"], asked["far_tails"] = load_factor, to_mm, True
+        if inspected["question"]["is_fine"] != fine:
+            inspected["question"]["is_fine"], inspected["answered"] = fine, np.nan
+
+    def posterior(self) -> tuple[Work, Array, Array] | None:
+        """The work, points and paths of the last report's forecast, until the next run. None if the filters gave it."""
+        work: Work = self._works[0].inspected
+        if np.isnan(work.answered):
+            return None
+        return work, self._space.points[: work.moments.points], self._space.paths[: work.sample.count]
 
     @property
     def outlook(self) -> Outlook:
@@ -86,6 +97,7 @@ class Runner:
         for job in jobs:
             count += len(job.events)
         if len(jobs) > space.jobs or count > space.events:
+            self._works["inspected"]["digest"] = np.nan  # the sample that it has laid stays behind
             space = self._space = Space(self._works, max(2 * len(jobs), space.jobs), max(2 * count, space.events))
         reporter, task_at, setup_at, state_at = Reporter(), 0, 0, 0
         faults: list[tuple[Event, Exception]] = []

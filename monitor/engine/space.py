@@ -41,13 +41,8 @@ class Space:
             Level.table(3),
         )
         findings = Finding.table(MOST_FINDINGS)
-        scratch += (
-            findings,
-            findings.view("<f8"),
-            np.zeros(MOST_PATHS, Path.dtype()),
-            np.zeros(MOST_POINTS, Point.dtype()),
-            Level.table(3),
-        )
+        self.paths, self.points = np.zeros(MOST_PATHS, Path.dtype()), np.zeros(MOST_POINTS, Point.dtype())
+        scratch += (findings, findings.view("<f8"), self.paths, self.points, Level.table(3))
         self.arrays = tasks, setups, states, reports, *scratch, records, self.verdicts, results, kept, self.checkpoints
         """In the order of `loop.run`."""
 

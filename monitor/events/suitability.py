@@ -2,7 +2,6 @@
 
 from crackwatch.monitor.errors import InputError, quoted, suggestion
 from crackwatch.monitor.events.events import PROOF, Event
-from crackwatch.monitor.settings.alarm_rules import AlarmRules as AlarmRules
 from crackwatch.monitor.settings.loads import kind_of, unsuited
 from crackwatch.monitor.settings.methods import BUILT_IN, named
 from crackwatch.monitor.settings.part import Part

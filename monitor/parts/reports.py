@@ -152,13 +152,13 @@ class Reporter:
         if e.kind == PROOF:
             peak, share = combined(loads_of(e), part.geometry)
             loads, proof = (NAN, NAN, NAN), (factor * peak, share)
-        levels_at, curve = (counted, first, self._level_count), _curve(part, e, method)
+        levels_at, curve = (counted, first, self._level_count), curve_of(part, e, method)
         return _SELDOM.pack(
             *meters, *measured, *loads, *levels_at, *curve, *proof, _HOWS.index(e.how), e.removed_mm or 0.0
         ), flags
 
 
-def _curve(part: Part, e: Event, method: methods.Method | None) -> tuple[float, float, bool]:
+def curve_of(part: Part, e: Event, method: methods.Method | None) -> tuple[float, float, bool]:
     """The fields of a `Curve`. The record's own size wins over its method."""
     method = methods.of_detectable(e.detectable_mm) if e.detectable_mm else method
     if method is None or e.kind != INSPECTION:

@@ -5,10 +5,11 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from crackwatch.estimators.compiled import Array
-from crackwatch.estimators.inspection.detection import miss_probability
+from crackwatch.estimators.inspection.cohort import Cohort
+from crackwatch.estimators.tracking.life import NEVER
 from crackwatch.monitor.engine.component import Snapshot
 from crackwatch.monitor.engine.component import unheard as _unheard
 from crackwatch.monitor.engine.runner import Runner
@@ -21,66 +22,73 @@ from crackwatch.monitor.times import iso
 MAX_LOAD_FACTOR = 10.0
 CHANCES = ("annual_failure_probability", "already_failed_probability")
 _MAX_INSPECTIONS, _GUESSES = 50, 8
+_SCHEDULED_HOURS = 30 * 8766.0
+_LEAST_GAP = 2e-3
+"""Between two inspections, as a share of the life or the horizon. Closer ones would only repeat the same look."""
+_CANNOT_KEEP_UP = (
+    "after the last inspection listed, this method cannot hold the risk. Use a better one, lower the load, or repair"
+)
+Schedule = tuple[list[dict[str, Any]], list[str]]
+"""The inspections, and any warning."""
 _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 
 
-def _number(value: float) -> float:
+def short(value: float) -> float:
     return float(f"{value:.6g}")
 
 
 def _quantiles(life: Remaining | None) -> dict[str, float] | None:
-    return {name: _number(life.ppf(p)) for name, p in _LEVELS.items()} if life else None
+    return {name: short(life.ppf(p)) for name, p in _LEVELS.items()} if life else None
 
 
 def moment(prospect: Prospect, probability: float) -> dict[str, Any]:
     """When the failure probability will have reached this value."""
     cycles, hours = float(prospect.cycles.ppf(probability)), None
     if prospect.hours:
-        hours = _number(prospect.hours.ppf(probability))
+        hours = short(prospect.hours.ppf(probability))
         cycles = max(cycles - prospect.hours.gone * prospect.hours.per_unit, 0.0)
     date = iso(round(prospect.time + 3600 * hours)) if prospect.time and hours is not None else None
-    return {"cycles": _number(cycles), "hours": hours, "date": date}
+    return {"cycles": short(cycles), "hours": hours, "date": date}
 
 
-def schedule(prospect: Prospect, risk: float, detectable_mm: float) -> list[dict[str, Any]]:
+def missed(cohort: Cohort, part: Part, method: methods.Method, after: float) -> Array:
+    """Each crack's chance to escape this method then."""
+    factor = part.geometry.length_factor if method.finds == "length" else 0.0
+    return cohort.missed(after, method.found_half_mm * part.reading_scale / (factor or 1.0), method.slope, bool(factor))
+
+
+def schedule(part: Part, prospect: Prospect, risk: float, detectable_mm: float, until: float | None) -> Schedule:
     """Inspections such that, in each interval, the chance of failing with the crack still unfound is `risk`.
 
-    Each possible life is one pace along the law's curve. The list ends when a crack that is still
-    unfound is itself less likely than `risk`.
+    It ends at the horizon, or when a crack that is still unfound is itself less likely than `risk`.
     """
-    if prospect.crack_mm >= prospect.critical_mm:
-        return []
-    depths, shares = prospect.curve()
-    scores, coarse = np.linspace(-7, 7, 4001), np.linspace(-7, 7, 281)
-    edges = ndtr(scores)
-    lives = np.interp((scores[1:] + scores[:-1]) / 2, coarse, prospect.cycles.at(coarse))
-    unfound = np.diff(edges)
+    life, method = prospect.hours or prospect.cycles, methods.of_detectable(detectable_mm)
+    horizon = (until - prospect.time) / 3600 if until else _SCHEDULED_HOURS if prospect.hours else NEVER / 2
+    least_gap = _LEAST_GAP * min(horizon, float(life.ppf(0.5)))
     planned: list[dict[str, Any]] = []
-    method = methods.of_detectable(detectable_mm)
-    while unfound.sum() > risk and len(planned) < _MAX_INSPECTIONS:
-        reached = float(np.interp(risk, np.append(0, unfound.cumsum()), edges))
-        if reached >= prospect.forecast.life.grows:
+    cohort, before = prospect.cohort(life), -math.inf
+    unfound = cohort.weights
+    while unfound.sum() > risk:
+        rank = cohort.when_failed(unfound, risk)
+        if (after := float(life.ppf(rank))) > horizon:
             break
-        unfound = unfound * np.clip((edges[1:] - reached) / np.diff(edges), 0, 1)
-        sizes = np.interp(prospect.cycles.ppf(reached) / np.maximum(lives, 1e-9), shares, depths)
-        before, unfound = unfound.sum(), unfound * miss_probability(sizes, method.found_half_mm, method.slope)
-        found = round(float(1 - unfound.sum() / before), 6)
-        planned.append(moment(prospect, reached) | {"detection_probability": found})
-    return planned
+        if after - before <= least_gap or len(planned) == _MAX_INSPECTIONS:
+            return planned, [_CANNOT_KEEP_UP]
+        standing = unfound * cohort.standing(max(rank, float(cohort.rank(after))))
+        unfound, before = standing * missed(cohort, part, method, after), after
+        found = round(float(1 - unfound.sum() / standing.sum()), 6) if standing.any() else 1.0
+        planned.append(moment(prospect, rank) | {"detection_probability": found})
+    return planned, []
 
 
 def _tail_warning(part: Part, probability: float) -> list[str]:
+    """Only for a risk below the part's own. The manual tells of the tails where that is chosen."""
     specimens = part.scatter.specimens
-    if specimens and probability >= 1 / (specimens + 1):
+    if not specimens or probability >= min(1 / (specimens + 1), part.alarms.risk):
         return []
-    basis = (
-        f"{specimens} specimens show probabilities down to about {1 / (specimens + 1):.1g}"
-        if specimens
-        else "the material has no calibration on record"
-    )
     return [
-        f"a probability of {probability:.1g} lies beyond what the calibration can support: {basis}, "
-        "so this tail is the model's extrapolation. Keep your usual margin."
+        f"a probability of {probability:.1g} lies beyond what the calibration can support: {specimens} specimens show "
+        f"probabilities down to about {1 / (specimens + 1):.1g}, so this tail is the model's extrapolation"
     ]
 
 
@@ -127,8 +135,7 @@ def plan(
         "life_hours": _quantiles(prospect.hours),
         "next_inspection": moment(prospect, risk),
         "detectable_mm": detectable_mm,
-        "schedule": schedule(prospect, risk, detectable_mm) if detectable_mm else None,
-        **dict.fromkeys(["until", "survival_probability", "failure_probability", "highest_load_factor"]),
+        **dict.fromkeys(["schedule", "until", "survival_probability", "failure_probability", "highest_load_factor"]),
         "warnings": estimate["warnings"] + unnoticed(prospect, risk) + _tail_warning(part, risk),
     }
     if until is not None:
@@ -139,6 +146,11 @@ def plan(
             "failure_probability": failure,
             "highest_load_factor": highest_load_factor(part, then, until, risk),
         }
+    if detectable_mm:
+        result["schedule"], more = schedule(
+            part, Prospect(part, then, load_factor, fine=True), risk, detectable_mm, until
+        )
+        result["warnings"] += more
     return result
 
 

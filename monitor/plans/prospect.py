@@ -1,5 +1,6 @@
 """One state's forecast, to be asked for any quantile or probability."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -8,10 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from crackwatch.estimators.compiled import Array, entry
+from crackwatch.estimators.inspection.cohort import Cohort, along
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.life import Life
 from crackwatch.monitor.engine.component import Snapshot
 from crackwatch.monitor.engine.runner import Job, Runner
+from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.settings import Part
 
@@ -55,15 +58,32 @@ def warm_up() -> None:
 
 
 class Prospect:
-    """With every future load times `load_factor`, to the critical crack or to `to_mm` if that comes first."""
+    """With every future load times `load_factor`, to the critical crack or to `to_mm` if that comes first.
+
+    `events` are tried on a copy of the state. A `fine` prospect is one on which inspections will be tried.
+    """
 
     def __init__(
-        self, part: Part, then: Snapshot, load_factor: float = 1.0, to_mm: float = np.inf, runner: Runner | None = None
+        self,
+        part: Part,
+        then: Snapshot,
+        load_factor: float = 1.0,
+        to_mm: float = np.inf,
+        runner: Runner | None = None,
+        events: Sequence[Event] = (),
+        fine: bool = False,
     ) -> None:
-        runner = runner or Runner()
-        runner.ask(load_factor, to_mm)
-        self.records = records.from_bytes([runner.run([Job(then.as_component(part))], then.now).records])
+        self._part, self._runner = part, (runner := runner or Runner())
+        runner.ask(load_factor, to_mm, fine)
+        self.records = records.from_bytes([runner.run([Job(then.as_component(part), 0, events)], then.now).records])[
+            -1:
+        ]
         record, outlook = self.records[0], runner.outlook
+        self.noticed, self.is_measured, self.rate_variance = bool(outlook.noticed), bool(record.readings), np.inf
+        """Whether a failure would be; whether the crack has been; and the log rate's variance before any finding."""
+        if posterior := runner.posterior():
+            question, self.rate_variance = posterior[0].question, float(posterior[0].moments.prior_variance)
+            self.is_measured |= bool(question.last >= 0 or question.flaw.is_measured)
         self.forecast, self.loaded = outlook.forecast, bool(outlook.loaded)
         self.crack_mm, self.critical_mm = float(record.crack_mm), float(outlook.forecast.ending.critical_mm)
         unseen, lives = float(record.unseen_hours), outlook.forecast.life
@@ -76,6 +96,15 @@ class Prospect:
 
     def estimate(self, name: str = "") -> dict[str, Any]:
         return next(records.as_json([name], self.records))
+
+    def cohort(self, life: Remaining) -> Cohort:
+        """In the units of `cycles` or of `hours`. Ask for it before the runner is used again."""
+        whole, body = msgspec.structs.replace(life, gone=0.0), self._part.growth.plain
+        if posterior := self._runner.posterior():
+            points, paths = posterior[1], posterior[2].copy()
+        else:
+            points, paths = along(self.forecast.path, whole.at, 0.0 if body.two_points else body.aspect or 1.0)
+        return Cohort(points, paths, whole.cdf, life.gone, self._part.exponent)
 
     def curve(self) -> tuple[Array, Array]:
         """Depths from the crack to the critical one, and the share of the life that has passed at each."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from crackwatch.monitor.engine.component import Snapshot
-from crackwatch.monitor.engine.runner import Job, Runner
+from crackwatch.monitor.engine.runner import Runner
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts.records import CENTURY_HOURS
 from crackwatch.monitor.parts.state import odometer_of, with_odometer
-from crackwatch.monitor.plans.planning import CHANCES, highest_load_factor, unnoticed
+from crackwatch.monitor.plans.planning import CHANCES, highest_load_factor, short, unnoticed
 from crackwatch.monitor.plans.prospect import Prospect, Remaining
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso
@@ -21,10 +21,6 @@ ACT_BEFORE, REPAIR, INSPECT, LEAVE = ACTIONS = ("act_before", "repair", "inspect
 PROBABLY = 2 / 3
 """An inspection is proposed if it has at least this chance of clearing the part."""
 NO_RATE = "no cycle rate is known, so its life has no date. Set load.cycles_per_hour, or send counts with times"
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.6g}")
 
 
 def undecided(risk: float | None, cause: str) -> dict[str, Any]:
@@ -66,9 +62,9 @@ class Planner:
             action, with_plan = REPAIR, first
         return {
             "action": action,
-            "failure_probability": _short(first),
-            "next_failure_probability": _short(second),
-            "failure_probability_with_plan": _short(with_plan),
+            "failure_probability": short(first),
+            "next_failure_probability": short(second),
+            "failure_probability_with_plan": short(with_plan),
             "due": iso(round(self._now + 3600 * left)) if left < CENTURY_HOURS else None,
             "load_factor": factor,
             "risk": risk,
@@ -86,9 +82,8 @@ class Planner:
         # With an odometer that no counter drives, time alone brings the cycles until the inspection.
         state = with_odometer(then.state, total=known.total, time=known.time or start, rpm=hours.per_unit / 60)
         found = Event("", None, ev.INSPECTION, start + 3600 * self._first, True, crack_mm=depth / part.reading_scale)
-        self._runner.ask()
-        self._runner.run([Job(then._replace(state=state).as_component(part), 0, (found,))])
-        after = Remaining(self._runner.outlook.forecast.life, hours.variance, hours.per_unit)
+        tried = Prospect(part, then._replace(state=state, now=0.0), runner=self._runner, events=[found])
+        after = Remaining(tried.forecast.life, hours.variance, hours.per_unit)
         return bool(after.cdf(self._second - self._first) <= risk)
 
 

@@ -17,6 +17,8 @@ class AlarmRules(Struct, frozen=True):
     silent_after_s: NonNegative = 3600.0
     risk: Annotated[float, Meta(ge=1e-9, le=0.5)] = 1e-3
     """The accepted failure probability, for `inspection_due` and for plans."""
+    annual_risk: Annotated[float, Meta(ge=1e-9, le=0.5)] = 1e-4
+    """The accepted failure probability in any one year, for the programme."""
     inspection_notice_hours: NonNegative = 168.0
     expects_sensor: bool | None = None
     """Whether never being heard is a silence. None: if the config describes the part's sensor."""

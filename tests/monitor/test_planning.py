@@ -41,11 +41,20 @@ def test_a_what_if_scales_the_life_and_a_far_tail_is_flagged():
     assert plan(load_factor=0.8)["life_cycles"]["p50"] == approx(plan()["life_cycles"]["p50"] / 0.8**M, rel=1e-4)
     calibrated = panel({"scatter": {"specimens": 68}})
     warnings = [
-        planning.plan(calibrated, planning.unheard(calibrated, START), risk)["warnings"] for risk in (0.05, 1e-3)
+        planning.plan(calibrated, planning.unheard(calibrated, START), risk)["warnings"] for risk in (0.05, None, 1e-5)
     ]
-    assert warnings[0] == [] and "68 specimens" in warnings[1][0]
+    assert warnings[:2] == [[], []] and "68 specimens" in warnings[2][0]
 
 
 def test_a_date_needs_a_cycle_rate():
     with pytest.raises(InputError, match="cycle rate"):
         planning.plan(panel(), planning.unheard(panel(), START), until=START + 1e6)
+
+
+def test_a_schedule_ends_at_its_date_and_never_repeats_one():
+    until = START + 2300 * 3600
+    whole, short = (plan(risk=0.01, detectable_mm=60, until=end)["schedule"] for end in (None, until))
+    assert 0 < len(short) < len(whole) and short[-1]["hours"] <= 2300 < whole[len(short)]["hours"]
+    blind = plan(detectable_mm=500)
+    assert len({point["date"] for point in blind["schedule"]}) == len(blind["schedule"]) < 20
+    assert "cannot hold the risk" in blind["warnings"][-1]

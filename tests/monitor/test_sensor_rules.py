@@ -171,3 +171,10 @@ def test_cycles_that_come_late_do_not_grow_the_crack_twice():
     bench.send("load", count=100_000)
     estimate = bench.send("crack", crack_mm=crack_after(9, 100_000))
     assert estimate["crack_mm"]["mean"] == approx(crack_after(9, 100_000), abs=0.3)
+
+
+def test_a_crack_that_outruns_every_prediction_alarms_at_its_third_reading():
+    bench = Bench()
+    for i, crack_mm in enumerate((30, 34, 38)):
+        bench.send("crack", cycles=100 * i, crack_mm=crack_mm)
+    assert bench.alarms("life_critical") == [("life_critical", True)]

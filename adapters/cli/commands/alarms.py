@@ -6,10 +6,7 @@ from pathlib import Path
 
 import click
 
-from crackwatch.adapters.cli.listing import (
-    listed,
-    show,
-)
+from crackwatch.adapters.cli.listing import listed, show
 from crackwatch.adapters.cli.options import command, settings_of, zone_of
 
 

@@ -11,9 +11,7 @@ from typing import Any
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.listing import (
-    limit_option,
-)
+from crackwatch.adapters.cli.listing import limit_option
 from crackwatch.adapters.cli.options import command, settings_of, transaction, zone_of
 
 _CSV = {

@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from crackwatch.adapters.cli.listing import (
-    TABLE_ROWS,
-    limit_option,
-    listed,
-    show,
-)
+from crackwatch.adapters.cli.listing import TABLE_ROWS, limit_option, listed, show
 from crackwatch.adapters.cli.options import command, settings_of, zone_of
 
 

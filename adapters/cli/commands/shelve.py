@@ -7,11 +7,7 @@ from pathlib import Path
 import click
 
 from crackwatch.adapters.cli.acting import acting
-from crackwatch.adapters.cli.listing import (
-    by_option,
-    confirm,
-    note_option,
-)
+from crackwatch.adapters.cli.listing import by_option, confirm, note_option
 from crackwatch.adapters.cli.options import command, moment_of
 from crackwatch.monitor.errors import InputError
 

@@ -8,11 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.listing import (
-    TABLE_ROWS,
-    limit_option,
-    listed,
-)
+from crackwatch.adapters.cli.listing import TABLE_ROWS, limit_option, listed
 from crackwatch.adapters.cli.options import command, settings_of, transaction
 
 if TYPE_CHECKING:

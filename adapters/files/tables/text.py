@@ -1,6 +1,7 @@
 """Text as people's programs save it."""
 
 import io
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,14 +31,12 @@ def head(path: Source, size: int = 4096) -> bytes:
 
 @contextmanager
 def open_text(path: Source) -> Iterator[TextIO]:
-    start = head(path, _SAMPLED).rstrip(_PADDING)
+    start = head(path, _SAMPLED)
+    start = start[: 4 * math.ceil(len(start.rstrip(_PADDING)) / 4)]  # a character of UTF-32 may end in zeros
     if not (encoding := chardet.detect(start, max_bytes=_SAMPLED, include_encodings=_ENCODINGS)["encoding"]):
         raise InputError(f"{path} is not a text file. Save it as CSV or xlsx.")
-    try:
-        with io.TextIOWrapper(open_binary(path), "utf-8" if encoding == "ascii" else encoding) as file:
-            yield file
-    except UnicodeError:
-        raise InputError(f"{path} is cut off, or has text in more than one encoding. Save it as UTF-8.") from None
+    with io.TextIOWrapper(open_binary(path), "utf-8" if encoding == "ascii" else encoding, errors="replace") as file:
+        yield file
 
 
 def lines(path: Source) -> Iterator[str]:

@@ -318,7 +318,7 @@ class Upkeep:
                 jobs[r.name].corrects &= len(ready) == 1
             with self._alone_in_failing([r.name for r in ready]):
                 self._add(outcome, self._swap_in(ready))
-                # The replay had no sisters either. It gave the history's estimates, and a correction's alarms.
+                # Each rebuild ran without the family's data. Its estimates and alarms need that, so run it again.
                 parts = self.stored.fleet.components
                 taught = {r.name for r in ready if parts[r.name].watch.family != NOTHING and len(ready) > 1}
                 for again, corrects in ((corrected, True), (taught - corrected, False)):

@@ -1,4 +1,4 @@
-"""Warnings about how a part's messages were read, such as a key that nearly is ours. The caller holds the transaction.
+"""Warnings about how a part's messages were read, such as a misspelt field name. The caller holds the transaction.
 
 They are free text, so they are kept beside the estimates, and join their `warnings` on the way out.
 """

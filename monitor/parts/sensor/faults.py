@@ -9,13 +9,7 @@ from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.setup import Setup
-from crackwatch.monitor.parts.state import (
-    BACKWARDS,
-    FAULTY,
-    FIRM,
-    STUCK,
-    Sensor,
-)
+from crackwatch.monitor.parts.state import BACKWARDS, FAULTY, FIRM, STUCK, Sensor
 
 AGREEING = 3
 """So many readings confirm a change. Two outliers in a row are too common."""

@@ -6,13 +6,12 @@ from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.monitor.parts.setup import Setup
-from crackwatch.monitor.parts.state import (
-    Sensor,
-)
+from crackwatch.monitor.parts.state import Sensor
 
 EARLY = 30
 """Within so many readings little is known of a sensor, so what it shows counts for more."""
-_SETTLED = 3
+_DECLARED_WORTH, _SPIKES_FROM = 3, 4
+"""The declared sd counts as so many readings. Before this reading, an outlier is more likely noise than a spike."""
 _FLOOR = -0.3
 """Of ln(real sd/declared sd). The room below zero keeps chance and lone spikes from inflating it."""
 _SLOWEST_PACE = 0.03
@@ -47,11 +46,11 @@ def learn(s: Sensor, setup: Setup, bank: Array, variance: float, is_outlier: boo
     if fits_best or stuck.weight > _STOPPED_WEIGHT:
         return variance
     expected, before = variance + f.total, max(s.noise, 0.0)
-    most = _LONE_SPIKE_SD if is_outlier and s.doubts == 0 and s.readings > _SETTLED else _LARGEST_STEP_SD
+    most = _LONE_SPIKE_SD if is_outlier and s.doubts == 0 and s.readings >= _SPIKES_FROM else _LARGEST_STEP_SD
     step = abs(f.residual - s.last_residual)
     step = min(step, abs(f.residual - s.suspect_residual)) if s.suspects else step
     surprise = min(step * step / expected, most * most) - 1.0
-    pace = max(_SLOWEST_PACE, 1.0 / (s.readings + _SETTLED))
+    pace = max(_SLOWEST_PACE, 1.0 / (s.readings + _DECLARED_WORTH))
     s.noise = max(s.noise + pace * surprise * variance / expected, _FLOOR)
     factor = math.exp(2.0 * max(s.noise - before, 0.0))
     if factor > 1.0:  # the readings so far were trusted too much

@@ -76,7 +76,8 @@ def start_at(state: State, setup: Setup, bank: Array, drive: Drive, look: Look) 
     s, moments, reading = state.sensor, state.damage.ldcl, look.size_mm
     both_broken = min(reading, bank[banks.likeliest(bank)].x[DEPTH]) >= setup.body.longest_mm and not s.of_length
     as_configured = abs(reading - moments.mean_mm) < GATE * math.sqrt(look.variance + moments.zz * moments.mean_mm**2)
-    s.trust = FIRM if s.trust != UNREAD and (both_broken or as_configured) else UNCONFIRMED
+    runs_away = s.readings >= AGREEING  # a crack that outruns every prediction must not stay unconfirmed
+    s.trust = FIRM if s.trust != UNREAD and (both_broken or as_configured or runs_away) else UNCONFIRMED
     s.mounted_mm = look.mounted_mm = reading
     banks.relocate(bank, drive, setup.priors, look, False)
     faults.forget(s)

@@ -12,11 +12,7 @@ from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.setup import Setup
-from crackwatch.monitor.parts.state import (
-    FIRM,
-    UNCONFIRMED,
-    Sensor,
-)
+from crackwatch.monitor.parts.state import FIRM, UNCONFIRMED, Sensor
 
 _OVERDUE_STEPS, _OVERDUE_SD = 1.5, 2.0
 """The crack should have moved a reading when it has grown by so many of its steps, and of its sds."""

@@ -42,8 +42,11 @@ from crackwatch.monitor.parts.state import (
 _YEAR_S = 365.25 * DAY_S
 _CLOCK_FROM_S = 60.0
 """Undated readings that arrive closer together may be a backlog, and say nothing of the time between them."""
-_FIRST_GATE, _MISPLACED_SD, _OUTSIDE_LDCL = 3.0, 2.0, 1.5
-"""In sds: a first reading further off replaces the config's crack; may move the yardstick of `fast_growth`; does."""
+_FIRST_GATE = 3.0
+"""In sds. A first reading that is further off takes the place of the config's crack."""
+_MISPLACED_SD, _OUTSIDE_LDCL = 2.0, 1.5
+"""A first reading so far off is not where the config has the crack. If it is so far outside the LDCL band too, the
+band starts again from it."""
 _MOST_STICKING = 0.1
 """The chance that a sensor stops between two readings, however long the gap."""
 _WELL_KNOWN = 3.0
