@@ -1,6 +1,8 @@
 """Numbers and sentences for people, the same in the terminal and on a page."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from typing import Any
@@ -27,6 +29,10 @@ _STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def tally(names: Iterable[str]) -> str:
+    return ", ".join(f"{count:,} by {name}" for name, count in Counter(names).items())
 
 
 def alarm_name(kind: str) -> str:
@@ -112,9 +118,9 @@ def changed(change: dict[str, Any], zone: tzinfo = UTC) -> str:
 
 def finding(values: dict[str, Any], kind: str) -> str:
     """What a message says of the crack, or else of the load."""
-    if values.get("detectable_mm"):
-        return f"nothing found, by a method that finds {figure(values['detectable_mm'], 4)} mm"
     depth, length, method = values.get("crack_mm"), values.get("length_mm"), values.get("method")
+    if values.get("detectable_mm"):
+        method = f"a method that finds {figure(values['detectable_mm'], 4)} mm"
     if method and depth is None and length is None:
         return f"nothing found, by {method}"
     if kind == "failure":
@@ -201,3 +207,49 @@ def explanations(estimate: dict[str, Any]) -> list[str]:
         doubt_in_words(estimate["doubt"]),
     )
     return [sentence for sentence in said if sentence]
+
+
+SCORE_HEADER = ["group", "inspections", "cracks found", "sizes", "within 90 %", "late", "failures", "verdict"]
+
+
+def score_row(group: dict[str, Any]) -> list[Any]:
+    """A share has the range in which so few records leave it."""
+
+    def share(of: dict[str, float] | None) -> str:
+        return "{:.0f} % ({:.0f} to {:.0f})".format(*(100 * value for value in of.values())) if of else "–"
+
+    return [
+        group["name"] if group["by"] == "fleet" else f"{group['by']} {group['name']}",
+        *(group["inspections"], f"{group['found']:,}, expected {expected(group['expected_found'])}", group["sizes"]),
+        *(share(group["coverage"]), share(group["late"])),
+        f"{group['failures']:,}, expected {expected(group['expected_failures'])}",
+        "faster than its settings" if group["faster"] else "no sign of faster growth",
+    ]
+
+
+SCORED_HEADER = ["component", "date", "method", "chance of a finding", "found", "expected if found (90 %)"]
+
+
+def scored_row(row: dict[str, Any], zone: tzinfo) -> list[Any]:
+    found = (
+        f"{figure(row['size_mm'])} mm {'long' if row['size_is'] == 'length' else 'deep'}" if row["found"] else "nothing"
+    )
+    late = ", more than expected" * (row["found"] and row["size_rank"] > 0.95)
+    sizes = f"{figure(row['expected_mm']['p05'])} to {figure(row['expected_mm']['p95'])} mm"
+    return [
+        row["component"],
+        day(row["time"], zone),
+        row["method"],
+        chance(row["detection_probability"]),
+        found + late,
+        sizes,
+    ]
+
+
+def margins(assessed: dict[str, Any]) -> str:
+    said = f"The critical depth is {figure(assessed['size_margin'])} times this crack's."
+    if assessed["load_margin"] is not None:
+        said += f" As it is, the crack fails at {figure(assessed['load_margin'])} times the peak load."
+    if (pressure := assessed["failure_pressure_mpa"]) is not None:
+        said += f" Its failure pressure is {figure(pressure)} MPa ({figure(10 * pressure)} bar)."
+    return said

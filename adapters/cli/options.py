@@ -7,7 +7,7 @@ import math
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +49,9 @@ def _given(name: str) -> Any:
     return context and context.params[name]
 
 
-def command(name: str | None = None, parent: click.Group | None = None) -> Callable[[Command], click.Command]:
+def command(
+    name: str | None = None, parent: click.Group | None = None, cls: Any = click.Command
+) -> Callable[[Command], click.Command]:
     """Adds -c and --json, which may stand before or after the command's name. It gets `config` and `as_json`."""
 
     def decorate(function: Command) -> click.Command:
@@ -60,7 +62,7 @@ def command(name: str | None = None, parent: click.Group | None = None) -> Calla
             path = _given("config") or os.environ.get("CRACKWATCH_CONFIG") or (*usual, "crackwatch.toml")[0]
             return function(config=Path(path), as_json=bool(_given("as_json")), **arguments)
 
-        return (parent.command if parent else click.command)(name)(wrapper)
+        return (parent.command if parent else click.command)(name, cls=cls)(wrapper)
 
     return decorate
 
@@ -177,3 +179,27 @@ def moment_of(text: str, option: str) -> float:
         raise InputError(
             f"{option} is {text!r}. Give a date such as 2027-03-01, or a span such as 8h or 30d."
         ) from None
+
+
+def what_if_options(function: Command) -> Command:
+    """The command gets `what_if`: the arguments of `planning.plan` that were given."""
+
+    @click.option("--risk", type=POSITIVE, help="The accepted failure probability. Default: the part's own, or 0.001.")
+    @click.option("--until", metavar="DATE", help="A date to reach, or a span such as 90d or '7 months'.")
+    @click.option("--load-factor", type=POSITIVE, help="What if every future load were so many times as high?")
+    @click.option("--detectable-mm", type=POSITIVE, help="For a schedule: the crack that is found nine times in ten.")
+    @functools.wraps(function)
+    def wrapper(**rest: Any) -> Any:
+        import time
+
+        from crackwatch.adapters.commands.fleet import date_ahead
+
+        given = {key: value for key in ("risk", "until", "load_factor", "detectable_mm") if (value := rest.pop(key))}
+        if until := given.get("until"):
+            try:
+                given["until"] = date_ahead(until, time.time(), UTC)
+            except InputError:
+                given["until"] = moment_of(until, "--until")
+        return function(what_if=given, **rest)
+
+    return wrapper

@@ -9,12 +9,11 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel, Field
 from sqlalchemy.exc import SQLAlchemyError
 
-from crackwatch.adapters.commands import alarm_book, live
+from crackwatch.adapters.commands import alarm_book, assessments, live
 from crackwatch.adapters.commands import alarms as alarm_commands
 from crackwatch.adapters.commands import records as record_commands
 from crackwatch.adapters.commands.sheets import history_import
 from crackwatch.adapters.storage.record import queries, stored_alarms
-from crackwatch.adapters.web import views
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, Search, as_json, as_page, new_router
 from crackwatch.adapters.web.context import Context, Ctx, Operator
@@ -128,10 +127,10 @@ def plan(
 
 
 @router.get("/api/components/{name}/assess", response_model=dict[str, Any])
-def assess(ctx: Ctx, name: str, current: bool = False) -> Response:
-    """One life step by step: from the initial crack, or with `current` from the estimate."""
+def assess(ctx: Ctx, name: str, current: bool = False, upper: bool = False) -> Response:
+    """One life step by step: from the initial crack, or with `current` from the estimate. `upper` is cautious."""
     with ctx.looking() as call:
-        return as_json({"component": name, **views.assessed(call, name, current)[1]})
+        return as_json({"component": name, **assessments.assessed(call, name, current, upper)[1]})
 
 
 @router.get("/api/materials", response_model=list[dict[str, Any]])

@@ -1,8 +1,7 @@
-"""The routes that take and give sheets: the register, its history, and the shutdown plan."""
+"""The routes that take and give sheets: the register and its history."""
 
 import re
 import tempfile
-import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request, Response
 
-from crackwatch.adapters.commands import records, shutdown
+from crackwatch.adapters.commands import records
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.sheets import history_import, register_import
 from crackwatch.adapters.commands.sheets.preview import Preview
@@ -132,40 +131,14 @@ def undo_history(ctx: Ctx, who: Engineer, id: int, body: Reasoned | None = None)
     return run_command(ctx, who, said, lambda call: records.undo_import(call, id, said.reason))
 
 
-def _download(content: bytes, name: str, form: str) -> Response:
+def download(content: bytes, name: str, form: str) -> Response:
     return Response(content, 200, {"Content-Disposition": f'attachment; filename="{name}.{form}"'}, MEDIA_TYPES[form])
 
 
-_SHEETS: dict[int | str, dict[str, Any]] = {200: {"content": {media: {} for media in MEDIA_TYPES.values()}}}
+SHEETS: dict[int | str, dict[str, Any]] = {200: {"content": {media: {} for media in MEDIA_TYPES.values()}}}
 
 
-@router.get("/api/parts/export", response_class=Response, responses=_SHEETS)
+@router.get("/api/parts/export", response_class=Response, responses=SHEETS)
 def export_parts(ctx: Ctx, format: Literal["xlsx", "csv"] = "xlsx") -> Response:
     with ctx.database.transaction() as db:
-        return _download(register_import.exported(db, ctx.settings(), format)[1], "register", format)
-
-
-def _choice(tag: Many = None, family: Many = None, location: Many = None) -> shutdown.Choice:
-    return shutdown.Choice(*([value for value in values or () if value.strip()] for values in (tag, family, location)))
-
-
-Chosen = Annotated[shutdown.Choice, Depends(_choice)]
-
-
-def planned(ctx: Context, date: str, next_date: str, risk: float | None, choice: shutdown.Choice) -> shutdown.Plan:
-    with ctx.database.transaction() as db:
-        return shutdown.plan(db, ctx.settings(), time.time(), date, next_date, risk, choice)
-
-
-@router.get("/api/shutdown", response_model=list[dict[str, Any]], responses=_SHEETS)
-def shutdown_plan(
-    ctx: Ctx,
-    date: str,
-    next_date: str,
-    choice: Chosen,
-    risk: float | None = None,
-    format: Literal["json", "xlsx", "csv"] = "json",
-) -> Response:
-    """Every chosen part, most urgent first. A date may be a span such as "7 months"."""
-    plan = planned(ctx, date, next_date, risk, choice)
-    return as_json(plan.rows) if format == "json" else _download(shutdown.sheet_bytes(plan, format), "shutdown", format)
+        return download(register_import.exported(db, ctx.settings(), format)[1], "register", format)

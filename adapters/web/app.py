@@ -12,7 +12,19 @@ from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException as Refusal
 
 from crackwatch.adapters.health import OPENING
-from crackwatch.adapters.web import api, api_record, api_sheets, api_users, guard, login, pages, pages_record, rendering
+from crackwatch.adapters.web import (
+    api,
+    api_plans,
+    api_record,
+    api_sheets,
+    api_users,
+    guard,
+    login,
+    pages,
+    pages_plans,
+    pages_record,
+    rendering,
+)
 from crackwatch.adapters.web.context import Context
 from crackwatch.monitor.errors import InputError, NotFound
 
@@ -31,9 +43,9 @@ def create_app(context: Context) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="crackwatch", version=version("crackwatch"), docs_url=None, redoc_url=None)
     app.state.context = context
-    for module in (api, api_record, api_sheets, api_users):
+    for module in (api, api_plans, api_record, api_sheets, api_users):
         app.include_router(module.router)
-    for module in (pages, pages_record, login):
+    for module in (pages, pages_plans, pages_record, login):
         app.include_router(module.router, include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
 

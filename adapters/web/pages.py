@@ -1,18 +1,17 @@
-"""The pages of forecasts, alarms and plans. They are drawn on the server; a script fetches them again to stay live."""
+"""The pages of forecasts and alarms. They are drawn on the server; a script fetches them again to stay live."""
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, Query, Request
+from fastapi import APIRouter, Depends, Header, Query
 from fastapi.responses import HTMLResponse
 
 from crackwatch.adapters.commands import alarm_book, live
-from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, date_ahead
+from crackwatch.adapters.commands.fleet import date_ahead
 from crackwatch.adapters.storage.record import queries, stored_alarms
 from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.web import report, views
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Search
-from crackwatch.adapters.web.api_sheets import Chosen, planned
 from crackwatch.adapters.web.context import Context, Ctx, Viewer
 from crackwatch.adapters.web.rendering import render
 from crackwatch.adapters.web.trends import Framing, window_of
@@ -23,7 +22,7 @@ from crackwatch.monitor.settings.methods import BUILT_IN
 router = APIRouter(default_response_class=HTMLResponse)
 PAGE_SIZE = 50
 Page = Annotated[int, Query(ge=1, le=1_000_000)]
-_STANDS_ALONE = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
+STANDS_ALONE = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 
 
 def page_of(ctx: Context, who: Visitor, template: str, **values: Any) -> str:
@@ -35,7 +34,7 @@ def page_of(ctx: Context, who: Visitor, template: str, **values: Any) -> str:
     return render(template, ctx.zone, visitor=who, problems=problems, page_size=PAGE_SIZE, new_alarms=new, **values)
 
 
-def _number(text: str) -> float:
+def number(text: str) -> float:
     try:
         return float(text)
     except ValueError:
@@ -50,9 +49,7 @@ class WhatIf:
 
     def arguments(self, ctx: Context, now: float) -> dict[str, Any]:
         given = {key: text for key, text in self.typed.items() if text}
-        return {
-            key: date_ahead(text, now, ctx.zone) if key == "until" else _number(text) for key, text in given.items()
-        }
+        return {key: date_ahead(text, now, ctx.zone) if key == "until" else number(text) for key, text in given.items()}
 
 
 def _framing(axis: str = "", lives: str = "", crack: str = "", drift: str = "") -> Framing:
@@ -91,9 +88,9 @@ def component(
     """The assessment is no live region, so a refresh leaves it out."""
     with ctx.looking() as call:
         view = views.component(call, name, ctx.zone, framing, what_if.arguments(ctx, call.now))
-        assessment = None if x_refresh else views.assessment(call, name, assess == "current")
+        assessment = None if x_refresh else views.assessment(call, name, assess != "initial", not assess)
     forms = {"typed": what_if.typed, "methods": [*call.config.methods, *BUILT_IN]}
-    return page_of(ctx, who, "component.html", c=view, assessment=assessment, framing=framing, **forms)
+    return page_of(ctx, who, "component.html", c=view, assessment=assessment, assess=assess, framing=framing, **forms)
 
 
 @router.get("/components/{name}/plan")
@@ -122,35 +119,10 @@ def alarm(ctx: Ctx, who: Viewer, id: str) -> str:
     return page_of(ctx, who, "alarm.html", alarms=listed, trail=trail)
 
 
-@router.get("/shutdown")
-def shutdown(
-    ctx: Ctx,
-    who: Viewer,
-    request: Request,
-    choice: Chosen,
-    date: str = "",
-    next_date: str = "",
-    risk: str = "",
-    page: Page = 1,
-) -> str:
-    keys = ("date", "next_date", "risk", *choice._fields)
-    asked = [(key, value) for key, value in request.query_params.multi_items() if key in keys and value.strip()]
-    values: dict[str, Any] = {"asked": asked, "page": page}
-    try:
-        if date or next_date:
-            found = planned(ctx, date, next_date, _number(risk) if risk else None, choice)
-            values |= {"plan": found, "line": views.time_line(found), "assumptions": ASSUMPTIONS}
-    except InputError as error:
-        values["error"] = str(error)
-    return page_of(ctx, who, "shutdown.html", **values)
-
-
-@router.get("/shutdown/print")
-def printable_shutdown(ctx: Ctx, choice: Chosen, date: str, next_date: str, risk: float | None = None) -> HTMLResponse:
-    return HTMLResponse(report.shutdown_page(planned(ctx, date, next_date, risk, choice)), headers=_STANDS_ALONE)
-
-
 @router.get("/report")
-def printable(ctx: Ctx, component: str | None = None) -> HTMLResponse:
-    with ctx.database.transaction() as db:
-        return HTMLResponse(report.report(db, ctx.settings(), component, served=True), headers=_STANDS_ALONE)
+def printable(
+    ctx: Ctx, what_if: Annotated[WhatIf, Depends()], component: str | None = None, revision: Search = ""
+) -> HTMLResponse:
+    with ctx.looking() as call:
+        page = report.report(call.db, call.config, component, True, what_if.arguments(ctx, call.now), revision)
+    return HTMLResponse(page, headers=STANDS_ALONE)

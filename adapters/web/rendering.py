@@ -37,7 +37,7 @@ def _environment(zone: tzinfo) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    plain = ("figure", "chance", "counted", "alarm_name", "finding", "explanations", "unseen", "expected")
+    plain = ("figure", "chance", "counted", "alarm_name", "finding", "explanations", "unseen", "expected", "margins")
     environment.filters.update({name: getattr(phrases, name) for name in plain})
     for name in ("when", "day", "due_day", "moment", "changed", "with_plain_times"):
         environment.filters[name] = partial(getattr(phrases, name), zone=zone)

@@ -107,7 +107,8 @@ class Trends:
             all_x, estimates, said = np.append(x, present), [*estimates, self._now], [*said, ""]
         mean, sigma = _series(estimates, "ldcl", "mean_mm"), _series(estimates, "ldcl", "sigma_z")
         low, high = (mean * np.exp(z * sigma - sigma**2 / 2) for z in (-1.645, 1.645))
-        chart.ribbon("ldcl", (all_x, low), (all_x, high), scales=False)
+        if any(estimate["readings"] for estimate in estimates):
+            chart.ribbon("ldcl", (all_x, low), (all_x, high), scales=False)
         crack, sd = _series(estimates, "crack_mm", "mean"), _series(estimates, "crack_mm", "sd")
         chart.ribbon("band", (all_x, crack - 1.645 * sd), (all_x, crack + 1.645 * sd), scales=False)
         chart.dots("readings", x[~by_hand], measured[~by_hand])

@@ -17,6 +17,7 @@ from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.settings import Part
+from crackwatch.monitor.settings.alarm_rules import AlarmRules
 from crackwatch.monitor.settings.material import library_material
 from crackwatch.monitor.settings.spelling import material_table, part_table
 from crackwatch.monitor.times import iso, parse_time
@@ -79,8 +80,8 @@ def declared(part: Part) -> Flat:
 
 
 def upgraded(stored: Flat, part: Part) -> Flat:
-    """Settings of format 0002, as they would be stored today. So an upgrade is not logged as a change."""
-    settings = dict(stored)
+    """Settings of an older release, as they would be stored today. So an upgrade is not logged as a change."""
+    settings = {"alarms.annual_risk": AlarmRules().annual_risk} | stored
     if settings.get("residual_stress_mpa") == 0 and part.spec.residual_stress_mpa is None:
         del settings["residual_stress_mpa"]
     stages = part.scatter.stages

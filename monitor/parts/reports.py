@@ -194,3 +194,10 @@ def _levels(part: Part, memory: Memory, e: Event, quantity: str) -> tuple[Array,
     levels = np.zeros(len(ranges), Level.dtype())
     levels["load"], levels["peak"], levels["count"] = ranges, means + ranges / 2, counts
     return levels, off_scale
+
+
+def sizing_sd(part: Part, e: Event, of_length: bool) -> float:
+    """The error of an inspection's size, as it was sent: the record's own, its method's, or else the sensor's."""
+    sources = [each for each in (e, e.method and methods.named(e.method, part.methods)) if each]
+    stated = [getattr(each, key) for key in ["length_sd_mm"] * of_length + ["sd_mm"] for each in sources]
+    return float(max(next((sd for sd in stated if sd is not None), part.spec.sensor_sd_mm), 1e-4))

@@ -46,6 +46,10 @@ def of_detectable(size_mm: float) -> Method:
     return Method(size_mm / detectable_mm(1.0, _STEEP), _STEEP)
 
 
+def found_90_mm(method: Method) -> float:
+    return round(detectable_mm(method.found_half_mm, method.slope), 3)
+
+
 def entries(configured: Mapping[str, Method], name: str | None = None) -> list[dict[str, Any]]:
     """What `methods --json` prints: every method, or the one named."""
     known = BUILT_IN | dict(configured)
@@ -53,7 +57,7 @@ def entries(configured: Mapping[str, Method], name: str | None = None) -> list[d
         raise NotFound(f"there is no method {quoted(name)}. {suggestion(name, known)}")
     wanted = name and (spelled(name) if spelled(name) in known else _SHORT[spelled(name)])
     return [
-        {"name": key, **asdict(m), "found_90_mm": round(detectable_mm(m.found_half_mm, m.slope), 3)}
+        {"name": key, **asdict(m), "found_90_mm": found_90_mm(m)}
         | {"source": "the config" if key in configured else _SOURCE}
         for key, m in known.items()
         if wanted in (None, key)

@@ -177,9 +177,14 @@ class Part:
             return 0.0
         if spec.initial_length_sd_mm is not None:
             return spec.initial_length_sd_mm
-        is_sound = self.start[:2] == (details.SOUND_MM, details.SOUND_MM / details.SOUND_ASPECT)
-        wide = (details.SOUND_ASPECT_LOG_SD if is_sound else _GUESSED_LENGTH_SD) * factor * self.initial_half_length_mm
+        share = details.SOUND_ASPECT_LOG_SD if self.is_sound else _GUESSED_LENGTH_SD
+        wide = share * factor * self.initial_half_length_mm
         return min(factor * self.initial_sd_mm, wide) if spec.initial_length_mm else wide
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether it begins with a sound weld's flaw."""
+        return self.start[:2] == (details.SOUND_MM, details.SOUND_MM / details.SOUND_ASPECT)
 
     @property
     def start(self) -> Point:

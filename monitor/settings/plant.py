@@ -76,11 +76,20 @@ class Settings:
             return part
         return next((part for pattern, part in self.patterns if fnmatchcase(name, pattern)), None)
 
+    def _own(self, name: str, table: Table) -> Table:
+        matched = next(({"template": base} for glob, base in self.written.patterns if fnmatchcase(name, glob)), {})
+        return _inherit(_own_keys(self.written.components.get(name, matched), name), _own_keys(table, name), name)
+
+    def given(self, name: str, table: Table) -> Table:
+        """All that was written for the part of `with_keys`, its template's keys too."""
+        own = self._own(name, table)
+        merged = _inherit(self.written.templates.get(own.get("template", ""), {}), own, name)
+        inner = {key: normalised(value, name) for key, value in merged.items() if isinstance(value, dict)}
+        return merged | inner | {"alarms": self.written.alarms | inner.get("alarms", {})}
+
     def with_keys(self, name: str, table: Table) -> Part:
         """The part with these keys laid over what the config says of the name, or its template does."""
-        written, where = self.written, name
-        matched = next(({"template": base} for glob, base in written.patterns if fnmatchcase(name, glob)), {})
-        own = _inherit(_own_keys(written.components.get(name, matched), where), _own_keys(table, where), where)
+        written, where, own = self.written, name, self._own(name, table)
         if (part := written.read.get(text := repr(own))) is None:
             if len(written.read) > self.limits.components:
                 written.read.clear()

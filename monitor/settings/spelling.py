@@ -10,6 +10,7 @@ from crackwatch.estimators.growth.laws import LAWS
 from crackwatch.monitor.errors import NotFound, quoted, suggestion
 from crackwatch.monitor.settings.library import LIBRARY
 from crackwatch.monitor.settings.material import Material, Properties, library_material
+from crackwatch.monitor.settings.methods import Method
 from crackwatch.monitor.settings.part import Part
 from crackwatch.monitor.settings.tables import Table
 
@@ -35,6 +36,10 @@ def material_table(material: Material) -> Table:
         ):
             table[key] = value
     return table
+
+
+def method_table(method: Method) -> Table:
+    return dict(_plain(method))
 
 
 def part_table(part: Part, material_name: str) -> Table:

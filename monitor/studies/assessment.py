@@ -11,12 +11,14 @@ from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings import assumptions
 from crackwatch.monitor.settings.library import LIBRARY
 from crackwatch.monitor.settings.part import Part
+from crackwatch.monitor.studies import cautious
 
 NO_CLAIM = "This is a calculation to support an assessment. It claims no compliance with any standard."
+_SHOWN_STEPS = 12
 _ARRESTED = 1e14
 """Cycles. No crack that grows at all takes so many."""
 _LEFT_OUT = (
-    "partial safety factors, and the uncertainty of the measured size (BS 7910, annex K)",
+    "partial safety factors (BS 7910, annex K)",
     "the interaction of neighbouring flaws",
     "misalignment, and any stress raiser that the geometry does not name (BS 7910, annex D)",
     "ductile tearing, constraint, and a weld that is weaker or stronger than its plate",
@@ -24,12 +26,20 @@ _LEFT_OUT = (
 )
 
 
-def assess(part: Part, crack_mm: float | None = None, length_mm: float | None = None) -> dict[str, Any]:
-    """From the config's initial crack, or from this depth and length, to failure. What `assess --json` prints."""
+def assess(
+    part: Part, crack_mm: float | None = None, length_mm: float | None = None, upper: bool = False
+) -> dict[str, Any]:
+    """From the config's initial crack, or from this depth and length, to failure. What `assess --json` prints.
+
+    With `upper`, it grows by the upper line, and the config's crack has its error added.
+    """
     if not part.load:
         raise InputError("an assessment needs a load that opens the crack. Give the part's load in the config.")
+    if upper and crack_mm is None and length_mm is None:
+        crack_mm, length_mm = cautious.initial_size(part)
+    part, speed, line = cautious.upper_line(part) if upper else (part, 1.0, None)
     peak = part.peak
-    points = part.path(_start(part, crack_mm, length_mm), peak)
+    points = [p._replace(cycles=p.cycles / speed) for p in part.path(_start(part, crack_mm, length_mm), peak)]
     steps, end = [_step(part, point, peak) for point in points], points[-1]
     mode = part.mode_at(end, peak)
     through = None
@@ -44,13 +54,19 @@ def assess(part: Part, crack_mm: float | None = None, length_mm: float | None = 
         "critical_crack_mm": steps[-1]["crack_mm"],
         "critical_length_mm": steps[-1]["length_mm"],
         "through_crack": through,
+        **{key: value and _short(value) for key, value in cautious.margins(part, points[0], end).items()},
         "loads": _loads(part),
         "steps": steps,
-        "sources": _sources(part),
+        "sources": _sources(part) | ({"upper line": line} if line else {}),
         "follows": _follows(part),
         "leaves_out": _leaves_out(part),
-        "warnings": _warnings(part, points),
+        "warnings": _warnings(part, points, upper),
     }
+
+
+def some_steps(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """As many as a reader needs."""
+    return [steps[i] for i in sorted({round(i * (len(steps) - 1) / (_SHOWN_STEPS - 1)) for i in range(_SHOWN_STEPS)})]
 
 
 def _short(value: float) -> float:
@@ -180,7 +196,7 @@ def _leaves_out(part: Part) -> list[str]:
     return left
 
 
-def _warnings(part: Part, points: list[Point]) -> list[str]:
+def _warnings(part: Part, points: list[Point], upper: bool) -> list[str]:
     body, warnings = part.growth.plain, []
     if len(points) == 1:
         warnings.append("the crack is critical already")
@@ -193,6 +209,8 @@ def _warnings(part: Part, points: list[Point]) -> list[str]:
         )
     if part.given_peak and part.peak != part.given_peak:
         warnings.append("the config's peak is below the top of its own load cycle, so that top was used")
-    if (entry := part.material.based_on) and not LIBRARY[entry].is_upper:
-        warnings.append(f"{entry} is a mean line, so half of all such parts fail sooner. A design takes an upper line")
+    if (entry := part.material.based_on) and not (upper or LIBRARY[entry].is_upper):
+        warnings.append(
+            f"{entry} is a mean line, so half of all such parts fail sooner. For a figure to file, take the upper line"
+        )
     return warnings + assumptions.sentences(part)

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from crackwatch.adapters.cli import output
+from crackwatch.adapters.cli.acting import actor, catch_up
 from crackwatch.adapters.cli.options import PATH, command, settings_of, transaction, with_register
 from crackwatch.monitor.errors import InputError
 
 if TYPE_CHECKING:
-    from crackwatch.monitor.settings import Settings
+    from crackwatch.monitor.settings import Part, Settings
 
-_SHOWN_STEPS = 12
 _COLUMNS = {
     "cycles": "cycles",
     "crack_mm": "crack mm",
@@ -30,17 +30,19 @@ _COLUMNS = {
 @command()
 @click.argument("component")
 @click.option("--current", is_flag=True, help="Start from the stored estimate, not from the config's initial crack.")
+@click.option("--upper", is_flag=True, help="Add the crack's sizing error, and grow it by the upper line.")
 @click.option("--plot", type=PATH, metavar="FILE.svg", help="Draw the crack's front, and its path on the diagram.")
-def main(config: Path, as_json: bool, component: str, current: bool, plot: Path | None) -> None:
+def main(config: Path, as_json: bool, component: str, current: bool, upper: bool, plot: Path | None) -> None:
     """Work out one life step by step, to check by hand and file."""
     from crackwatch.monitor.studies.assessment import assess
 
     if plot and plot.suffix.lower() != ".svg":
         raise InputError(f"--plot {plot}: the name must end in .svg")
     settings = settings_of(config)
-    part = with_register(settings).part(component)
-    depth, length = _stored_size(settings, component) if current else (None, None)
-    result = assess(part, depth, length if part.growth.plain.two_points else None)
+    if current:
+        part, result = _of_the_stored(settings, component, upper)
+    else:
+        result = assess(part := with_register(settings).part(component), upper=upper)
     if plot:
         from crackwatch.adapters.files.charts.pictures import sheet_svg
 
@@ -53,13 +55,15 @@ def main(config: Path, as_json: bool, component: str, current: bool, plot: Path 
         _print(component, result)
 
 
-def _stored_size(settings: Settings, component: str) -> tuple[float, float | None]:
-    from crackwatch.adapters.storage.record import queries
+def _of_the_stored(settings: Settings, component: str, upper: bool) -> tuple[Part, dict[str, Any]]:
+    import time
 
+    from crackwatch.adapters.commands.assessments import assessed
+    from crackwatch.adapters.commands.call import Call
+
+    catch_up(settings, [component])
     with transaction(settings) as db:
-        estimate = queries.component(db, component).as_json()
-    length = estimate.get("length_mm")
-    return estimate["crack_mm"]["mean"], length["mean"] if length else None
+        return assessed(Call(db, settings, actor(), time.time()), component, True, upper)
 
 
 def _item(text: str) -> None:
@@ -67,19 +71,19 @@ def _item(text: str) -> None:
 
 
 def _print(component: str, result: dict[str, Any]) -> None:
-    from crackwatch.adapters.phrases import figure
-    from crackwatch.monitor.studies.assessment import NO_CLAIM
+    from crackwatch.adapters.phrases import figure, margins
+    from crackwatch.monitor.studies.assessment import NO_CLAIM, some_steps
     from crackwatch.monitor.times import duration
 
     life = f"{figure(result['life_cycles'], 4)} cycles"
     life += f" ({duration(result['life_hours'])})" if result["life_hours"] else ""
     size = f"{result['critical_crack_mm']:.4g} mm"
     size += f" deep and {result['critical_length_mm']:.4g} mm long" if result["critical_length_mm"] else ""
-    print(output.printable(f"{component}: {result['failure_mode']} after {life}, with a crack {size}"), end="\n\n")
+    print(output.printable(f"{component}: {result['failure_mode']} after {life}, with a crack {size}"))
+    print(margins(result), end="\n\n")
     steps = result["steps"]
-    shown = sorted({round(i * (len(steps) - 1) / (_SHOWN_STEPS - 1)) for i in range(_SHOWN_STEPS)})
     keys = [key for key in _COLUMNS if steps[0][key] is not None]
-    rows = ([f"{steps[i][key]:{',.0f' if key == 'cycles' else '.3f'}}" for key in keys] for i in shown)
+    rows = ([f"{step[key]:{',.0f' if key == 'cycles' else '.3f'}}" for key in keys] for step in some_steps(steps))
     output.print_table([_COLUMNS[key] for key in keys], rows)
     if through := result["through_crack"]:
         lr = "" if through["lr"] is None else f" and Lr = {through['lr']:.3f}"

@@ -1,6 +1,6 @@
 """crackwatch plan"""
 
-from datetime import UTC, tzinfo
+from datetime import tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -8,42 +8,18 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
-from crackwatch.adapters.cli.options import (
-    POSITIVE,
-    command,
-    moment_of,
-    settings_of,
-    transaction,
-    with_register,
-    zone_of,
-)
+from crackwatch.adapters.cli.options import command, settings_of, transaction, what_if_options, with_register, zone_of
 from crackwatch.monitor.errors import InputError, NotFound, quoted
 
 
 @command()
 @click.argument("component")
-@click.option("--risk", type=POSITIVE, help="The accepted failure probability. Default: the part's own, or 0.001.")
-@click.option(
-    "--until", metavar="DATE", help="A date to reach, such as the next shutdown, or a span such as 90d or '7 months'."
-)
-@click.option("--load-factor", type=POSITIVE, default=1.0, help="What if every future load were so many times as high?")
-@click.option(
-    "--detectable-mm", type=POSITIVE, help="For a schedule: the crack that the method finds nine times in ten."
-)
-def main(
-    config: Path,
-    as_json: bool,
-    component: str,
-    risk: float | None,
-    until: str | None,
-    load_factor: float,
-    detectable_mm: float | None,
-) -> None:
+@what_if_options
+def main(config: Path, as_json: bool, component: str, what_if: dict[str, Any]) -> None:
     """Give the next inspection, the chance of reaching a date, and what another load would do."""
     import time
 
     from crackwatch.adapters.commands import live
-    from crackwatch.adapters.commands.shutdown import date_ahead
     from crackwatch.monitor.plans import planning
 
     settings, remarks = settings_of(config), []
@@ -61,11 +37,7 @@ def main(
                 ) from None
             remarks.append(f"{quoted(component)} is no part of the config or the register: this is a template's plan")
         row = planning.unheard(part, time.time())
-    try:
-        date = date_ahead(until, time.time(), UTC) if until else None
-    except InputError:
-        date = moment_of(until or "", "--until")
-    result = planning.plan(part, row, risk, date, load_factor, detectable_mm)
+    result = planning.plan(part, row, **what_if)
     result["warnings"] += remarks
     if as_json:
         output.print_json({"component": component, **result})

@@ -1,26 +1,28 @@
 """crackwatch report"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
-from crackwatch.adapters.cli.options import PATH, command, settings_of, transaction
+from crackwatch.adapters.cli.options import PATH, command, settings_of, transaction, what_if_options
 
 
 @command()
 @click.argument("component", required=False)
 @click.option("-o", "--output", "--out", "target", type=PATH, default="report.html", show_default=True)
-def main(config: Path, as_json: bool, component: str | None, target: Path) -> None:
-    """Write one self-contained, printable HTML file for a component or the fleet."""
+@click.option("--revision", default="", help="Its revision, such as B.")
+@what_if_options
+def main(
+    config: Path, as_json: bool, component: str | None, target: Path, revision: str, what_if: dict[str, Any]
+) -> None:
+    """Write one self-contained HTML file for a component or the fleet, to print and sign."""
     from crackwatch.adapters.web.report import report as render_report
 
     settings = settings_of(config)
     catch_up(settings, [component] if component else None)
     with transaction(settings) as db:
-        target.write_text(render_report(db, settings, component), encoding="utf-8")
-    if as_json:
-        output.print_json({"report": str(target)})
-    else:
-        print(f"Wrote {target}.")
+        target.write_text(render_report(db, settings, component, False, what_if, revision), encoding="utf-8")
+    output.done(as_json, f"Wrote {target}.", report=str(target))

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.acting import catch_up
-from crackwatch.adapters.cli.options import PATH, POSITIVE, command, database_of, settings_of, transaction
+from crackwatch.adapters.cli import fleet, output
+from crackwatch.adapters.cli.options import POSITIVE, command
 
 if TYPE_CHECKING:
+    from crackwatch.adapters.commands.fleet import Choice
     from crackwatch.adapters.commands.shutdown import Plan
 
 
@@ -19,22 +19,9 @@ if TYPE_CHECKING:
 @click.argument("date")
 @click.argument("next_date")
 @click.option("--risk", type=POSITIVE, help="The accepted failure probability of a part that sets none.")
-@click.option("--tag", multiple=True, help="Only parts with this tag.")
-@click.option("--family", multiple=True, help="Only parts of this family.")
-@click.option("--location", multiple=True, help="Only parts at this location.")
-@click.option(
-    "-o", "--output", "--xlsx", "targets", type=PATH, multiple=True, help="Write .xlsx, .csv, or .html to print."
-)
+@fleet.fleet_options("xlsx", "csv", "html")
 def main(
-    config: Path,
-    as_json: bool,
-    date: str,
-    next_date: str,
-    risk: float | None,
-    tag: tuple[str, ...],
-    family: tuple[str, ...],
-    location: tuple[str, ...],
-    targets: tuple[Path, ...],
+    config: Path, as_json: bool, date: str, next_date: str, risk: float | None, choice: Choice, targets: dict[Path, str]
 ) -> None:
     """Say which parts to repair or inspect at a shutdown, and which can wait for the next.
 
@@ -44,29 +31,16 @@ def main(
 
     from crackwatch.adapters.cli.forking import forked_map
     from crackwatch.adapters.commands import shutdown
-    from crackwatch.adapters.storage.running import tasks
+    from crackwatch.adapters.web.report import shutdown_page
 
-    forms = [output.form_of(target, ("xlsx", "csv", "html")) for target in targets]
-    settings, choice = settings_of(config), shutdown.Choice(tag, family, location)
-    database_of(settings, create=True).engine.dispose()
-    catch_up(settings, None)
-    with transaction(settings) as db, output.progress_bar("shutdown") as progress:
+    with fleet.reading(config, "shutdown") as (db, settings, progress):
         plan = shutdown.plan(db, settings, time.time(), date, next_date, risk, choice, progress, forked_map)
-        if pending := tasks.pending(db):
-            output.say(f"Not yet up to date: {tasks.progress_text(pending)}.")
-    for target, form in zip(targets, forms, strict=True):
-        if form == "html":
-            from crackwatch.adapters.web.report import shutdown_page
+    output.print_json(plan.rows) if as_json else _print(plan)
 
-            target.write_text(shutdown_page(plan), encoding="utf-8")
-        else:
-            target.write_bytes(shutdown.sheet_bytes(plan, form))
-    if as_json:
-        output.print_json(plan.rows)
-    else:
-        _print(plan)
-    for line in [*plan.summary(), *(f"Wrote {target}." for target in targets)]:
-        output.say(line) if as_json else print(output.printable(line))
+    def content(form: str) -> bytes:
+        return shutdown_page(plan).encode() if form == "html" else shutdown.sheet_bytes(plan, form)
+
+    fleet.close(as_json, plan.summary(), targets, content)
 
 
 def _print(plan: Plan) -> None:

@@ -76,3 +76,8 @@ def xlsx_bytes(sheets: Mapping[str, Sheet], formats: Mapping[str, str] | None = 
             sheet.append([cell(sheet, value, form) for value, form in zip(row, forms, strict=True)])
     book.save(out := io.BytesIO())
     return out.getvalue()
+
+
+def sheets_bytes(sheets: Mapping[str, Sheet], form: str, formats: Mapping[str, str]) -> bytes:
+    """All of them as "xlsx", or the first as "csv"."""
+    return csv_bytes(next(iter(sheets.values()))) if form == "csv" else xlsx_bytes(sheets, formats)

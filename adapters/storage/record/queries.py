@@ -208,12 +208,12 @@ def history(connection: Connection, stored: Stored, kinds: Sequence[int]) -> Ite
         after = entries[-1].position or 0
 
 
-def marks(connection: Connection, stored: Stored) -> list[Entry]:
+def marks(connection: Connection, stored: Stored, most: int = 200) -> list[Entry]:
     """Inspections, repairs, proof tests and failures."""
     # Left to itself, SQLite walks the component's whole history by its primary key.
     index = "INDEXED BY marks" if connection.dialect.name == "sqlite" else ""
-    query = f"SELECT position FROM events {index} WHERE component = :id AND {MARKS} ORDER BY position DESC LIMIT 200"
-    newest = connection.scalars(text(query), {"id": stored.history}).all()
+    query = f"SELECT position FROM events {index} WHERE component = :id AND {MARKS} ORDER BY position DESC LIMIT :most"
+    newest = connection.scalars(text(query), {"id": stored.history, "most": most}).all()
     return _entries(connection, stored, events.c.position.in_(newest))
 
 

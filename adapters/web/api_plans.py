@@ -1,0 +1,97 @@
+"""The routes for a whole fleet: the shutdown plan, the programme and the score."""
+
+import time
+from typing import Annotated, Any, Literal
+
+from fastapi import Depends, Response
+
+from crackwatch.adapters.commands import programme, score, shutdown
+from crackwatch.adapters.commands.fleet import Choice
+from crackwatch.adapters.web.answers import as_json, new_router
+from crackwatch.adapters.web.api_sheets import SHEETS, Many, download
+from crackwatch.adapters.web.context import Context, Ctx
+
+router = new_router()
+Format = Literal["json", "xlsx", "csv"]
+
+
+def filled(values: list[str] | None) -> list[str]:
+    return [value for value in values or () if value.strip()]
+
+
+def _choice(tag: Many = None, family: Many = None, location: Many = None) -> Choice:
+    return Choice(*map(filled, (tag, family, location)))
+
+
+Chosen = Annotated[Choice, Depends(_choice)]
+
+
+def planned(ctx: Context, date: str, next_date: str, risk: float | None, choice: Choice) -> shutdown.Plan:
+    with ctx.database.transaction() as db:
+        return shutdown.plan(db, ctx.settings(), time.time(), date, next_date, risk, choice)
+
+
+@router.get("/api/shutdown", response_model=list[dict[str, Any]], responses=SHEETS)
+def shutdown_plan(
+    ctx: Ctx,
+    date: str,
+    next_date: str,
+    choice: Chosen,
+    risk: float | None = None,
+    format: Format = "json",
+) -> Response:
+    """Every chosen part, most urgent first. A date may be a span such as "7 months"."""
+    plan = planned(ctx, date, next_date, risk, choice)
+    return as_json(plan.rows) if format == "json" else download(shutdown.sheet_bytes(plan, format), "shutdown", format)
+
+
+def programmed(ctx: Context, asked: programme.Request) -> programme.Programme:
+    with ctx.database.transaction() as db:
+        return programme.plan(db, ctx.settings(), time.time(), asked)
+
+
+def _request(
+    years: float,
+    choice: Chosen,
+    every: str = "",
+    on: Many = None,
+    method: Many = None,
+    annual_risk: float | None = None,
+) -> programme.Request:
+    return programme.Request(years, every, filled(on), filled(method), annual_risk, choice)
+
+
+Requested = Annotated[programme.Request, Depends(_request)]
+
+
+@router.get("/api/programme", response_model=list[dict[str, Any]], responses=SHEETS)
+def inspections(ctx: Ctx, asked: Requested, format: Format = "json") -> Response:
+    """The inspections by date. `on` and `method` may be repeated."""
+    found = programmed(ctx, asked)
+    if format == "json":
+        return as_json(found.inspections)
+    return download(programme.sheet_bytes(found, format), "programme", format)
+
+
+@router.get("/api/programme/parts", response_model=list[dict[str, Any]])
+def programme_parts(ctx: Ctx, asked: Requested) -> Response:
+    """Each part with its verdict, its inspections and its annual failure probabilities."""
+    return as_json(programme.parts_json(programmed(ctx, asked)))
+
+
+@router.get("/api/programme/sheet", response_class=Response, responses=SHEETS)
+def campaign(ctx: Ctx, asked: Requested, campaign: str = "next", format: Literal["xlsx", "csv"] = "xlsx") -> Response:
+    """The sheet that the inspectors fill in."""
+    return download(programme.campaign_bytes(programmed(ctx, asked), campaign, format), "inspections", format)
+
+
+def scored(ctx: Context, choice: Choice) -> score.Score:
+    with ctx.database.transaction() as db:
+        return score.scored(db, ctx.settings(), time.time(), choice)
+
+
+@router.get("/api/score", response_model=dict[str, Any], responses=SHEETS)
+def track_record(ctx: Ctx, choice: Chosen, format: Format = "json") -> Response:
+    """The plant's inspections and failures, against the forecasts made just before them."""
+    found = scored(ctx, choice)
+    return as_json(found.as_json()) if format == "json" else download(score.sheet_bytes(found, format), "score", format)
