@@ -222,7 +222,7 @@ def score_row(group: dict[str, Any]) -> list[Any]:
         group["name"] if group["by"] == "fleet" else f"{group['by']} {group['name']}",
         *(group["inspections"], f"{group['found']:,}, expected {expected(group['expected_found'])}", group["sizes"]),
         *(share(group["coverage"]), share(group["late"])),
-        f"{group['failures']:,}, expected {expected(group['expected_failures'])}",
+        "–" if group["by"] == "method" else f"{group['failures']:,}, expected {expected(group['expected_failures'])}",
         "faster than its settings" if group["faster"] else "no sign of faster growth",
     ]
 

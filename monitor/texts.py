@@ -1,5 +1,6 @@
 """Users' text, as it is stored and compared."""
 
+import re
 import unicodedata
 
 MAX_NOTE = 1000
@@ -18,3 +19,8 @@ def clean_text(text: str) -> str:
 def folded(text: str) -> str:
     """For comparing what somebody typed with a name."""
     return " ".join((text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()).split())
+
+
+def in_order(name: str) -> list[tuple[str, int]]:
+    """A key that sorts W-2 before W-10."""
+    return [(text.casefold(), int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,18})", name)]

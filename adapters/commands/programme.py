@@ -20,6 +20,7 @@ from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.plans import programme
 from crackwatch.monitor.plans.programme import Calendar
 from crackwatch.monitor.settings import Settings, methods
+from crackwatch.monitor.texts import in_order
 from crackwatch.monitor.times import iso
 
 _AT_ONCE, _MOST_CAMPAIGNS = 20, 400
@@ -67,7 +68,7 @@ class Programme:
             for part in self.parts
             for inspection in part["inspections"]
         ]
-        return sorted(rows, key=lambda row: (row["date"], row["component"]))
+        return sorted(rows, key=lambda row: (row["date"], in_order(row["component"])))
 
     @cached_property
     def campaigns(self) -> list[Row]:
@@ -148,10 +149,13 @@ def plan(
 
     chosen = fleet.members(db, config, asked.choice, "annual_risk", asked.annual_risk)
     parts = fleet.rows_of(chosen, course, _AT_ONCE, progress, each)
-    parts.sort(
-        key=lambda part: (programme.VERDICTS.index(part["verdict"]), part["safe_until"] or "", part["component"])
-    )
+    parts.sort(key=_by_urgency)
     return Programme(calendar, list(offered), asked.choice, zone, parts)
+
+
+def _by_urgency(part: Row) -> tuple[Any, ...]:
+    first = min((inspection["date"] for inspection in part["inspections"]), default="~")
+    return programme.VERDICTS.index(part["verdict"]), part["safe_until"] or first, in_order(part["component"])
 
 
 def parts_json(found: Programme) -> list[Row]:
@@ -206,7 +210,8 @@ def campaign_bytes(found: Programme, which: str, form: str) -> bytes:
     """A sheet for the inspectors, which `import` takes back. `which` is "next", or how the campaign's day begins."""
     chosen = [c for c in found.campaigns if which.lower() == "next" or c["day"].startswith(which)]
     if not chosen:
-        days = ", ".join(c["day"] for c in found.campaigns[:12]) or "there are none"
+        if not (days := ", ".join(c["day"] for c in found.campaigns[:12])):
+            raise InputError("the programme has no inspection, so there is no sheet to fill in")
         raise InputError(f"no campaign with an inspection is on {quoted(which)}. Give next, or one of these: {days}")
     header = ["Component", "Location", "Method", "Date", "Found (yes/no)", "Crack depth (mm)", "Surface length (mm)"]
     rows = [[row["component"], row["location"], row["method"], *[None] * 6] for row in chosen[0]["inspections"]]

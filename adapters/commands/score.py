@@ -54,6 +54,13 @@ class Score:
             )
         if not faster:
             lines.append("The records show no growth beyond what the settings say.")
+        if whole["found"] < min(
+            whole["expected_found"] / 2, whole["expected_found"] - 4 * whole["expected_found"] ** 0.5
+        ):
+            lines.append(
+                "Far fewer cracks were found than expected. Either the parts are better than their settings, or the "
+                "methods find less than `found_half_mm` says, and then clean inspections earn too much credit."
+            )
         if whole["sizes"] < _FEW:
             lines.append(f"With {phrases.counted(whole['sizes'], 'measured size')}, only a gross error would show.")
         return lines + self.left_out

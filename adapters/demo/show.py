@@ -45,7 +45,7 @@ class _Subscriber:
             self.online.set()
         elif "kind" in body:
             self.alarms.append(body)
-        else:
+        elif not body["component"].startswith(register.BRIDGE):  # they would fill the screen
             self.estimates[body["component"]] = body
 
     def table(self) -> str:
@@ -92,9 +92,10 @@ def _play(
             pass
         print(
             "Ten measured steel specimens (Wu, Ni and Liou) and simulated panels, welds, a pipe and a shaft, "
-            "at one day a second; and a simulated register of crane welds that are only inspected.\n"
+            "at one day a second; and simulated welds of cranes and of a bridge, which are only inspected.\n"
             f"Dashboard:  {service.web.url}\n"
             f"Shutdown:   {service.web.url}shutdown?date=10+months&next_date=19+months\n"
+            f"Programme:  {service.web.url}programme?years=20&tag=bridge\n"
             f"Subscribe:  mosquitto_sub -h 127.0.0.1 -p {port} -v -t 'crackwatch/+/alarm/#'\n"
             "Ctrl-C stops the demo.",
             file=sys.stderr if as_json else sys.stdout,

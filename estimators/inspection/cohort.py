@@ -14,7 +14,9 @@ from crackwatch.estimators.inspection.paths import STANDS_STILL, Path, at, place
 from crackwatch.estimators.inspection.posterior import Point
 from crackwatch.estimators.tracking import path as tracked
 
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE, _SLIGHT = 1e-13, 1e-9
+"""A point with less weight is left out; or is not worth splitting."""
+_MOST_PIECES = 24
 _GRID = np.geomspace(1e-4, STANDS_STILL, 400)
 """The lives, in any unit, at which the distribution is looked up."""
 _SCORES = np.linspace(-7, 7, 4001)
@@ -44,6 +46,34 @@ def along(way: tracked.Path, lives: Callable[[Array], Array], aspect: float) -> 
         np.interp(_SCORES, _SCORES[::20], lives(_SCORES[::20])),
     )
     return points, paths
+
+
+def refined(points: Array, step: float, reach: float) -> Array:
+    """Splits each point whose life is below `reach` along its path, until their lives are at most `step` apart.
+
+    A point stands for a stretch of paces, whose cracks may fail years apart. Left whole, it would fail in one year.
+    """
+    lives, weights = points["life"], points["weight"]
+    stands = (lives > 0) & (weights > 0)
+    joined = (np.diff(points["path"]) == 0) & stands[1:] & stands[:-1]
+    sides = np.maximum(np.append(joined, 0) + np.append(0, joined), 1)
+
+    def slope(values: Array) -> Array:
+        """From one point of a path to the next."""
+        steps = np.where(joined, np.diff(values), 0.0)
+        slopes: Array = (np.append(steps, 0) + np.append(0, steps)) / sides
+        return slopes
+
+    by_life, by_weight = (slope(np.log(np.where(stands, values, 1.0))) for values in (lives, weights))
+    matters = (lives * np.exp(-np.abs(by_life) / 2) < reach) & (weights > _SLIGHT)
+    pieces = np.clip(np.ceil(np.abs(by_life) * lives / step * matters), 1, _MOST_PIECES).astype(int)
+    of = np.repeat(np.arange(len(points)), pieces)
+    offsets = (np.arange(len(of)) - (pieces.cumsum() - pieces)[of] + 0.5) / pieces[of] - 0.5
+    split, shares = points[of], np.exp(offsets * np.clip(by_weight, -5, 5)[of])
+    split["weight"] *= shares / np.bincount(of, shares)[of]
+    split["life"] *= np.exp(offsets * by_life[of])
+    split["place"] = np.maximum(split["place"] + offsets * slope(points["place"])[of], 0.0)
+    return split
 
 
 class Cohort:

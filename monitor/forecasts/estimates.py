@@ -72,7 +72,12 @@ def _warnings(s: State, setup: Setup, drive: Drive, out: Forecast, e: Report) ->
     now = out.belief.length_mm / body.length_factor if body.aspect > 0.0 else 0.0
     then = math.exp(trace.log_length[CELLS]) if body.two_points else now * critical / depth
     flags = setup.assumed | s.damage.warnings | cautions.UNCONFIRMED * (s.sensor.trust == UNCONFIRMED)
-    flags |= cautions.OUTSIDE_GEOMETRY * (not (is_valid(body, depth, now) and is_valid(body, critical, then)))
+    # Clean inspections shrink the mean crack, but the risk lies with the larger ones.
+    is_shrunk = s.sensor.readings == 0 and depth < min(body.shape.valid_from_mm, s.unseen.flaw.depth_mm)
+    larger = s.unseen.flaw.depth_mm / depth if is_shrunk else 1.0
+    flags |= cautions.OUTSIDE_GEOMETRY * (
+        not (is_valid(body, larger * depth, larger * now) and is_valid(body, critical, then))
+    )
     flags |= cautions.SET_ASIDE * s.findings.set_aside | cautions.FAILED * s.unseen.failed
     flags |= cautions.DISPUTED * s.findings.dispute.is_open | cautions.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
     flags |= cautions.LOAD_OVERDUE * (s.sensor.blind and e.bits & reports.METERED != 0)

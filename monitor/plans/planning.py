@@ -66,7 +66,7 @@ def schedule(part: Part, prospect: Prospect, risk: float, detectable_mm: float, 
     horizon = (until - prospect.time) / 3600 if until else _SCHEDULED_HOURS if prospect.hours else NEVER / 2
     least_gap = _LEAST_GAP * min(horizon, float(life.ppf(0.5)))
     planned: list[dict[str, Any]] = []
-    cohort, before = prospect.cohort(life), -math.inf
+    cohort, before = prospect.cohort(life, min(horizon, float(life.ppf(0.5)))), -math.inf
     unfound = cohort.weights
     while unfound.sum() > risk:
         rank = cohort.when_failed(unfound, risk)

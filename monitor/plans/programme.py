@@ -126,7 +126,10 @@ def plan(
     prospect = Prospect(part, then, runner=runner, fine=True)
     if not (prospect.loaded and prospect.hours):
         raise InputError(NO_RATE if prospect.loaded else "no load is known for it")
-    search, doubts = _Search(part, prospect.cohort(prospect.hours), calendar, methods), unnoticed(prospect, target)
+    search, doubts = (
+        _Search(part, prospect.cohort(prospect.hours, calendar.hours[-1]), calendar, methods),
+        unnoticed(prospect, target),
+    )
     if not prospect.is_measured:
         search.run(target, bool(doubts))
     elif (over := search.followed(False)[1] > target).any():

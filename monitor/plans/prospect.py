@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from crackwatch.estimators.compiled import Array, entry
-from crackwatch.estimators.inspection.cohort import Cohort, along
+from crackwatch.estimators.inspection.cohort import Cohort, along, refined
 from crackwatch.estimators.tracking import life
 from crackwatch.estimators.tracking.life import Life
 from crackwatch.monitor.engine.component import Snapshot
@@ -17,6 +17,9 @@ from crackwatch.monitor.engine.runner import Job, Runner
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.settings import Part
+
+_STEPS = 60
+"""So many lives of each path lie within a cohort's horizon."""
 
 
 @entry
@@ -97,11 +100,12 @@ class Prospect:
     def estimate(self, name: str = "") -> dict[str, Any]:
         return next(records.as_json([name], self.records))
 
-    def cohort(self, life: Remaining) -> Cohort:
-        """In the units of `cycles` or of `hours`. Ask for it before the runner is used again."""
+    def cohort(self, life: Remaining, horizon: float = 0.0) -> Cohort:
+        """In the units of `cycles` or of `hours`, and dense up to `horizon`. Ask before the runner is used again."""
         whole, body = msgspec.structs.replace(life, gone=0.0), self._part.growth.plain
         if posterior := self._runner.posterior():
-            points, paths = posterior[1], posterior[2].copy()
+            points, paths, cycles = posterior[1], posterior[2].copy(), (horizon + life.gone) * life.per_unit
+            points = refined(points, cycles / _STEPS, 1.5 * cycles) if horizon else points
         else:
             points, paths = along(self.forecast.path, whole.at, 0.0 if body.two_points else body.aspect or 1.0)
         return Cohort(points, paths, whole.cdf, life.gone, self._part.exponent)

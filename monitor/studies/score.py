@@ -31,7 +31,7 @@ _ODDS = 40.0
 """The whole fleet is called faster at these odds. The groups share as much again, so 19 in 20 stay quiet."""
 _LEAST_VARIANCE = 0.1
 """Of the log rate. Where less is declared, a shift by one of the factors would lie outside the sample."""
-_SLIP = 1e-4
+_SLIP = 1e-5
 """Any outcome has this likelihood, so that one mistyped record is no evidence."""
 _SIZE_BLUR, _LIFE_BLUR = 0.03, 0.15
 """A crack of the sample stands for those within this share of its size, and of its life."""

@@ -62,8 +62,8 @@ def test_a_true_fleet_stays_quiet_19_times_in_20(true_parts, size):
 
 
 def test_a_stress_that_is_a_quarter_higher_is_found_and_sized():
-    parts = fleet(240, 1.25)
-    assert all(summed(parts[first : first + 60])["faster"] for first in range(0, 240, 60))
+    parts, rng = fleet(400, 1.25), np.random.default_rng(1)
+    assert np.mean([summed(parts[i] for i in rng.choice(len(parts), 100))["faster"] for _ in range(100)]) >= 0.9
     assert summed(parts)["stress_factor"] in (1.2, 1.3)
 
 

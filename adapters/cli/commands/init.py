@@ -16,6 +16,7 @@ _STARTERS = {
     "pipe": "pipe.toml",
     "shaft": "shaft.toml",
     "register": "register.toml",
+    "bridge": "bridge.toml",
 }
 
 
@@ -29,7 +30,7 @@ _STARTERS = {
     help="The kind of part that the config describes.",
 )
 def main(config: Path, as_json: bool, folder: Path, starter: str) -> None:
-    """Write a commented starter config: a test panel, a weld, a pipe, a shaft, or one for a register."""
+    """Write a commented starter config: a test panel, a weld, a pipe, a shaft, a register or a bridge."""
     from crackwatch.adapters.files.config import shipped
 
     target = folder / "crackwatch.toml"
@@ -39,7 +40,7 @@ def main(config: Path, as_json: bool, folder: Path, starter: str) -> None:
     target.write_bytes(shipped(_STARTERS[starter]).read_bytes())
     if as_json:
         output.print_json({"config": str(target)})
-    elif starter == "register":
+    elif starter in ("register", "bridge"):
         print(f"Wrote {target}. Check its material, then run: crackwatch parts import FILE -c {target}")
     else:
         print(f"Wrote {target}. Describe your parts in it, then run: crackwatch check -c {target}")
