@@ -20,6 +20,7 @@ PARTS = {
     "corrections": "record",
     "imports": "record",
     "welds": "welds",
+    "programme": "welds",
 }
 
 tune()

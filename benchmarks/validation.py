@@ -18,6 +18,8 @@ from crackwatch.monitor.studies import design_life
 from crackwatch.monitor.studies.calibration import curve_of
 from tests.estimators.test_life_models import ichikawa, wu
 from tests.monitor import test_inspected as unmeasured
+from tests.monitor import test_programme as planned
+from tests.monitor import test_score as scored
 from tests.support import inspected_fleet, trial
 from tests.support.curves import COMPACT, STRESS, WU, panel, readings, scores, simulate, specimens
 
@@ -109,6 +111,26 @@ def inspected() -> dict[str, Any]:
     return {"check_ratios": ratios, "inspected": shapes}
 
 
+def programmes() -> dict[str, Any]:
+    """The best fixed interval is the longest one, in whole years, that is as safe as the target or the programme."""
+    plates, rows = planned.Plates(), []
+    for method, exact in planned.CHECK_VALUES.items():
+        years = planned.course(unmeasured.PLAIN, planned.NEW, {"m": method})["years"]
+        worst = planned.follow(plates, method, years)[0].max()
+        fixed = (range(every, 30, every) for every in range(10, 0, -1))
+        best = next(each for each in fixed if planned.follow(plates, method, each)[0].max() <= max(worst, 1e-3))
+        rows.append((method, len(years), len(exact), worst / 1e-3, best))
+    rng, fleets = np.random.default_rng(0), {stress: scored.fleet(2000, stress) for stress in (1.0, 1.25)}
+    called = {
+        size: [
+            np.mean([scored.summed(parts[i] for i in rng.choice(2000, size))["faster"] for _ in range(400)])
+            for parts in fleets.values()
+        ]
+        for size in (30, 60, 100, 200)
+    }
+    return {"programmes": rows, "called_faster": called, "true_fleet": scored.summed(fleets[1.0])}
+
+
 def extrapolation(virkler: list[Specimen], lives: Any) -> list[list[float]]:
     """Proppe and Schuëller's study: errors of the mean and sd in percent, with ln C tied to m, and free."""
     part, rows = panel(initial_crack_sd_mm=0), []
@@ -169,6 +191,7 @@ def main(path: str) -> None:
         **replays(virkler),
         **plant_trial(virkler),
         **inspected(),
+        **programmes(),
         "fit": fit,
         "q": q,
         "models": {name: predict(fit.part, name) for name in design_life.MODELS},

@@ -55,3 +55,23 @@ def welds(parts: int = 10_000) -> Rows:
         (before, _), (now, megabytes) = _job(Path(release), parts), _job(_ROOT, parts)
     measured = f"{now:.0f} s, {now / before:.1f} times the release's; {megabytes:.0f} MB"
     yield f"{parts:,} welds with {parts * _EACH:,} clean inspections, imported and planned", measured, "twice; 1 GB"
+
+
+def programme(parts: int = 1000) -> Rows:
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "parts.csv").write_text(
+            "Part,Template,In service,load.weibull_scale_mpa\n"
+            + "".join(f"W-{i},deck-weld,1995-06-01,{rng.uniform(12, 22):.2f}\n" for i in range(parts))
+        )
+        Path(folder, "found.csv").write_text(
+            "Part,Date,Method,Found\n"
+            + "".join(f"W-{i},{year}-09-01,site-mt,no\n" for i in range(parts) for year in (2005, 2013, 2021))
+        )
+        setting_up = ["init", "--starter", "bridge"], ["parts", "import", "parts.csv"], ["import", "found.csv"]
+        for words in (*setting_up, ["programme", "--years", "30"], ["score"]):
+            began = time.perf_counter()
+            subprocess.run([sys.executable, "-m", "crackwatch", *words], cwd=folder, check=True, capture_output=True)
+            if words not in setting_up:
+                what = f"`{' '.join(words)}` for {parts:,} welds that all differ, with three inspections each"
+                yield what, f"{time.perf_counter() - began:.0f} s", "a minute" * (words[0] == "programme")

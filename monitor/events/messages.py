@@ -183,6 +183,8 @@ def kinds_of(record: Mapping[str, Any]) -> list[int]:
         return [*kinds, ev.LOAD, ev.CRACK] if counted else [*kinds, ev.CRACK]
     if kinds or not _LOADS.isdisjoint(record):
         return kinds or [ev.LOAD]
+    if "method" in record:
+        raise InputError("the inspection has no result. Say whether a crack was found, or take the row out")
     raise InputError("the row holds no crack length, load or sample")
 
 

@@ -40,6 +40,8 @@ SAME = {
     "clean": CLEAN,
     "windows": b"\xef\xbb\xbf" + CLEAN.replace("\n", "\r\n").encode(),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "utf-32": CLEAN.encode("utf-32"),
+    "utf-16, cut off in a character": CLEAN.encode("utf-16") + "\n# ü".encode("utf-16-le")[:-1],
     "utf-16 with no mark": CLEAN.encode("utf-16-be"),
     "old mac": CLEAN.replace("\n", "\r"),
     "pipes and capitals": CLEAN.replace(",", "|").replace("crack_mm", "CRACK_MM"),

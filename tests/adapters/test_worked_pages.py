@@ -17,7 +17,7 @@ from tests.support.servers import wait_for
 DOCS = Path(__file__).parents[2] / "docs"
 
 
-@pytest.mark.parametrize("page", ["weld", "pipe", "shaft"])
+@pytest.mark.parametrize("page", ["weld", "pipe", "shaft", "bridge"])
 def test_the_commands_of_a_worked_page_run_and_print_what_it_shows(page, tmp_path):
     text = (DOCS / f"{page}.md").read_text()
     script = 'crackwatch() { "$PYTHON" -m crackwatch "$@"; }\n' + "".join(re.findall(r"```sh\n(.*?)```", text, re.S))
@@ -25,8 +25,8 @@ def test_the_commands_of_a_worked_page_run_and_print_what_it_shows(page, tmp_pat
     done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0 and "skipped" not in done.stderr, done.stderr
     (shown,) = re.findall(r"```text\n(.*?)\n```", text, re.S)
-    assert shown in done.stdout and "cycles left" in done.stdout
-    assert "<svg" in next(tmp_path.glob("*.svg")).read_text()
+    assert shown in done.stdout and ("Every part stays" if page == "bridge" else "cycles left") in done.stdout
+    assert "<svg" in next(tmp_path.glob("programme.html" if page == "bridge" else "*.svg")).read_text()
 
 
 def test_assess_prints_the_steps_as_json(capsys):

@@ -12,7 +12,7 @@ from urllib.parse import urlencode
 import pytest
 from fastapi import HTTPException
 
-from crackwatch.adapters.web import access, pages, pages_record
+from crackwatch.adapters.web import access, pages, pages_plans, pages_record
 from crackwatch.adapters.web.app import create_app
 from tests.support.inline import ask, command
 from tests.support.plant import crackwatch
@@ -77,7 +77,7 @@ def test_every_route_against_every_role(any_plant):
     routes = [f"{m.upper()} {path}" for path, methods in create_app(Mock()).openapi()["paths"].items() for m in methods]
     routes += [
         f"{method} {route.path}"
-        for route in (*pages.router.routes, *pages_record.router.routes)
+        for route in (*pages.router.routes, *pages_plans.router.routes, *pages_record.router.routes)
         for method in route.methods
     ]
     assert len(routes) > 30 and set().union(*NEEDS.values()) <= set(routes)
