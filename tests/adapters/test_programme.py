@@ -45,8 +45,10 @@ def test_it_lists_the_inspections_and_names_the_part_that_none_can_keep(bridge):
 def test_a_campaigns_sheet_comes_back_by_import_and_changes_the_programme(bridge, tmp_path):
     sheet = tmp_path / "campaign.xlsx"
     bridge.run(*ASKED, "--campaign", "next", "-o", sheet)
-    assert "has no result" in bridge.run("import", sheet, status=2)
     book = openpyxl.load_workbook(sheet)
+    book.active["D2"] = date.today() - timedelta(1)
+    book.save(sheet)
+    assert "has no result" in bridge.run("import", sheet, status=2)
     for row in list(book.active.rows)[1:]:
         cracked = row[0].value == ODD
         row[3].value, row[4].value = date.today() - timedelta(1), "yes" if cracked else "no"
@@ -148,7 +150,7 @@ def test_the_report_assesses_todays_crack_and_tells_where_each_input_came_from(b
 def test_the_margins_are_where_the_crack_fails():
     def assessed(pressure):
         keys = {"load": {"pressure_range_mpa": 5}, "peak": {"pressure_mpa": pressure}}
-        return crackwatch.assess(part(PIPE, 5, 60, **keys))
+        return crackwatch.assess(part(PIPE, 1, 6, **keys), 5, 60)
 
     result = assessed(10)
     assert result["failure_pressure_mpa"] == approx(10 * result["load_margin"], rel=1e-5)
