@@ -8,11 +8,14 @@ import msgspec
 
 from crackwatch.adapters.commands import live
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.storage.record import queries, register
+from crackwatch.adapters.storage.record import change_trail, queries, register
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.ordering import revisions
+from crackwatch.monitor.ordering.counters import DAY_S
 from crackwatch.monitor.parts.reports import sizing_sd
+from crackwatch.monitor.parts.setup import uncertainties
+from crackwatch.monitor.parts.state import recent_load
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part, methods
 from crackwatch.monitor.settings.dotted import nested
@@ -22,7 +25,8 @@ from crackwatch.monitor.studies import cautious
 from crackwatch.monitor.studies.assessment import assess
 
 _NOT_INPUTS = ("description", "location", "tags", "methods.", "material.name")
-_OF_SENSORS = ("sensor_step_mm", "samples.", "readings_tip_to_tip", "material.ldcl_q")
+_OF_SENSORS: tuple[str, ...] = ("sensor_step_mm", "samples.", "readings_tip_to_tip", "material.ldcl_q")
+_OF_SENSORS += tuple(f"uncertainty.{key}" for key in ("gain", "drift", "seasonal", "daily", "temperature"))
 _MOST_MARKS = 10_000
 _from_the_start = lru_cache(maxsize=64)(assess)
 
@@ -38,22 +42,36 @@ def marks(call: Call, name: str) -> list[queries.Entry]:
     return queries.marks(call.db, stored, _MOST_MARKS) if (stored := queries.find(call.db, name)) else []
 
 
-def assessed(call: Call, name: str, current: bool, upper: bool) -> tuple[Part, dict[str, Any]]:
-    """As `assess`, with its two options."""
-    part = declared_part(call, name)
+def assessed(
+    call: Call, name: str, current: bool, upper: bool, load_factor: float = 1.0
+) -> tuple[Part, dict[str, Any]]:
+    """As `assess`, with its two options. A cautious one takes the loads that the part has met, if they are higher."""
+    part = declared = declared_part(call, name)
     if not current:
         return part, _from_the_start(part, upper=upper)
-    stored = queries.find(call.db, name)
+    stored, met = queries.find(call.db, name), part
     try:
-        estimate = Prospect(*live.find_live(call.db, call.config, name)).estimate()
+        tracked, then = live.find_live(call.db, call.config, name)
+        estimate = (prospect := Prospect(tracked, then)).estimate()
+        met = cautious.loaded(part, recent_load(then.state, part.exponent), float(prospect.forecast.ending.peak), 1.0)
     except InputError:  # it is retired, or waits for a rebuild
         if stored is None:
             raise
         estimate = stored.as_json()
-    sized = (
-        e for e in reversed([m.event for m in marks(call, name)]) if e.kind == ev.REPAIR or e.crack_mm or e.length_mm
-    )
-    return part, assess(part, *cautious.present_size(part, estimate, next(sized, None), upper), upper)
+    part = cautious.loaded(met if upper else part, 0.0, 0.0, load_factor)
+    sized = (m.event for m in reversed(marks(call, name)))
+    last = next((e for e in sized if e.kind == ev.REPAIR or e.crack_mm or e.length_mm), None)
+    result = assess(part, *cautious.present_size(part, estimate, last, upper), upper, estimate["rate_factor"])
+    if met is not declared:
+        result["warnings"].append(
+            f"the part has met {met.load / declared.load:.3g} times the config's range, and "
+            f"{met.peak[0] / declared.peak[0]:.3g} times its peak. This takes {'those' if upper else 'the config'}"
+        )
+    if load_factor != 1:
+        result["warnings"].append(f"every load is times {load_factor:g}, as in the what-if")
+    elif upper and estimate["life_cycles"] and result["life_cycles"] > estimate["life_cycles"]["p05"]:
+        result["warnings"].append("the forecast's 5 % life is shorter than this, since it also doubts the stress")
+    return part, result
 
 
 def inspection_terms(part: Part, e: ev.Event) -> dict[str, Any]:
@@ -72,8 +90,7 @@ def inputs(call: Call, name: str, part: Part, has_sensor: bool) -> list[tuple[st
     usual = revisions.flattened({"material": msgspec.to_builtins(Properties())})
     library = revisions.flattened({"material": material_table(library_material(based_on))}) if based_on else {}
     settings = {key: value for key, value in usual.items() if value is not None} | revisions.declared(part)
-    doubts = msgspec.structs.asdict(part.spec.uncertainty)
-    settings |= {f"uncertainty.{key}": f"as in a {part.spec.conditions}" for key in doubts if doubts[key] is None}
+    settings |= {f"uncertainty.{key}": value for key, value in uncertainties(part).items()}
 
     def source(key: str, value: Any) -> str:
         if not key.startswith("material."):
@@ -95,11 +112,9 @@ def _same(one: Any, other: Any) -> bool:
 
 
 def digest(call: Call, name: str, part: Part, what_if: dict[str, Any]) -> str:
-    """Of the settings, the inspections and repairs, the number of all records, and the what-if."""
-    stored = queries.find(call.db, name)
-    records = (
-        [(e.kind, e.time, ev.pack(e)) for e in [m.event for m in marks(call, name)]],
-        stored and (stored.size, stored.loads),
-    )
-    text = msgspec.json.encode([revisions.declared(part), records, what_if], order="sorted")
-    return hashlib.sha256(text).hexdigest()[:16]
+    """Of the settings, the inspections and repairs, the number of all records, their corrections, and the what-if."""
+    stored, changes = queries.find(call.db, name), change_trail.read(call.db, name)
+    found = [(m.event.kind, m.event.time, ev.pack(m.event)) for m in marks(call, name)]
+    what_if = what_if | {"until": what_if.get("until", 0) // DAY_S}
+    inputs = [revisions.declared(part), found, stored and stored.size, changes, what_if]
+    return hashlib.sha256(msgspec.json.encode(inputs, order="sorted")).hexdigest()[:16]

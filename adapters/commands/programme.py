@@ -38,6 +38,8 @@ ADVICE = {
     programme.UNKNOWN: "it has no forecast by date",
 }
 
+_OVER_ALREADY = "it has a crack, and is above its target now. Repair it or lower its load, unless it proves smaller"
+
 
 class Request(NamedTuple):
     years: float
@@ -96,6 +98,8 @@ class Programme:
         return [", ".join(method for at, method in done if at == year) for year in self.years]
 
     def advice(self, part: Row) -> str:
+        if part["verdict"] == programme.CRACKED and part["safe_until"] == iso(self.calendar.times[0]):
+            return _OVER_ALREADY
         return ADVICE.get(part["verdict"], "").format(part["safe_until"] and self.day(part["safe_until"]))
 
     def summary(self) -> list[str]:

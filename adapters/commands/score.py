@@ -47,11 +47,11 @@ class Score:
         for group in [g for g in faster if g["by"] != "method"] or faster:
             who = "The fleet" if group is whole else f"The {group['by']} {group['name']}"
             verb = "shows faster growth" if group["by"] == "method" else "grows faster"
-            lines.append(
-                f"{who} {verb} than its settings say, as if the stress were about "
-                f"{100 * (group['stress_factor'] - 1):.0f} % higher. "
-                + _KEYS[group["by"]].format(name=group["name"], factor=group["stress_factor"])
-            )
+            how = "by more than a higher stress explains. Check the units of the loads and sizes, and the material."
+            if factor := group["stress_factor"]:
+                key = _KEYS[group["by"]].format(name=group["name"], factor=factor)
+                how = f"as if the stress were about {100 * (factor - 1):.0f} % higher. {key}"
+            lines.append(f"{who} {verb} than its settings say, {how}")
         if not faster:
             lines.append("The records show no growth beyond what the settings say.")
         if whole["found"] < min(
@@ -127,8 +127,8 @@ def _gathered(rows: list[Row], zone: tzinfo) -> Score:
     left_out = [f"{row['component']} is left out: {row['cause']}" for row in rows if "cause" in row]
     if skipped := sum(row["inspections"] for row in rows) - len(inspections):
         left_out.append(
-            f"Left out: {phrases.counted(skipped, 'inspection')} that no cycles came before, "
-            "or that found a weld's first crack and named no method."
+            f"Left out: {phrases.counted(skipped, 'inspection')} with no forecast. Either the part had no known "
+            "service before, or a sound weld's first crack was recorded with no method."
         )
     return Score(summed, inspections, left_out, zone)
 

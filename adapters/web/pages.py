@@ -88,7 +88,7 @@ def component(
     """The assessment is no live region, so a refresh leaves it out."""
     with ctx.looking() as call:
         view = views.component(call, name, ctx.zone, framing, what_if.arguments(ctx, call.now))
-        assessment = None if x_refresh else views.assessment(call, name, assess != "initial", not assess)
+        assessment = None if x_refresh else views.assessment(call, name, current=assess != "initial", upper=not assess)
     forms = {"typed": what_if.typed, "methods": [*call.config.methods, *BUILT_IN]}
     return page_of(ctx, who, "component.html", c=view, assessment=assessment, assess=assess, framing=framing, **forms)
 

@@ -48,7 +48,7 @@ def _environment(zone: tzinfo) -> Environment:
         severity=lambda kind: "critical" if kind in CRITICAL else "warning",
         on_life_scale=_on_life_scale,
         local=lambda stamp: f"{datetime.fromisoformat(stamp).astimezone(zone):%Y-%m-%dT%H:%M}" if stamp else "",
-        sentence=lambda text: text[:1].upper() + text[1:].removesuffix(".") + ".",
+        sentence=lambda text: text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?"))),
     )
     environment.globals.update(
         zone=str(zone),

@@ -49,7 +49,9 @@ def _chapter(call: Call, name: str, zone: tzinfo, what_if: dict[str, Any]) -> di
         "trail": stored_alarms.audit_trail(db, component=name),
         "changes": change_trail.read(db, name),
         "argument": shlex.quote(name),
-        "assessment": views.assessment(call, name, True, True),
+        "assessment": views.assessment(
+            call, name, current=True, upper=True, load_factor=what_if.get("load_factor", 1.0)
+        ),
     }
 
 

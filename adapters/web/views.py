@@ -62,10 +62,10 @@ def to_dos(db: Connection, config: Settings, estimates: list[dict[str, Any]], zo
     return found
 
 
-def assessment(call: Call, name: str, current: bool, upper: bool) -> dict[str, Any]:
+def assessment(call: Call, name: str, current: bool, upper: bool, load_factor: float = 1.0) -> dict[str, Any]:
     asked = {"current": current, "upper": upper}
     try:
-        part, result = assessments.assessed(call, name, current, upper)
+        part, result = assessments.assessed(call, name, current, upper, load_factor)
     except InputError as error:
         return {"error": str(error), **asked}
     svgs = pictures.front_svg(part, result), pictures.diagram_svg(part, result)

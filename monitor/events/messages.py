@@ -292,6 +292,8 @@ def _finding(body: dict[str, Any], fields: dict[str, Any]) -> None:
     sizes = [fields[key] for key in ("crack_mm", "length_mm", "detectable_mm") if key in fields]
     if type(method := body.get("method")) is str and method.strip():
         fields["method"] = clean_text(method.strip())
+    if found and "found" in body and not sizes:
+        raise InputError("a crack was found, but it has no size. Give its depth (crack_mm) or its length (length_mm)")
     if not (sizes or ("method" in fields and not found)) or not all(sizes):
         raise InputError(
             'an inspection needs crack_mm above 0, length_mm, or "found": false with detectable_mm or method'

@@ -252,3 +252,11 @@ def setup_of(part: Part) -> bytes:
     """It is kept with the part, which does not change."""
     part.setup = part.setup or _built(part)
     return part.setup
+
+
+def uncertainties(part: Part) -> dict[str, float]:
+    """The keys of `uncertainty` as they are used, whether they were given or not. The stress's is its usual one."""
+    _priors(part, p := Priors.new())
+    geometry = math.sqrt(max(p.stress_sds[1] ** 2 - p.stress**2, 0.0))
+    used = p.stress, geometry, p.change, p.toughness, p.threshold, p.gain, p.drift_mm, p.yearly_mm, p.daily_mm, p.heat
+    return dict(zip(part.spec.uncertainty.__struct_fields__, map(float, used), strict=True))

@@ -208,6 +208,14 @@ def odometer_of(packed: bytes) -> Odometer:
     return odometer
 
 
+def recent_load(packed: bytes, power: float) -> float:
+    """The constant effective range that does the damage which the forecast assumes."""
+    loads: Spectrum = np.frombuffer(packed, Spectrum.dtype(), 1, State.dtype().fields["spectrum"][1])[0]  # type: ignore[index]
+    if loads.steady or not loads.recent.cycles:
+        return float(loads.load * loads.share ** (1 / power))
+    return float((loads.recent.drive / loads.recent.cycles) ** (1 / power))
+
+
 def with_odometer(packed: bytes, **values: float) -> bytes:
     """The state with a new odometer, which has only these values."""
     fresh = np.asarray(Odometer.new(**values)).tobytes()

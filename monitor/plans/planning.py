@@ -28,6 +28,7 @@ _LEAST_GAP = 2e-3
 _CANNOT_KEEP_UP = (
     "after the last inspection listed, this method cannot hold the risk. Use a better one, lower the load, or repair"
 )
+_KNOWN_CRACK = "the crack is known, so the schedule has one inspection. Enter its new size, and plan again"
 Schedule = tuple[list[dict[str, Any]], list[str]]
 """The inspections, and any warning."""
 _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
@@ -78,6 +79,8 @@ def schedule(part: Part, prospect: Prospect, risk: float, detectable_mm: float, 
         unfound, before = standing * missed(cohort, part, method, after), after
         found = round(float(1 - unfound.sum() / standing.sum()), 6) if standing.any() else 1.0
         planned.append(moment(prospect, rank) | {"detection_probability": found})
+        if prospect.is_measured and not prospect.records[0].readings:
+            return planned, [_KNOWN_CRACK]
     return planned, []
 
 
@@ -120,7 +123,7 @@ def plan(
         raise InputError(f"the detectable length is {detectable_mm:g} mm, but must be from 0.001 to 100000")
     if part.loadless and load_factor != 1:
         raise InputError("this part's law is a power of the crack length, which knows no load, so there is no what-if")
-    prospect = Prospect(part, then, load_factor)
+    prospect = Prospect(part, then, load_factor, fine=bool(detectable_mm))
     if not prospect.loaded:
         raise InputError("no load is known for this part yet, so there is nothing to plan with")
     estimate = prospect.estimate()
@@ -147,9 +150,7 @@ def plan(
             "highest_load_factor": highest_load_factor(part, then, until, risk),
         }
     if detectable_mm:
-        result["schedule"], more = schedule(
-            part, Prospect(part, then, load_factor, fine=True), risk, detectable_mm, until
-        )
+        result["schedule"], more = schedule(part, prospect, risk, detectable_mm, until)
         result["warnings"] += more
     return result
 

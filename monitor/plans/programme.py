@@ -16,6 +16,7 @@ from crackwatch.estimators.inspection.cohort import Cohort
 from crackwatch.monitor.engine.component import Snapshot
 from crackwatch.monitor.engine.runner import Runner
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.parts import cautions
 from crackwatch.monitor.plans.planning import missed, short, unnoticed
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.plans.shutdown import NO_RATE
@@ -28,7 +29,7 @@ _YEAR_HOURS = 8766.0
 _LONGEST_STEP = 1.01 * _YEAR_HOURS
 """A leap year is still one step."""
 _ALL_GONE = 1e-9
-"""With less weight than this left, the crack has surely been found or has failed."""
+"""With less than this share of the cracks standing, the part has surely failed."""
 
 
 def unknown(target: float | None, cause: str) -> dict[str, Any]:
@@ -88,7 +89,7 @@ class _Search:
             weights = weights * self.missed(step, best)
             if risks[best] > target and self._look_earlier(step, end, best, target):
                 weights = self.unfound(self.chosen)
-            if weights.sum() - self._cohort.failed(weights, self._ranks[end]) < _ALL_GONE:
+            if weights.sum() - self._cohort.failed(weights, self._ranks[end]) <= _ALL_GONE * weights.sum():
                 break
 
     def _look_earlier(self, step: int, end: int, best: str, target: float) -> bool:
@@ -130,7 +131,9 @@ def plan(
         _Search(part, prospect.cohort(prospect.hours, calendar.hours[-1]), calendar, methods),
         unnoticed(prospect, target),
     )
-    if not prospect.is_measured:
+    if prospect.records[0].warnings & cautions.FAILED:
+        pass  # it needs a repair, not a look
+    elif not prospect.is_measured:
         search.run(target, bool(doubts))
     elif (over := search.followed(False)[1] > target).any():
         # A crack that is known will be found again, so a miss earns no credit. Its new size decides what follows.
@@ -138,7 +141,9 @@ def plan(
         search.chosen[max((s for s in calendar.starts if s <= due), default=calendar.starts[0])] = next(iter(methods))
     inspections, risks = search.followed(not prospect.is_measured)
     verdict, safe_until = KEPT, None
-    if (over := risks > target).any():
+    over = risks > target
+    over[0] |= bool(doubts) and calendar.starts[0] > 0  # it may have failed unnoticed, and cannot wait
+    if over.any():
         safe_until = iso(round(calendar.times[over.argmax()]))
         verdict = CRACKED if prospect.is_measured else UNSAFE if over[calendar.starts[0] :].any() else TOO_LATE
     return {

@@ -18,8 +18,8 @@ from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.settings import Part
 
-_STEPS = 60
-"""So many lives of each path lie within a cohort's horizon."""
+_STEPS, _BEYOND = 60, 1.5
+"""So many lives of each path lie within a cohort's horizon. They go on past it, since a cohort stretches them."""
 
 
 @entry
@@ -82,8 +82,8 @@ class Prospect:
             -1:
         ]
         record, outlook = self.records[0], runner.outlook
-        self.noticed, self.is_measured, self.rate_variance = bool(outlook.noticed), bool(record.readings), np.inf
-        """Whether a failure would be; whether the crack has been; and the log rate's variance before any finding."""
+        self.is_measured, self.rate_variance = bool(record.readings), np.inf
+        """Whether the crack has been measured, and the log rate's variance before any finding."""
         if posterior := runner.posterior():
             question, self.rate_variance = posterior[0].question, float(posterior[0].moments.prior_variance)
             self.is_measured |= bool(question.last >= 0 or question.flaw.is_measured)
@@ -105,7 +105,7 @@ class Prospect:
         whole, body = msgspec.structs.replace(life, gone=0.0), self._part.growth.plain
         if posterior := self._runner.posterior():
             points, paths, cycles = posterior[1], posterior[2].copy(), (horizon + life.gone) * life.per_unit
-            points = refined(points, cycles / _STEPS, 1.5 * cycles) if horizon else points
+            points = refined(points, cycles / _STEPS, _BEYOND * cycles) if horizon else points
         else:
             points, paths = along(self.forecast.path, whole.at, 0.0 if body.two_points else body.aspect or 1.0)
         return Cohort(points, paths, whole.cdf, life.gone, self._part.exponent)

@@ -36,9 +36,15 @@ def spelled(name: str) -> str:
     return re.sub(r"[\s_-]+", "-", name.strip().casefold())
 
 
+def own_name(name: str, configured: Mapping[str, Method]) -> str:
+    """As the config or the library spells it."""
+    name = spelled(name)
+    return name if name in configured else _SHORT.get(name, name)
+
+
 def named(name: str, configured: Mapping[str, Method]) -> Method | None:
     """A method of the config wins over a built-in one."""
-    return configured.get(name := spelled(name)) or configured.get(name := _SHORT.get(name, name)) or BUILT_IN.get(name)
+    return configured.get(name := own_name(name, configured)) or BUILT_IN.get(name)
 
 
 def of_detectable(size_mm: float) -> Method:
@@ -55,7 +61,7 @@ def entries(configured: Mapping[str, Method], name: str | None = None) -> list[d
     known = BUILT_IN | dict(configured)
     if name is not None and not named(name, configured):
         raise NotFound(f"there is no method {quoted(name)}. {suggestion(name, known)}")
-    wanted = name and (spelled(name) if spelled(name) in known else _SHORT[spelled(name)])
+    wanted = name and own_name(name, configured)
     return [
         {"name": key, **asdict(m), "found_90_mm": found_90_mm(m)}
         | {"source": "the config" if key in configured else _SOURCE}

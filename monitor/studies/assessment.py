@@ -14,6 +14,7 @@ from crackwatch.monitor.settings.part import Part
 from crackwatch.monitor.studies import cautious
 
 NO_CLAIM = "This is a calculation to support an assessment. It claims no compliance with any standard."
+_WITH_ERROR = "its size has two standard deviations of its error added"
 _SHOWN_STEPS = 12
 _ARRESTED = 1e14
 """Cycles. No crack that grows at all takes so many."""
@@ -27,17 +28,21 @@ _LEFT_OUT = (
 
 
 def assess(
-    part: Part, crack_mm: float | None = None, length_mm: float | None = None, upper: bool = False
+    part: Part,
+    crack_mm: float | None = None,
+    length_mm: float | None = None,
+    upper: bool = False,
+    rate_factor: float = 1.0,
 ) -> dict[str, Any]:
     """From the config's initial crack, or from this depth and length, to failure. What `assess --json` prints.
 
-    With `upper`, it grows by the upper line, and the config's crack has its error added.
+    With `upper`, it grows by the upper line or a higher `rate_factor`, and the config's crack has its error added.
     """
     if not part.load:
         raise InputError("an assessment needs a load that opens the crack. Give the part's load in the config.")
     if upper and crack_mm is None and length_mm is None:
         crack_mm, length_mm = cautious.initial_size(part)
-    part, speed, line = cautious.upper_line(part) if upper else (part, 1.0, None)
+    part, speed, line = cautious.upper_line(part, rate_factor) if upper else (part, 1.0, None)
     peak = part.peak
     points = [p._replace(cycles=p.cycles / speed) for p in part.path(_start(part, crack_mm, length_mm), peak)]
     steps, end = [_step(part, point, peak) for point in points], points[-1]
@@ -54,10 +59,11 @@ def assess(
         "critical_crack_mm": steps[-1]["crack_mm"],
         "critical_length_mm": steps[-1]["length_mm"],
         "through_crack": through,
+        "grows": end.cycles <= _ARRESTED,
         **{key: value and _short(value) for key, value in cautious.margins(part, points[0], end).items()},
         "loads": _loads(part),
         "steps": steps,
-        "sources": _sources(part) | ({"upper line": line} if line else {}),
+        "sources": _sources(part) | ({"crack": _WITH_ERROR, "upper line": line} if line else {}),
         "follows": _follows(part),
         "leaves_out": _leaves_out(part),
         "warnings": _warnings(part, points, upper),
@@ -138,8 +144,10 @@ def _sources(part: Part) -> dict[str, str]:
     p, constants = material.properties, _constants(material.law)
     growth = f"da/dN in mm/cycle, with ΔK in MPa·√m, is {material.law.formula}"
     growth += f", with {constants}" if constants else ""
-    if limit := kernels.threshold(part.growth.plain, part.ratio):
-        growth += f". Nothing grows below ΔK = {limit:.3g}"
+    if part.has_spectrum:
+        growth += ", summed over the spectrum. The ΔK shown is that of its equivalent range"
+    if limit := kernels.threshold(part.growth.plain, part.ratio) * part.growth.plain.top_class:
+        growth += f". A cycle below ΔK = {limit:.3g} does no damage"
     if material.closure and not part.growth.full_range:
         growth += f". Closure by {type(material.closure).__name__}, with {_constants(material.closure)}"
     sources = {"K": f"{geometry.source}. It holds for {geometry.validity}", "growth": growth}

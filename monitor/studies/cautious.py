@@ -14,12 +14,14 @@ from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.parts.reports import sizing_sd
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.library import LIBRARY
-from crackwatch.monitor.settings.loads import combined
+from crackwatch.monitor.settings.loads import Peak, combined
 from crackwatch.monitor.settings.material import library_material
 
 SDS = 2.0
 """How far a cautious input lies from its mean. BS 7910 draws its upper lines so."""
 _WIDEST_MARGIN = 1e4
+_SAME = 1.005
+"""A load that is no more than this over the config's differs only by rounding."""
 Size = tuple[float, float | None]
 """A depth, and a length if the crack has one of its own."""
 
@@ -43,19 +45,42 @@ def present_size(part: Part, estimate: dict[str, Any], measured: Event | None, u
     return depth, size("length_mm", 1.0) if part.growth.plain.two_points else None
 
 
-def upper_line(part: Part) -> tuple[Part, float, str]:
-    """The part with its upper line, the factor by which that law's rate is to be raised, and the words for it."""
-    material, name = part.material, part.material.based_on
-    if name and material.law == library_material(name).law:
-        if LIBRARY[name].is_upper:
-            return part, 1.0, f"{name} is one already"
-        if (name := f"{name}-upper") in LIBRARY:
-            law = library_material(name).law
-            upper = part.changed(dataclasses.replace(material, law=law, based_on=name))
-            upper.growth = dataclasses.replace(part.growth, law=law)  # a detail's stress was fitted on the mean line
-            return upper, 1.0, f"that of {name}, in place of {material.based_on}"
-    factor = math.exp(SDS * part.scatter.rate)
+def loaded(part: Part, load: float, peak: float, factor: float) -> Part:
+    """With its loads raised to the effective range and the peak that it has met, and then times `factor`."""
+    if part.loadless or not part.load:
+        return part
+    if load > _SAME * part.load:
+        part = part.changed(load_factor=part.load_factor * load / part.load)
+    if peak > _SAME * part.peak[0]:
+        part = part.changed(peak=Peak(*(x and x * peak / part.peak[0] for x in _peak_loads(part).values())))
+    return part if factor == 1 else part.changed(load_factor=part.load_factor * factor)
+
+
+def upper_line(part: Part, rate_factor: float) -> tuple[Part, float, str]:
+    """The part with its upper line, the factor by which that law's rate is to be raised, and the words for it.
+
+    A part that has grown faster than that, by its own `rate_factor`, goes on so.
+    """
+    material, name, factor = part.material, part.material.based_on or "", math.exp(SDS * part.scatter.rate)
+    is_listed = bool(name) and material.law == library_material(name).law
+    is_upper = is_listed and LIBRARY[name].is_upper
+    if rate_factor > (1.0 if is_upper else factor):
+        return part, rate_factor, f"the law's rate times {rate_factor:.3g}, as this crack has grown: more than the line"
+    if is_upper:
+        return part, 1.0, f"{name} is one already"
+    if is_listed and (name := f"{name}-upper") in LIBRARY:
+        law = library_material(name).law
+        upper = part.changed(dataclasses.replace(material, law=law, based_on=name))
+        upper.growth = dataclasses.replace(part.growth, law=law)  # a detail's stress was fitted on the mean line
+        return upper, 1.0, f"that of {name}, in place of {material.based_on}"
     return part, factor, f"the law's rate times {factor:.3g}, which is two standard deviations of its scatter"
+
+
+def _peak_loads(part: Part) -> dict[str, float | None]:
+    """The loads of which the part's peak is made, before its load factor."""
+    if part.spec.peak and part.peak == part.given_peak:
+        return part.spec.peak.values()
+    return {key: x and x * part.peak[0] / part.load_range for key, x in part.spec.load.ranges().items()}
 
 
 def margins(part: Part, crack: Point, end: Point) -> dict[str, float | None]:
@@ -70,11 +95,8 @@ def margins(part: Part, crack: Point, end: Point) -> dict[str, float | None]:
             return None
         return 0.0 if beyond(1e-9) >= 0 else float(brentq(beyond, 1e-9, _WIDEST_MARGIN))
 
-    tops = {key: x and x / (1 - part.load_ratio) for key, x in spec.load.ranges().items()}
-    others = spec.peak.values() if spec.peak and part.peak == part.given_peak else tops
-
     def under(pressure: float) -> tuple[float, float]:
-        total, bending = combined(others | {"pressure": pressure}, part.geometry)
+        total, bending = combined(_peak_loads(part) | {"pressure": pressure}, part.geometry)
         return spec.load_factor * total, bending
 
     return {

@@ -12,10 +12,13 @@ from pytest import approx
 import crackwatch
 from crackwatch.adapters.files.config import shipped
 from tests.fixtures.release.surface import served
+from tests.support.bench import event
+from tests.support.curves import STRESS, M, crack_after
 from tests.support.parts import PARIS, PIPE, PLATE, S355, part
 from tests.support.site import on_sqlite
 
 ASKED = ("programme", "--years", "12", "--every", "2 years")
+LOADED = {"panel-1": {}, "panel-2": {"stress_range_mpa": 2 * STRESS}}
 ODD = "=W<b>3"
 
 
@@ -175,3 +178,17 @@ def test_the_upper_line_is_the_librarys_or_two_deviations_of_the_scatter():
     assert life({"based_on": "steel-air"}, True) == life({"based_on": "steel-air-upper"})
     own = S355 | {"scatter": {"rate": 0.3}}
     assert life(own) / life(own, True) == approx(2.718281828**0.6)
+
+
+@on_sqlite
+def test_a_cautious_assessment_takes_the_load_and_the_rate_that_the_part_has_shown(site):
+    def life(*more):
+        return site.ask("assess", *more, "--current", "--upper")["life_cycles"]
+
+    site.hear(
+        [event("load", name, cycles=n, **more) for n in (0, 1000) for name, more in LOADED.items()],
+        [event("crack", "panel-3", cycles=n, crack_mm=crack_after(9, 1 + 3 * n)) for n in range(0, 30_001, 1000)],
+    )
+    assert life("panel-2") == approx(life("panel-1") / 2**M, rel=0.1)
+    assert "has met 2 times" in site.run("assess", "panel-2", "--current")
+    assert life("panel-3") < 1.1 * (247_404 / 3 - 30_000)

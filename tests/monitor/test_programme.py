@@ -6,6 +6,7 @@ from pytest import approx
 
 from crackwatch.monitor.engine.component import snapshot_of, unheard
 from crackwatch.monitor.engine.runner import Runner
+from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.plans import programme
 from crackwatch.monitor.replay import Replay
@@ -156,3 +157,14 @@ def test_the_chance_of_a_finding_agrees_with_a_monte_carlo(plates):
         weight, missed = weight * (plates.life > year), plates.missed(year, 0.45, 0.9)
         assert inspection["detection_probability"] == approx(1 - weight @ missed / weight.sum(), rel=0.03)
         weight = weight * missed
+
+
+def test_a_crack_that_is_all_but_sure_to_be_found_is_not_called_unsafe():
+    assert course(PLAIN, plate(5, 0.2, 50), {"m": GOOD}, 1e-4)["verdict"] == "kept"
+
+
+def test_a_part_that_may_have_failed_unnoticed_cannot_wait_and_one_that_has_failed_gets_no_inspection():
+    unseen = course(PLAIN, NEW | {"failure_noticed": False}, {"m": GOOD}, 0.05, age=20, campaigns=range(2, 30))
+    assert unseen["verdict"] == "too_late"
+    failed = course(PLAIN, NEW, {"m": GOOD}, age=10, records=[(9, ev.FAILURE, {})])
+    assert (failed["verdict"], failed["inspections"]) == ("unsafe", [])

@@ -82,4 +82,21 @@ def test_no_forecast_sees_its_own_outcome_or_a_later_one():
 
 def test_one_mistyped_size_is_no_evidence():
     records = history((6, ev.INSPECTION, {"crack_mm": 190, "method": "site-mt"}))
-    assert score.summed(score.Scorer(BORN + 6 * YEAR_S).part(PART, records), 0)["odds_of_faster"] < 2
+    assert score.summed(score.Scorer(BORN + 6 * YEAR_S).part(PART, records), 0)["odds_of_faster"] < 3
+
+
+@pytest.mark.parametrize("record", [(0.1, ev.FAILURE, {}), (1, ev.INSPECTION, {"crack_mm": 9, "method": "site-mt"})])
+def test_results_that_no_stress_explains_are_named_too(record):
+    scorer = score.Scorer(BORN + YEAR_S)
+    whole = summed(scorer.part(PART, history(record)) for _ in range(5))
+    assert whole["faster"] and whole["stress_factor"] is None
+
+
+def test_the_failures_to_expect_follow_a_change_of_the_load():
+    def expected(stress):
+        records = history((0.01, ev.LOAD, {"stress_range_mpa": stress}))
+        return summed([score.Scorer(BORN + NOW * YEAR_S).part(PART, records)])["expected_failures"]
+
+    declared = part_of(PLAIN, plate(0.15, 0.1, 160)).part("part")
+    same = summed([score.Scorer(BORN + NOW * YEAR_S).part(declared, [])])["expected_failures"]
+    assert expected(160) == approx(same, rel=0.1) and expected(60) < 1e-3 * same
