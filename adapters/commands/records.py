@@ -100,10 +100,14 @@ def import_records(call: Call, events: Sequence[Event], reason: str = "", dry_ru
 
     Each needs a time, by which a second import knows it. One that was voided or corrected since is not brought back.
     """
+    if not dry_run:
+        bulk.take_turns(call.db)
     known = call.look_up({e.component for e in events})
     parts: dict[str, Part | None] = {}
-    causes = {}
+    causes, stored = {}, _stored(call, events)
     for i, e in enumerate(events):
+        if (entry := known[e.component].entry) and entry.retired and _key(e) in stored:
+            continue  # a sheet that grows over the years keeps the rows of a part that is gone
         try:
             if e.component not in parts:
                 check_name(e.component)
@@ -117,9 +121,7 @@ def import_records(call: Call, events: Sequence[Event], reason: str = "", dry_ru
             )
     if causes:
         raise Refused(causes)
-    if not dry_run:
-        bulk.take_turns(call.db)
-    stored, new, same = _stored(call, events), [], {}
+    new, same = [], {}
     for i, e in enumerate(events):
         if (key := _key(e)) in stored:
             same[i] = stored[key]

@@ -111,11 +111,17 @@ def import_history(
     asked: Asked,
     kind: Literal["inspection", "repair", "proof", "failure", "crack", "load"] | None = None,
     component: Short = None,
+    date: Short = None,
 ) -> Response:
     """Inspections, repairs or readings, as xlsx or CSV."""
     options = replace(asked.options, kind=kind)
     return _import(
-        ctx, who, path, asked, lambda c: history_import.preview(c, [path], options, component), history_import.store
+        ctx,
+        who,
+        path,
+        asked,
+        lambda c: history_import.preview(c, [path], options, component, date=date),
+        history_import.store,
     )
 
 

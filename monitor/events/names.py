@@ -15,6 +15,8 @@ class Names(NamedTuple):
     """Only above a column. In a message, where a gateway has keys of its own, they may mean something else."""
     keys: str = ""
     """Only in a message. A sheet that was imported with such a column left out must give the same records again."""
+    maybe: str = ""
+    """Above a column whose cells bear it out, in a sheet that has no other column for the field."""
 
 
 NAMES = {
@@ -28,7 +30,7 @@ NAMES = {
         "date and time|elapsed time|tiempo|zeit|temps|x value",
         "ts|time utc|timestamp utc|timestamp ms|time ms|unix time|epoch|source timestamp",
     ),
-    "date": Names(titles="date|datum|fecha"),
+    "date": Names(titles="date|datum|fecha", maybe="year|inspection year|jahr|año|année"),
     "cycles": Names(
         "cycles|cycle count|cycle counter|total cycles",
         "cycle|n|cycle number|load cycles|number of cycles|no of cycles|strokes",
@@ -43,7 +45,9 @@ NAMES = {
     "sd_mm": Names("sd", keys="std dev"),
     "detectable_mm": Names("detectable|detection limit"),
     "length_sd_mm": Names("length sd"),
-    "found": Names("found"),
+    "found": Names(
+        "found", maybe="result|results|outcome|finding|findings|verdict|evaluation|indication|ergebnis|befund"
+    ),
     "method": Names("method", "inspection method|ndt method|technique"),
     "how": Names("how"),
     "removed_mm": Names(titles="removed|ground off|grinding depth"),
@@ -73,3 +77,4 @@ BY_TITLE = {
     squeezed(name): field for field, n in NAMES.items() for name in f"{n.anywhere}|{n.titles}".split("|") if name
 }
 BY_KEY = {squeezed(name): field for field, n in NAMES.items() for name in f"{n.anywhere}|{n.keys}".split("|") if name}
+BY_VAGUE_TITLE = {squeezed(name): field for field, n in NAMES.items() for name in n.maybe.split("|") if name}

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     help="What a row is that does not say. A crack size is otherwise a sensor's reading.",
 )
 @click.option("--component", help="The part, where the file names none.")
+@click.option("--date", help="The date of rows that have none, such as those of one inspection run.")
 @import_options
 @file_options
 def main(
@@ -32,6 +33,7 @@ def main(
     files: tuple[Path, ...],
     kind: str | None,
     component: str | None,
+    date: str | None,
     dry_run: bool,
     yes: bool,
     undo: int | None,
@@ -54,7 +56,7 @@ def main(
     run_import(
         config,
         replace(options, kind=kind),
-        lambda call, options, progress: history_import.preview(call, files, options, component, progress),
+        lambda call, options, progress: history_import.preview(call, files, options, component, progress, date),
         lambda call, found: history_import.store(call, found, reason),
         *(as_json, dry_run, yes),
     )

@@ -1,5 +1,6 @@
 """Inspections and readings from sheets."""
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.sheets import clashes, misdating, rehearsal
 from crackwatch.adapters.commands.sheets.preview import ADD, DOUBT, REFUSE, SAME, Preview, Progress, Row, silently
 from crackwatch.adapters.files.history.readings import read_events
+from crackwatch.adapters.files.tables import dates
 from crackwatch.adapters.files.tables.remarks import Remark, Remarks
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.adapters.phrases import counted, record_in_words, when
@@ -68,9 +70,16 @@ def _to_followers(call: Call, settings: Settings, events: list[Event], notes: li
 
 
 def preview(
-    call: Call, paths: Sequence[Path], options: Options, component: str | None = None, progress: Progress = silently
+    call: Call,
+    paths: Sequence[Path],
+    options: Options,
+    component: str | None = None,
+    progress: Progress = silently,
+    date: str | None = None,
 ) -> HistoryPreview:
-    """It only reads the database."""
+    """It only reads the database. `date` is that of rows with none."""
+    if date:
+        options = dataclasses.replace(options, date=dates.moment_in(date.strip(), options.date_order, options.zone))
     found, settings = HistoryPreview(), register.laid_over(call.config, register.entries(call.db))
     events: list[Event] = []
     remarks = Remarks(_NOTES)

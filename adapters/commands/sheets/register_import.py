@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from crackwatch.adapters.commands import parts, undoing
 from crackwatch.adapters.commands.call import Call, Refused
@@ -21,6 +21,7 @@ from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.record import change_trail, event_log, register
 from crackwatch.adapters.storage.running import intake, tasks
 from crackwatch.adapters.storage.running.tasks import Task
+from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.errors import InputError, NotFound, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.ordering import revisions
@@ -85,7 +86,10 @@ def preview(
     lines: dict[str, int] = {}
     rows = list(sheet)
     entries = register.entries(call.db)
+    known = dict.fromkeys([*call.config.components, *entries, *call.db.scalars(select(components.c.name))])
+    padded = {name.strip(): name for name in known if name.strip() not in known}  # a sheet's cells are trimmed
     for line, name, cells, problem in rows:
+        name = padded.get(name, name)
         if name in lines and not problem:
             problem = f"{quoted(name)} is in line {lines[name]} too. Keep one of the two rows."
         if problem:

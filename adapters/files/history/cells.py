@@ -13,10 +13,14 @@ Record = tuple[int, dict[str, Any]]
 """A line's number, and its fields."""
 _OF_WALL = re.compile(r"% ?(?:of )?(?:the )?(?:wt|t|wall(?: thickness)?)?$", re.IGNORECASE)
 _ANSWERS = {
-    **dict.fromkeys(["true", "yes", "y", "1", "ja", "found"], True),
-    **dict.fromkeys(["false", "no", "n", "0", "nein"], False),
+    **dict.fromkeys(["true", "yes", "y", "1", "ja", "found", "crack", "cracked", "crack found", "indication"], True),
+    **dict.fromkeys(["reject", "rejected", "fail", "failed", "not ok", "nok", "not acceptable"], True),
+    **dict.fromkeys(["false", "no", "n", "0", "nein", "none"], False),
     "": None,
 }
+PASSED = "passed"
+"""A verdict that leaves open whether there was a crack. If the row has no size, there was none."""
+_PASSES = ("accept", "accepted", "acceptable", "pass", "passed", "ok", "satisfactory", "i.o.")
 
 
 def _text(cell: str) -> str | None:
@@ -35,12 +39,22 @@ def _or_text(parse: Parser) -> Parser:
     return lenient
 
 
-def _found(cell: str) -> bool | None:
-    if (spelled := cell.strip().lower()) in _ANSWERS:
+def _found(cell: str) -> bool | str | None:
+    if (spelled := " ".join(cell.lower().split())) in _ANSWERS:
         return _ANSWERS[spelled]
     if notation.means_nothing_found(cell):
         return False
-    raise InputError(f"found is {quoted(cell)}, but must be true or false")
+    if spelled in _PASSES:
+        return PASSED
+    raise InputError(f"found is {quoted(cell)}, but must be yes or no, or a verdict such as accept or reject")
+
+
+def is_verdict(cell: str) -> bool:
+    """In words. A number may be anything."""
+    try:
+        return not cell.isdecimal() and (notation.is_not_inspected(cell) or _found(cell) is not None)
+    except InputError:
+        return False
 
 
 def _depth(table: Table, title: Title, sample: list[str]) -> Parser:

@@ -4,13 +4,13 @@ import re
 from typing import Any, NamedTuple
 
 from crackwatch.adapters.files.history import tags
-from crackwatch.adapters.files.tables import headers, notation, numbers
+from crackwatch.adapters.files.tables import dates, headers, notation, numbers
 from crackwatch.adapters.files.tables.headers import MAYBE_LENGTH, SIGNAL_FIELDS, TITLED_STRESS, Title
 from crackwatch.adapters.files.tables.remarks import Complain, Remark
 from crackwatch.adapters.files.tables.table import Table, fields_of
 from crackwatch.monitor.errors import quoted
 from crackwatch.monitor.events.fields import LOAD_RANGES
-from crackwatch.monitor.events.names import squeezed
+from crackwatch.monitor.events.names import BY_VAGUE_TITLE, squeezed
 
 MEASURED = {"crack_mm", "length_mm", "cycles", "count", "run_hours", "kind", "found", *SIGNAL_FIELDS, *LOAD_RANGES}
 _NOT_OF_CURVES = {"time", "date", "temperature_c", "rpm", "run_hours", "length_mm", *SIGNAL_FIELDS}
@@ -111,9 +111,42 @@ def _part_columns(table: Table, known: tags.Known, complain: Complain) -> dict[s
     return parts
 
 
+def _date_columns(table: Table, complain: Complain) -> dict[float, dict[str, int]]:
+    """In a sheet with no column of dates, the columns that are titled with one. They get their fields."""
+    dated = {i: split for i, t in enumerate(table.titles) if (split := dates.in_title(t.text))[0]}
+    if not dated or {"time", "date"} & fields_of(table.titles).keys():
+        return {}
+    order, said = table.options.date_order, table.bare_parts or headers.title("crack_mm")
+    first = order == "dmy" if order else dates.day_comes_first((table.line, day) for day, _ in dated.values())
+    parse, days = dates.calendar_parser(first, table.options.zone), dict[float, dict[str, int]]()
+    for i, (day, rest) in dated.items():
+        title = headers.title(rest)
+        if not title.name:
+            title = title._replace(name=said.name, field=said.field, unit=title.unit or said.unit)
+        elif title.field is None and BY_VAGUE_TITLE.get(squeezed(title.name)) == "found":
+            title = title._replace(field="found")
+        own = days.setdefault(parse(day) or 0.0, {})
+        if title.field == "crack_mm" and title.field in own:  # beside a depth, a length is that along the surface
+            j = i if headers.may_be_length(title) else own.pop("crack_mm")
+            own["length_mm"], table.titles[i] = j, title
+            table.titles[j] = table.titles[j]._replace(field="length_mm")
+            own.setdefault("crack_mm", i)
+        elif title.field:
+            table.titles[i], own[title.field] = title, i
+    if table.bare_parts is None and not all(rest for _, rest in dated.values()):
+        fix = 'If they hold something else, give --column length_mm="*" or --column crack_mm="* (in)".'
+        complain(Remark(f"{table.path}: the columns named after dates are read as crack depths in mm. {fix}"))
+    if any(dates.is_year(day) for day, _ in dated.values()):
+        complain(Remark(f"{table.path}: {dates.YEAR_ALONE}"))
+    return {time: own for time, own in days.items() if own}
+
+
 def layouts_of(table: Table, curves: bool, known: tags.Known, complain: Complain) -> list[Layout]:
     shared = {field: indices[0] for field, indices in fields_of(table.titles).items()}
-    if not curves and (parts := _part_columns(table, known, complain)):
+    if not curves and (days := _date_columns(table, complain)):
+        shared = {field: i for field, i in shared.items() if table.titles[i].field == field}
+        found = [Layout({"time": time}, shared | own, (tuple(MEASURED & own.keys()),)) for time, own in days.items()]
+    elif not curves and (parts := _part_columns(table, known, complain)):
         found = [Layout({"component": name}, shared | own) for name, own in parts.items()]
         found = [each._replace(needs=(tuple(MEASURED & each.columns.keys()),)) for each in found]
     else:

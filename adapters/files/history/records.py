@@ -41,12 +41,16 @@ def read_records(
         records = _table_records(Table(path, options), complain, curves, known)
     for line, record in records:
         if type(record.get("crack_mm")) is Noted or type(record.get("length_mm")) is Noted or "found" in record:
+            if record.get("found") == cells.PASSED:
+                record["found"] = any(map(notation.is_size, map(record.get, _SIZES)))
             try:
                 if remark := notation.settle(record, options.detectable_mm):
                     complain(Remark(f"{path}, line {line}: {remark}"))
             except InputError as error:
                 complain(Skipped(path, line, error))
                 continue
+        if options.date is not None:
+            record.setdefault("time", options.date)
         yield line, record
 
 
@@ -55,6 +59,7 @@ def _table_records(table: Table, complain: Complain, curves: bool, known: tags.K
         complain(Remark(remark))
     if not curves:
         unused.find_time(table, complain)
+        unused.take_vague_titles(table, complain)
         part_column(table, known)
     qualities = flags.find(table, complain)
     table.dealt_with |= {flag.column for flag in qualities}
@@ -73,6 +78,7 @@ def _rows(
     columns = layouts[0].columns
     timed = not curves and ("time" in columns or "date" in columns)
     time_of = table.time_parser(columns.get("time"), columns.get("date")) if timed else None
+    results = [[i for field, i in each.columns.items() if field in (*_SIZES, "found")] for each in layouts]
     used = {i for layout in layouts for i in layout.columns.values()}
     qualities = [flag for flag in qualities if not flag.columns or flag.columns & used]
     if curves:  # they have no use for a time
@@ -86,11 +92,14 @@ def _rows(
                 table.check_width(row)
             time = time_of(row) if time_of else None
         except InputError as error:
-            _report(error, table, line, field, complain)
+            if any(map(notation.is_not_inspected, row)):
+                complain(Remark(f"{table.path}, line {line}: the part was not inspected, so the row is left out"))
+            else:
+                _report(error, table, line, field, complain)
             continue
         if qualities and not _passes(table, line, row, qualities, complain):
             continue
-        for fixed, parsers, needs in plans:
+        for (fixed, parsers, needs), result in zip(plans, results, strict=True):
             record = fixed.copy()
             try:
                 for field, i, parse in parsers:
@@ -103,7 +112,10 @@ def _rows(
                     elif row[i] and is_error(row[i]):
                         complain(Remark(f"{table.path}, line {line}: {field} is {quoted(row[i])}, and is left out"))
             except InputError as error:
-                _report(error, table, line, field, complain)
+                if said := next((row[i] for i in result if notation.is_not_inspected(row[i])), None):
+                    complain(Remark(f"{table.path}, line {line}: {quoted(said)} is no result, and is left out"))
+                else:
+                    _report(error, table, line, field, complain)
                 continue
             if time is not None:
                 record["time"] = time

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from crackwatch.adapters.files.history.cells import is_verdict
 from crackwatch.adapters.files.tables import dates
 from crackwatch.adapters.files.tables.headers import words
 from crackwatch.adapters.files.tables.numbers import MISSING, looks_numeric
@@ -11,6 +12,7 @@ from crackwatch.adapters.files.tables.table import Table
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import quoted
 from crackwatch.monitor.events import quality
+from crackwatch.monitor.events.names import BY_VAGUE_TITLE, squeezed
 
 _TIME = re.compile(r"time|date|stamp|zeit|datum|\b(ts|utc|clock|epoch|when|elapsed|hora|heure)\b")
 _SPAN = re.compile(r"^t\b|\b(years?|months?|days?|hours?|minutes?|seconds?|secs?|jahr|monat|stunden?)\b")
@@ -61,6 +63,24 @@ def find_time(table: Table, complain: Complain) -> None:
             titles[i], held[field] = titles[i]._replace(field=field), shape
             if not titled and titles[i].text:
                 complain(Remark(f"{table.path}: the column {quoted(titles[i].text)} is read as the time"))
+
+
+def take_vague_titles(table: Table, complain: Complain) -> None:
+    """A "Result" or a "Year" may hold anything, so its cells must bear it out."""
+    taken = {t.field for t in table.titles}
+    fits = {
+        "date": lambda cells: "time" not in taken and table.options.date is None and all(map(dates.is_year, cells)),
+        "found": lambda cells: (
+            (table.options.kind == "inspection" or "method" in taken) and any(map(is_verdict, cells))
+        ),
+    }
+    for i, title in enumerate(table.titles):
+        field = BY_VAGUE_TITLE.get(squeezed(title.name))
+        if field and not title.field and field not in taken and (cells := _filled(table, i)) and fits[field](cells):
+            table.titles[i] = title._replace(field=field)
+            taken.add(field)
+        if table.titles[i].field == "date" and any(map(dates.is_year, table.column(i))):
+            complain(Remark(f"{table.path}: {dates.YEAR_ALONE}"))
 
 
 def _looks_like(table: Table, index: int) -> tuple[str, str] | None:

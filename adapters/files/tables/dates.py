@@ -19,6 +19,7 @@ _DATE = re.compile(
     rf"|\d\d?\.?[ -]{_MONTH}[ -]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}})(?![\d.])",
     re.IGNORECASE,
 )
+_YEAR = re.compile(r"(19[7-9]|20\d)\d(?![\d.,/-])")
 _TIME_OF_DAY = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
 _SPREADSHEET_DAYS = (36526, 73051)
 """The years 2000 to 2099, as a spreadsheet counts days."""
@@ -27,6 +28,13 @@ _ZONES = {
     **{"UTC": 0, "GMT": 0, "Z": 0, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9},
     **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
+
+
+YEAR_ALONE = "a year with no day is taken as its 1 July, or the present year as its 1 January"
+
+
+def is_year(cell: str) -> bool:
+    return bool(_YEAR.fullmatch(cell.strip()))
 
 
 def zone_named(name: str) -> tzinfo:
@@ -68,6 +76,8 @@ def calendar_parser(day_first: bool, zone: tzinfo) -> Callable[[str], float | No
         cell = cell.strip().lstrip("'")
         if cell.lower() in MISSING:
             return None
+        if len(cell) == 4 and is_year(cell):
+            cell += "-07-01" if int(cell) < date.today().year else "-01-01"
         try:
             moment = datetime.fromisoformat(cell)
         except ValueError:
@@ -137,3 +147,21 @@ def counting_parser(
         return from_unix(start + value)
 
     return parse
+
+
+def moment_in(text: str, date_order: str | None, zone: tzinfo) -> float:
+    """One date by itself."""
+    day_first = date_order == "dmy" if date_order else day_comes_first([(1, text)])
+    if not (shape(text) == "date" or is_year(text)) or (moment := calendar_parser(day_first, zone)(text)) is None:
+        raise InputError(f"{quoted(text)} is not a date. Give one such as 2026-03-01.")
+    return moment
+
+
+def in_title(title: str) -> tuple[str, str]:
+    """The date or the year that a column's title holds, and the rest of the title."""
+    for at in [0, *(blank.end() for blank in re.finditer(r"[ (_]", title))]:
+        match = _DATE.match(title, at) or _YEAR.match(title, at)
+        if match and re.match(rf"\d|{_MONTH} ", match[0], re.IGNORECASE):  # another word is the title's own
+            rest = re.sub(r"^T00:00:00|^\)", "", title[match.end() :])
+            return match[0], f"{title[:at].removesuffix('(')} {rest}".strip(" _-:")
+    return "", title

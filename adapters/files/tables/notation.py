@@ -14,7 +14,7 @@ _NOTHING = (
     r"(?:crack|cracking|defect|indication|flaw|finding)s?"
     r"(?: (?:found|detected|seen))?|< ?(?:lod|dl)|bdl"
 )
-_SIZE = r'[.,]?\d[\d.,]*(?: ?(?:[mcµμu]?m|inch(?:es)?|in\.?|mil|"|%))?'
+_SIZE = r'(?:(?:\d+ )?\d+/\d+|[.,]?\d[\d.,]*)(?: ?(?:[mcµμu]?m|inch(?:es)?|in\.?|mil|"|%))?'
 _BELOW = r"(?:<=?|≤|＜|less than|below|under) ?"
 _FORMS = {
     "nothing": rf"(?:{_NOTHING})(?:[ ,;:]*\(?(?:{_BELOW})?({_SIZE})\)?)?",
@@ -26,6 +26,9 @@ _FORMS = {
     "both": rf"({_SIZE}) ?[x×] ?({_SIZE})",
 }
 _PATTERNS = {name: re.compile(form) for name, form in _FORMS.items()}
+_NOT_INSPECTED = re.compile(
+    r"(?:not|un) ?(?:inspected|tested|examined|done|accessible)|no access|inaccessible|nicht geprüft", re.IGNORECASE
+)
 NO_LIMIT = (
     "nothing was found, but the file does not say how small a crack the method finds. "
     "Write it as <2, add a column method or detectable_mm, or give --detectable-mm"
@@ -52,7 +55,16 @@ def _form(cell: str) -> tuple[str, list[str]]:
 
 
 def is_noted(cell: str) -> bool:
-    return _form(cell)[0] not in ("", "between")
+    return _form(cell)[0] not in ("", "between") or is_not_inspected(cell)
+
+
+def is_size(value: Any) -> bool:
+    """Of what `parser` gives."""
+    return "found" not in value if isinstance(value, Noted) else bool(value)
+
+
+def is_not_inspected(cell: str) -> bool:
+    return bool(_NOT_INSPECTED.match(cell.strip()))
 
 
 def means_nothing_found(cell: str) -> bool:
@@ -64,7 +76,7 @@ def parser(number: Callable[[str], float | None]) -> Callable[[str], float | Not
 
     def sizes(texts: list[str]) -> list[float]:
         """A unit that is written once serves both numbers."""
-        unit = next((unit for text in reversed(texts) if (unit := text.lstrip("0123456789., "))), "")
+        unit = next((unit for text in reversed(texts) if (unit := text.lstrip("0123456789.,/ "))), "")
         return [number(t + unit * (t[-1] in "0123456789.,")) or 0.0 for t in texts if re.search(r"\d", t)]
 
     def noted(cell: str, form: str, texts: list[str]) -> Noted:

@@ -1,6 +1,7 @@
 """Numbers with a decimal point or comma. The mark is settled for a column, never guessed for a cell."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable
 
 from crackwatch.adapters.files.tables.cell_formats import as_text
@@ -14,6 +15,9 @@ _DECORATION = str.maketrans(
 _NUMBER = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)(\D*)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _INCHES = re.compile(r"""^[^"']*\d ?("|''|″|”)$""")
+_FRACTION = re.compile(r"""(?:(\d{1,3})[ -])?(\d\d?)[/⁄](2|4|8|16|32|64) ?("|''|′′|”|in\.?|inch(?:es)?)?""")
+_INCH = 25.4
+_HOURS = re.compile(r"(\d{1,8}):([0-5]\d)(?::([0-5]\d))?")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -70,6 +74,11 @@ def parser(mark: str, quantity: str | None, factor: float) -> Callable[[str], fl
         cell = cell.strip()
         if cell.lower() in MISSING:
             return None
+        if quantity == "hours" and (clock := _HOURS.fullmatch(cell)):
+            return int(clock[1]) + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
+        fraction = _FRACTION.fullmatch(unicodedata.normalize("NFKC", re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", " ", cell)))
+        if fraction and quantity == "length" and (fraction[4] or factor == _INCH):
+            return (int(fraction[1] or 0) + int(fraction[2]) / int(fraction[3])) * _INCH
         in_inches = quantity == "length" and _INCHES.search(cell) is not None
         match = _NUMBER.fullmatch(cell.rstrip("″”" * in_inches).translate(_DECORATION) + "in" * in_inches)
         if match and (quantity or not match[2]):

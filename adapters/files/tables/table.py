@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 from crackwatch.adapters.files.tables import dates, grid, headers, notation, numbers
 from crackwatch.adapters.files.tables.archives import Source
-from crackwatch.adapters.files.tables.cell_formats import unmerged
+from crackwatch.adapters.files.tables.cell_formats import as_text, unmerged
 from crackwatch.adapters.files.tables.grid import Row
 from crackwatch.adapters.files.tables.headers import FIELDS, TEXT_FIELDS, Title
 from crackwatch.adapters.files.tables.numbers import Ambiguous, looks_numeric
@@ -18,6 +18,7 @@ from crackwatch.monitor.events.names import squeezed
 
 _SAMPLED = 2000
 """Rows that are looked at to settle the header and the way numbers are written."""
+MAX_COLUMNS = 20_000
 _INFLUX_ANNOTATIONS = ("#group", "#datatype", "#default")
 _TAGS = (
     *("field", "tagname", "tag", "tagpath", "tagid", "pointname", "point", "itemid", "item", "nodeid", "variable"),
@@ -53,6 +54,8 @@ class Options:
     """For inspections that found nothing, and give no limit of their own."""
     kind: str | None = None
     """What a row is that does not say."""
+    date: float | None = None
+    """Of the rows that have no time of their own."""
 
 
 def _is_blank(cells: list[str]) -> bool:
@@ -72,20 +75,55 @@ def _key(cells: list[str]) -> tuple[str, ...]:
     return tuple(squeezed(cell) for cell in cells if cell.strip())
 
 
+def _is_unit(cell: str) -> bool:
+    unit = units.plain(headers.clean_unit(cell))
+    return unit in ("um/m", "ue", "v", "") or any(unit in spellings for spellings in units.UNITS.values())
+
+
+def _is_dated(cells: list[str]) -> bool:
+    """Whether a row may be a header with a column for each inspection's date."""
+    dated = [cell for cell in cells[1:] if dates.in_title(cell.strip())[0]]
+    return len(dated) > 1 and not _has_data([cell for cell in cells if cell not in dated])
+
+
+def _with_second_row(sample: list[Row], at: int) -> tuple[int, list[str]]:
+    """The header's last row, and its titles. A title may stand over several columns, each with its own below it."""
+
+    def known(cells: list[str]) -> int:
+        return sum(bool(day or headers.title(rest).field) for day, rest in map(dates.in_title, cells))
+
+    header = sample[at][1]
+    for top in (top for top in (at, at - 1) if 0 <= top < len(sample) - 1 and not _has_data(sample[top + 1][1])):
+        upper, lower, joined, over = sample[top][1], unmerged(sample[top + 1][1]), [], ""
+        if sum(map(bool, upper)) < 2:
+            continue  # the sheet's own title
+        for above, below in zip_longest(map(str.strip, upper), map(str.strip, lower), fillvalue=""):
+            over, both = above or over, f"{above or over} {below}"
+            takes_both = dates.in_title(over)[0] or headers.title(both).field
+            joined.append(above if not below else both if takes_both else below)
+        has_titles = any(headers.title(cell).field and not _is_unit(cell) for cell in lower)
+        if has_titles and known(joined) > known(header):
+            return top + 1, joined
+    return at, header
+
+
 class Table:
     def __init__(self, path: Source, options: Options) -> None:
         self.path, self.options = path, options
         sample = [row for row in islice(grid.rows(path, options.sheet), _SAMPLED) if not _is_blank(row[1])]
         if not sample:
             raise InputError(f"{path} is empty")
+        line, widest = max(sample, key=lambda row: len(row[1]))
+        if len(widest) > MAX_COLUMNS:
+            raise InputError(f"{path}, line {line}: it has {len(widest):,} columns, over the limit of {MAX_COLUMNS:,}")
         signature = sample[0][1][0].strip()
         self._labview, self._mts = (
             signature == "LabVIEW Measurement",
             signature.startswith("MTS") and "|" in signature,
         )
         self._annotated = signature in _INFLUX_ANNOTATIONS
-        at = self._find_header(sample)
-        self._line, cells = sample[at]
+        at, cells = _with_second_row(sample, self._find_header(sample))
+        self.line = sample[at][0]
         self._preamble = [cells for _, cells in sample[:at]]
         self.titles = [headers.title(cell) for cell in cells]
         below = [unmerged(cells) for _, cells in sample[at + 1 : at + 3]]
@@ -97,6 +135,8 @@ class Table:
         """What the user says of columns or tags that name only a part."""
         self.named_tags: dict[str, Title] = {}
         """What the user says of tags, by their squeezed names."""
+        self._joined: list[int] = []
+        """Columns that together name the part. The first takes the whole name."""
         self._name_columns()
         self._find_pressure()
         self._not_data = {_key(row) for row in (cells, *notes, *self._preamble) if not _has_data(row) or row is cells}
@@ -119,8 +159,11 @@ class Table:
             known = len({t.field or t.name for t in titles if t.field or squeezed(t.name) in named})
             below = [row for _, row in sample[i + 1 : i + 4] if _has_data(row)]
             wide_enough = below and len(cells) >= sum(bool(cell.strip()) for cell in below[-1])
-            rank = (known + bool(wide_enough), len(titles))
-            if (known or not _has_data(cells)) and rank > best and (below or (known and i == len(sample) - 1)):
+            # Rows of data may hold two dates too, but then so does the next.
+            dated = bool(below) and best[0] <= 1 and _is_dated(cells) and not _is_dated(below[0])
+            rank = (known + bool(wide_enough) + 2 * dated, len(titles))
+            is_header = known or dated or not _has_data(cells)
+            if is_header and rank > best and (below or (known and i == len(sample) - 1)):
                 best, found = rank, i
         if found is None:
             raise InputError(
@@ -132,8 +175,7 @@ class Table:
     def _is_unit_row(self, rows: list[list[str]]) -> bool:
         if not rows or _has_data([cell for cell in rows[0] if cell.strip() not in ("1", "[1]")]):
             return False
-        known = {unit for spellings in units.UNITS.values() for unit in spellings} | {"um/m", "ue", "v", ""}
-        return any(units.plain(headers.clean_unit(cell)) in known for cell in rows[0] if cell.strip())
+        return any(_is_unit(cell) for cell in rows[0] if cell.strip())
 
     def _labview_row(self, name: str) -> list[str]:
         return next((cells for cells in reversed(self._preamble) if cells[0].strip() == name and self._labview), [])
@@ -159,22 +201,31 @@ class Table:
             if given.name == "*":
                 self.bare_parts = own._replace(unit=given.unit or own.unit)
                 continue
-            exact = [i for i, t in enumerate(self.titles) if t.text.casefold() == given.text.casefold()]
-            near = [
-                i for i, t in enumerate(self.titles) if squeezed(given.name) in (squeezed(t.name), squeezed(t.text))
-            ]
+            exact, near = self._titled(given)
+            if own.field == "component" and "+" in spelled and not (exact or near):
+                pieces = [self._titled(headers.title(piece)) for piece in spelled.split("+")]
+                exact = self._joined = [(same or like)[0] for same, like in pieces] if all(map(any, pieces)) else []
+                for i in exact[1:]:
+                    self.titles[i] = self.titles[i]._replace(field=None)
+                self.dealt_with.update(exact)
             numbered = [int(spelled) - 1] if spelled.isdecimal() and 0 < int(spelled) <= len(self.titles) else []
             if not (matches := exact or near or numbered):
                 if self.tag_columns():
                     self.named_tags[squeezed(given.name)] = own._replace(text=spelled, unit=given.unit or own.unit)
                     continue
                 hint = suggestion(spelled, [t.text for t in self.titles if t.text])
-                raise InputError(f"{self.path}, line {self._line}: there is no column {quoted(spelled)}. {hint}")
+                raise InputError(f"{self.path}, line {self.line}: there is no column {quoted(spelled)}. {hint}")
             self.titles = [t._replace(field=None) if t.field == own.field else t for t in self.titles]
             chosen = self.titles[matches[0]]
             self.titles[matches[0]] = chosen._replace(
                 field=own.field, unit=given.unit * (not exact) or chosen.unit or own.unit
             )
+
+    def _titled(self, given: Title) -> tuple[list[int], list[int]]:
+        """The columns that have this very title, and those that have it but for the unit and the punctuation."""
+        exact = [i for i, t in enumerate(self.titles) if t.text.casefold() == given.text.casefold()]
+        name = squeezed(given.name)
+        return exact, [i for i, t in enumerate(self.titles) if name in (squeezed(t.name), squeezed(t.text))]
 
     def tag_columns(self) -> tuple[int, int] | None:
         """Where the table has a row for each tag: the column of tags, and that of values."""
@@ -222,12 +273,14 @@ class Table:
                             f"{self.path}, line {line}: the header repeats with its columns in another order"
                         )
                 cells += [""] * (width - len(cells))
+            if self._joined:
+                cells[self._joined[0]] = "-".join(filter(None, (as_text(cells[i].strip()) for i in self._joined)))
             yield line, cells
 
     def rows(self) -> Iterator[Row]:
         """Every row of data, at least as wide as the header."""
         rows = grid.rows(self.path, self.options.sheet)
-        return self._data(chain((row for row in islice(rows, self._line) if row[0] > self._line), rows))
+        return self._data(chain((row for row in islice(rows, self.line) if row[0] > self.line), rows))
 
     def check_width(self, cells: list[str]) -> None:
         if "".join(cells[len(self.titles) :]).strip():
@@ -237,7 +290,7 @@ class Table:
             )
 
     def fault(self, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {self._line}: {problem}")
+        return InputError(f"{self.path}, line {self.line}: {problem}")
 
     def number_parser(self, field: str, title: Title, sample: list[str]) -> Parser:
         quantity = FIELDS[field]
@@ -272,7 +325,8 @@ class Table:
         index = used[0]
         if self._labview and not "".join(self.column(index)).strip():
             return self._labview_clock()
-        if len(used) == 1 and dates.is_numeric(self.column(index)):
+        by_years = self.titles[index].field == "date" and any(map(dates.is_year, self.column(index)))
+        if len(used) == 1 and not by_years and dates.is_numeric(self.column(index)):
             has_unit = units.plain(self.titles[index].unit) in units.UNITS["duration"]
             if not has_unit:
                 self.titles[index] = self.titles[index]._replace(unit="")

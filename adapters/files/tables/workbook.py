@@ -5,7 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import islice
 from typing import IO, Any
 from xml.etree.ElementTree import Element, iterparse
@@ -19,7 +19,12 @@ from crackwatch.adapters.files.tables.cell_formats import NO_VALUE, Merged, show
 from crackwatch.monitor.errors import InputError, quoted
 
 _SNIFFED, _LISTED = 300, 10
-_MAX_PACKED, _KEPT_PACKED = 256 << 20, 16 << 20
+_MAX_PACKED, _KEPT_PACKED, _MAX_SHARED = 256 << 20, 16 << 20, 64 << 20
+_MAX_CELL = 256 << 10
+"""Excel allows 32,767 characters. So a stretch of XML this long in which no cell or other item begins is one cell."""
+_ELEMENT = re.compile(rb"<(?:\w+:)?(?!(?:r|t|rPr|is|v)\b)\w+[ />]")
+_HOLDS_CELLS = re.compile(r"worksheets/|sharedStrings")
+_STRICT, _USUAL = b"http://purl.oclc.org/ooxml/", rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 @dataclass
@@ -35,6 +40,9 @@ class _Layout:
     wide: list[str] = field(default_factory=list)
     """Numbers that are merged over several columns."""
     hidden_columns: list[str] = field(default_factory=list)
+    last_row: int = 1
+    last_column: int = 1
+    """Of the cells that hold anything. Formats may reach far beyond them."""
 
 
 def _has_no_value(cell: Element) -> bool:
@@ -55,6 +63,8 @@ def _read_layout(xml: IO[bytes], sheet: Any) -> _Layout:
         if element.tag.endswith("}row"):
             row = int(element.get("r", row + 1))
             filled = [(i, cell) for i, cell in enumerate(element, 1) if len(cell)]
+            if filled:
+                layout.last_row, layout.last_column = row, max(layout.last_column, _column(*filled[-1][::-1]))
             layout.hidden += [row] * (bool(filled) and element.get("hidden") in ("1", "true"))
             layout.struck += [row] * any(is_struck(cell.get("s", 0)) for _, cell in filled)
             for i, cell in filled:
@@ -73,10 +83,34 @@ def _read_layout(xml: IO[bytes], sheet: Any) -> _Layout:
     return layout
 
 
+def _checked(file: IO[bytes]) -> IO[bytes]:
+    """Refuses what openpyxl would hold in memory whole, and turns Strict Open XML into the usual kind."""
+    archive = zipfile.ZipFile(file)
+    if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED:
+        raise InputError("it unpacks to over the limit of 2 GiB. Save it as CSV.")
+    parts = [entry for entry in archive.infolist() if entry.filename.endswith((".xml", ".rels"))]
+    if sum(entry.file_size for entry in parts if "worksheets/" not in entry.filename) > _MAX_SHARED:
+        raise InputError("its texts and formats unpack to over the limit of 64 MiB. Save it as CSV.")
+    is_strict = False
+    for entry in parts:
+        with archive.open(entry) as xml:
+            for piece in iter(partial(xml.read, _MAX_CELL), b""):
+                is_strict |= _STRICT in piece[:1024]
+                if len(piece) == _MAX_CELL and not _ELEMENT.search(piece) and _HOLDS_CELLS.search(entry.filename):
+                    raise InputError("it has a cell over the limit of 256 KiB")
+    if not is_strict:
+        return file
+    if sum(entry.file_size for entry in parts) > _MAX_SHARED:
+        raise InputError("a Strict Open XML workbook may unpack to 64 MiB. Save it as an ordinary xlsx.")
+    with zipfile.ZipFile(usual := io.BytesIO(), "w") as repacked:
+        for entry in parts:
+            repacked.writestr(entry.filename, re.sub(_STRICT + rb"(\w+)/", _USUAL, archive.read(entry)))
+    return usual
+
+
 class _Book:
     def __init__(self, file: IO[bytes]) -> None:
-        if sum(entry.file_size for entry in zipfile.ZipFile(file).infolist()) > MAX_UNPACKED:
-            raise InputError("it unpacks to over the limit of 2 GiB. Save it as CSV.")
+        file = _checked(file)
         self._reader = ExcelReader(file, read_only=True, data_only=True)
         self._reader.read()
         self.sheets = self._reader.wb.worksheets
@@ -94,13 +128,15 @@ class _Book:
         """A hidden sheet is read only by its name."""
         visible = [sheet for sheet in self.sheets if sheet.sheet_state == "visible"]
         found = [s for s in self.sheets if s.title == name] if name else [*filter(_has_data, visible)] or visible[:1]
+        if not self.sheets:
+            raise InputError("it has no sheet that can be read. Save it as xlsx or CSV.")
         if len(found) != 1:
             raise InputError(f"name the sheet with --sheet. It has: {', '.join(s.title for s in self.sheets)}.")
         return found[0]
 
 
 def _has_data(sheet: Any) -> bool:
-    first = islice(sheet.iter_rows(values_only=True), _SNIFFED)
+    first = islice(sheet.iter_rows(max_col=_SNIFFED, values_only=True), _SNIFFED)
     return sum(any(re.fullmatch(r"[-\d.,e ]*\d", str(value)) for value in row) for row in first) > 1
 
 
@@ -133,8 +169,10 @@ def rows(path: Source, name: str | None) -> Iterator[tuple[int, list[str]]]:
     """A merged cell counts in each row that has anything else, in its first column."""
     _, sheet, layout = _opened(path, name)
     merged: list[tuple[int, int, Merged]] = []
-    for number, row in enumerate(sheet.iter_rows(), 1):
+    for number, row in enumerate(sheet.iter_rows(max_row=layout.last_row, max_col=layout.last_column), 1):
         cells = ["" if cell.value is None else shown(cell.value, cell.number_format) for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
         for column in layout.without_value.get(number, ()):
             _put(cells, column, NO_VALUE)
         merged = [entry for entry in merged if entry[0] >= number]
