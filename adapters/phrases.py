@@ -14,7 +14,7 @@ from crackwatch.monitor.times import duration, iso, parse_time
 
 ACTIONS = {"act_before": "Act before", "repair": "Repair", "inspect": "Inspect", "leave": "Leave"}
 FAILURE_MODES = {
-    "limit": "the set limit",
+    "limit": "reaching its size limit",
     "fracture": "fracture",
     "collapse": "collapse",
     "leak": "a leak",
@@ -24,6 +24,9 @@ _ALARM_NAMES = {"life_warning": "Life short", "record_doubtful": "Record in doub
 IN_DOUBT = "a reading is in doubt, until the next one confirms it or not"
 NO_LOWER_LOAD = "no lower load helps"
 _SOURCES = {"stress": "the stress", "material": "the material", "size": "the crack's size", "use": "the use"}
+_ENDLESS = 1e14
+"""Cycles. Only a crack that does not grow has so many."""
+_COMMAND = re.compile(r" \(`[^`]*`\)")
 _STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 
 
@@ -42,6 +45,8 @@ def alarm_name(kind: str) -> str:
 def figure(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "–"
+    if value >= _ENDLESS:
+        return "unlimited"
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 else f"{rounded:.{max(digits, 3)}g}"
 
@@ -66,6 +71,15 @@ def with_plain_times(text: str, zone: tzinfo) -> str:
             return match[0]
 
     return _STAMP.sub(plain, text)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g} %"
+
+
+def sentence(text: str) -> str:
+    """For a page, where a hint at the command line is of no use."""
+    return text[:1].upper() + _COMMAND.sub("", text[1:]) + "." * (not text.endswith((".", "?")))
 
 
 def expected(failures: float) -> str:
@@ -175,8 +189,9 @@ def doubt_in_words(doubt: dict[str, float] | None) -> str | None:
     if not doubt:
         return None
     ranked = sorted((key for key in doubt if doubt[key]), key=lambda key: -doubt[key])
-    shares = ", ".join(f"{100 * doubt[key]:.0f} % from {_SOURCES[key]}" for key in ranked)
-    return f"Of the doubt about the life: {shares}. To narrow it most, {ADVICE[ranked[0]]}."
+    first, *rest = (f"{_SOURCES[key]} {'causes ' * (key == ranked[0])}{100 * doubt[key]:.0f} %" for key in ranked)
+    shares = f"{first.capitalize()} of the uncertainty{''.join(f', {share}' for share in rest)}"
+    return f"{shares}. To narrow it most, {ADVICE[ranked[0]]}."
 
 
 def growth_in_words(growth: dict[str, Any] | None) -> str | None:

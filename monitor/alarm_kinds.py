@@ -35,3 +35,7 @@ WORST = [ALARM_KINDS[_BY_SEVERITY[_worst(mask)].bit_length() - 1] if mask else N
 """The name of the most severe alarm in each set of bits."""
 RANK = [max(_worst(mask & ~SILENCES) - 1, 0) for mask in _MASKS]
 """How far each set moves a part up the list. A silence says nothing about the crack."""
+AT_ONCE = [
+    bool(mask) and _BY_SEVERITY[_worst(mask)] not in (INSPECTION_DUE, FAST_GROWTH, LIFE_WARNING) for mask in _MASKS
+]
+"""Whether each set's worst alarm must be seen to now, and not by the date on which the part is due."""

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from crackwatch.adapters.commands.call import Call
+from crackwatch.adapters.commands.sheets import second_look
 from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.storage.record import event_log, queries, register
 from crackwatch.adapters.storage.record.event_log import Record
@@ -51,7 +52,7 @@ def void(call: Call, record_id: object, reason: str, undo: bool = False) -> dict
     _need_reason(reason, undo)
     record = _record(call, record_id)
     if undo and not record.voided:
-        hint = " `correct --undo` takes its correction back." * bool(record.correction)
+        hint = " Its correction can be undone (`correct --undo`)." * bool(record.correction)
         raise InputError(f"record {record.id} is not voided.{hint}")
     if record.voided and not undo:
         raise InputError(f"record {record.id} is voided already")
@@ -93,7 +94,7 @@ def correct(
     _need_reason(reason, undo)
     record = _record(call, record_id)
     if record.voided:
-        raise InputError(f"record {record.id} is voided. Bring it back first, with `void --undo`.")
+        raise InputError(f"record {record.id} is voided. Bring it back first (`void --undo`).")
     old, sent = record.event(), record.sent()
     if undo and (values or not record.correction):
         raise InputError("an undo takes no values" if values else f"record {record.id} is not corrected")
@@ -116,3 +117,10 @@ def correct(
     _rebuild(call, record.component, f"record {record.id} was {'put back as sent' if undo else 'corrected'}", reason)
     action = "undo_correct" if undo else "correct"
     return call.note(call.line(record.component, action, reason, values_of(old), values_of(new), record.id))
+
+
+def doubt_of(call: Call, record_id: object, values: Mapping[str, Any]) -> str | None:
+    """Before a correction is saved."""
+    record, sizes = _record(call, record_id), {key: value for key, value in values.items() if key != "time"}
+    new = corrections.corrected(record.event(), sizes) if sizes else record.event()
+    return second_look.at_correction(call, new, record.event(), record.id)

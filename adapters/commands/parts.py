@@ -28,7 +28,7 @@ def add(call: Call, name: str, keys: Mapping[str, Any], reason: str = "") -> dic
         if known.entry and known.entry.retired:
             raise InputError(f"{quoted(name)} exists, but {register.RETIRED}")
         if known.entry or call.config.enrolled(name):
-            raise InputError(f"{quoted(name)} exists. `crackwatch parts edit` changes it.")
+            raise InputError(f"{quoted(name)} exists. Change its settings instead (`crackwatch parts edit`).")
     return save(call, {name: keys}, reason)[0]
 
 

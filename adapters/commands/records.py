@@ -39,7 +39,9 @@ def watched_part(call: Call, name: str, known: Known) -> Part | None:
     if known.area != call.config.mqtt.prefix:
         return None
     if (part := register.part_of(call.config, name, known.entry)) is None:
-        raise NotFound(f"{quoted(name)} is neither in the config nor in the register. `crackwatch parts add` adds it.")
+        raise NotFound(
+            f"{quoted(name)} is neither in the config nor in the register. Add it first (`crackwatch parts add`)."
+        )
     return part
 
 

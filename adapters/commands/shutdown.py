@@ -102,7 +102,9 @@ def sheet_bytes(found: Plan, form: str) -> bytes:
     rest = ("critical_crack_mm", "failure_mode", "description", "location", "family")
     rows = [
         [
-            *(row["component"], row["action"], row["due"] and date.fromisoformat(phrases.day(row["due"], found.zone))),
+            row["component"],
+            row["action"] if form == "csv" else phrases.ACTIONS[row["action"]].lower(),
+            row["due"] and date.fromisoformat(phrases.day(row["due"], found.zone)),
             *(row[key] for key in (*numbers, *rest)),
             *(", ".join(row["tags"]), "; ".join(filter(None, (load_note(row), *row["warnings"])))),
         ]

@@ -12,6 +12,7 @@ import paho.mqtt.client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
 from crackwatch.adapters.files.config import secret
 from crackwatch.monitor.errors import InputError
@@ -27,6 +28,7 @@ _WINDOW = 20_000
 It is more than two of the service's batches, so that a whole one arrives while another is being stored."""
 _LOGIN_REFUSALS = (134, 135, 138, 140)
 _WRONG_VERSION = 132
+_UNREADABLE = ReasonCode(PacketTypes.DISCONNECT, "Protocol error")
 
 
 class Refused(InputError):
@@ -41,16 +43,15 @@ class _Client(paho.Client):
     could_not_read = False
 
     def loop_forever(self, *arguments: Any, **options: Any) -> paho.MQTTErrorCode:
-        """paho's thread ends at a packet that it cannot parse, and tells nobody. Here that is a lost connection."""
+        """paho 2.1's thread ends at a packet that it cannot parse, and tells nobody. This tells as paho 2.2 does."""
         try:
             return super().loop_forever(*arguments, **options)
         except Exception as error:
             log.error("the connection to the broker is given up, after a fault in reading from it: %.200r", error)
-            self.could_not_read = self.protocol == paho.MQTTv5
             if sock := self.socket():
                 sock.close()
             if on_disconnect := cast("Callable[..., None] | None", self.on_disconnect):
-                on_disconnect(self, None, None, None, None)
+                on_disconnect(self, None, paho.DisconnectFlags(False), _UNREADABLE, None)
             return paho.MQTT_ERR_PROTOCOL
 
 
@@ -114,10 +115,12 @@ class Dialer:
 
         `session` uses the service's own client id. Raises `Refused`, or `OSError` if the broker is away.
         """
+        if not self.settings.enabled:
+            raise Refused("the config has no broker. To use one, take `enabled = false` out of [mqtt].")
         wanted = str(self.settings.protocol)
         last, self._last = self._last, None
         if last and last.could_not_read:  # the broker would send the same message again, for ever
-            log.warning("this connection uses MQTT 3.1.1, where a message comes without the properties of MQTT 5")
+            log.warning("a message could not be read, so this connection uses MQTT 3.1.1, which has no properties")
         elif wanted != "3.1.1":
             try:
                 return self._attempt(paho.MQTTv5, prepare, session)
@@ -149,10 +152,11 @@ class Dialer:
             answer.append((reason, _terms(bool(flags.session_present), properties)))
             answered.set()
 
-        def disconnected(*arguments: Any) -> None:
+        def disconnected(_client: Any, data: Any, flags: Any, reason: Any, properties: Any) -> None:
+            client.could_not_read |= five and reason == _UNREADABLE and not flags.is_disconnect_packet_from_server
             answered.set()
             if on_disconnect:
-                on_disconnect(*arguments)
+                cast("Callable[..., None]", on_disconnect)(client, data, flags, reason, properties)
 
         client.on_connect, client.on_disconnect = connected, disconnected
         options: dict[str, Any] = {}

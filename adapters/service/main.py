@@ -55,7 +55,7 @@ class Service:
         self._greeted: Connection | None = None
         self._stopping = self._reloading = self._has_served = self._owns = self._excused = False
         self._backoff, self._worked, self._rushed = 0.1, 0.0, 0.0
-        self.health.broker = lambda: self._link.problem if self._link else "not connected"
+        self.health.broker = self._broker_problem
         self.health.notify = self._people.problem
         self.health.outbox_age.labels("notify").set_function(
             lambda: max((courier.age_s for courier in self._people.couriers.values()), default=0.0)
@@ -66,6 +66,9 @@ class Service:
         """All or nothing: whatever can be wrong with a config is found before anything changes."""
         parts = Router(settings), Dialer(settings.mqtt), recipients(settings.notify)
         self.settings, (self._router, self._dialer, self._targets) = settings, parts
+
+    def _broker_problem(self) -> str | None:
+        return self._link.problem if self._link else "not connected" if self.settings.mqtt.enabled else None
 
     def stop(self) -> None:
         self._stopping = True
@@ -212,7 +215,7 @@ class Service:
             self.health.database = None
         gc.collect()
         gc.freeze()  # a large fleet would otherwise be walked at every collection
-        if self._link is None:
+        if self._link is None and self.settings.mqtt.enabled:
             stale = [topic for topic in session.old_filters if topic not in router.filters]
             host = Host(self._inbox.put, self._inbox.wake, self.health.causes, self._may_connect)
             self._link = Link(self._dialer, router.filters, stale, host, not self._has_served)
@@ -231,10 +234,10 @@ class Service:
         finally:
             gc.unfreeze()
 
-    def _turn(self, session: Session, link: Link) -> None:
-        if link.fatal:
+    def _turn(self, session: Session, link: Link | None) -> None:
+        if link and link.fatal:
             raise link.fatal
-        connection, began = link.connection, time.monotonic()
+        connection, began = link.connection if link else None, time.monotonic()
         if connection and connection is not self._greeted:
             if not connection.had_session:
                 session.broker_forgot()
@@ -250,7 +253,7 @@ class Service:
         jobs = self._inbox.jobs()
         if "tick" in jobs:
             current = connection and not (batch and time.time() - batch[-1].received > 1)
-            session.tick(connection.since if connection and current else None)
+            session.tick(connection.since if connection and current else None if link else session.began)
         if "thin" in jobs and not self._stopping and session.thin():
             self._inbox.ask("thin")
             time.sleep(PAUSE_S)
@@ -271,12 +274,12 @@ class Service:
             self.health.database, self._backoff = None, 0.1
         self._has_served = True
         self.health.beat()
-        if link.tried:
-            self.health.announce(link.problem or session.progress or "running")
+        if not link or link.tried:
+            self.health.announce(self._broker_problem() or session.progress or "running")
         if len(batch) > 1 and len(self._inbox) < 1000:
             time.sleep(max(min(time.monotonic() - began, _GATHER_S), 0))
 
-    def _drain(self, session: Session, link: Link) -> None:
+    def _drain(self, session: Session, link: Link | None) -> None:
         self._inbox.closed = True
         deadline = time.monotonic() + _DRAIN_S
         while len(self._inbox) or (self._publisher.busy and time.monotonic() < deadline):

@@ -63,7 +63,7 @@ class Session:
         self._refused: list[Rejection] = []
         self._window, self._in_window, self._reported = 0.0, 0, 0.0
         self._upkeep, self._faults = Upkeep(connection, settings, channels), Faults(self._area, channels)
-        self._present_at = 0.0
+        self.began, self._present_at = time.time(), 0.0
         self._catching_up = catching_up.CatchingUp()
         self._failing: list[str] = []
         self.progress = ""
@@ -273,6 +273,9 @@ class Session:
                 )
             self._save(outcome)
             self._book().pass_time(self._area, self._settings.notify.remind_after_s)
+            if not self._settings.mqtt.enabled:
+                unsent = outbox.waiting(self.connection, self._area, outbox.MQTT, 500)
+                outbox.remove(self.connection, [row.number for row in unsent])
             self._show_life()
         self._committed(outcome)
         self._publisher.outbox_changed = True

@@ -27,6 +27,8 @@ class Visitor(NamedTuple):
     """None with the single token, or where nobody is asked to log in."""
     role: str
     has_session: bool = False
+    signed: str = ""
+    """The name that was typed in the browser, where nobody logs in."""
 
     def may(self, role: str) -> bool:
         return ROLES.index(self.role) >= ROLES.index(role)

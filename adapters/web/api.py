@@ -12,7 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from crackwatch.adapters.commands import alarm_book, assessments, live
 from crackwatch.adapters.commands import alarms as alarm_commands
 from crackwatch.adapters.commands import records as record_commands
-from crackwatch.adapters.commands.sheets import history_import
+from crackwatch.adapters.commands.sheets import second_look
 from crackwatch.adapters.storage.record import queries, stored_alarms
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, Search, as_json, as_page, new_router
@@ -36,6 +36,7 @@ class Signed(BaseModel):
 
 class Shelving(Signed):
     until: str | None = Field(description="ISO 8601, within 30 days; null takes the alarm off the shelf")
+    hours: float | None = Field(None, gt=0, description="From now, by the service's clock. It serves if until is null")
 
 
 class Mark(BaseModel):
@@ -153,7 +154,10 @@ def method(ctx: Ctx, name: str) -> Response:
     return as_json(methods.entries(ctx.settings().methods, name)[0])
 
 
-def _enter(ctx: Context, who: Visitor, name: str, kind: int, body: Mark) -> Response:
+def _enter(ctx: Context, who: Visitor, name: str, kind: int, body: Mark, dry_run: bool = False) -> Response:
+    if dry_run:
+        with ctx.looking() as call:
+            return as_json({"stored": False, "doubt": second_look.at_entry(call, name, kind, body.model_dump())}, 202)
     with ctx.acting(who, body.by) as call:
         record, repeat = record_commands.enter(call, name, kind, body.model_dump())
     return as_json({"stored": True, "id": record, "repeat": repeat}, 202)
@@ -162,15 +166,12 @@ def _enter(ctx: Context, who: Visitor, name: str, kind: int, body: Mark) -> Resp
 @router.post("/api/components/{name}/inspection", status_code=202)
 def inspection(ctx: Ctx, who: Operator, name: str, body: Inspection, dry_run: bool = False) -> Response:
     """With `dry_run` nothing is stored, and `doubt` says if the finding is far from what is believed."""
-    if dry_run:
-        with ctx.looking() as call:
-            return as_json({"stored": False, "doubt": history_import.doubt_of(call, name, body.model_dump())}, 202)
-    return _enter(ctx, who, name, ev.INSPECTION, body)
+    return _enter(ctx, who, name, ev.INSPECTION, body, dry_run)
 
 
 @router.post("/api/components/{name}/repair", status_code=202)
-def repair(ctx: Ctx, who: Operator, name: str, body: Repair) -> Response:
-    return _enter(ctx, who, name, ev.REPAIR, body)
+def repair(ctx: Ctx, who: Operator, name: str, body: Repair, dry_run: bool = False) -> Response:
+    return _enter(ctx, who, name, ev.REPAIR, body, dry_run)
 
 
 @router.post("/api/components/{name}/proof", status_code=202)
@@ -211,8 +212,8 @@ def acknowledge(ctx: Ctx, who: Operator, id: str, body: Signed | None = None) ->
 
 @router.post("/api/alarms/{id}/shelve", response_model=dict[str, Any])
 def shelve(ctx: Ctx, who: Operator, id: str, body: Shelving) -> Response:
-    until = None if body.until is None else parse_time(body.until)
     with ctx.acting(who, body.by) as call:
+        until = body.hours and call.now + 3600 * body.hours if body.until is None else parse_time(body.until)
         alarm = alarm_commands.shelve(call, id, until, body.note)
     return as_json(alarm.as_json())
 

@@ -60,7 +60,11 @@ def void(ctx: Ctx, who: Engineer, id: str, body: Voiding) -> Response:
 
 
 @router.post("/api/records/{id}/correct", response_model=Change)
-def correct(ctx: Ctx, who: Engineer, id: str, body: Correction) -> Response:
+def correct(ctx: Ctx, who: Engineer, id: str, body: Correction, dry_run: bool = False) -> Response:
+    """With `dry_run` nothing is stored, and `doubt` says if a new size is far from what is believed."""
+    if dry_run:
+        with ctx.looking() as call:
+            return as_json({"doubt": amendments.doubt_of(call, id, body.values)})
     return run_command(ctx, who, body, lambda call: amendments.correct(call, id, body.values, body.reason, body.undo))
 
 

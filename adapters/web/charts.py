@@ -12,6 +12,8 @@ Curve = tuple[Array, Array]
 Window = tuple[float, float]
 """The stretch of x that a zoom shows."""
 _LATEST = 2.5e11
+_MARK_WIDTH = 2.0
+"""In percent of the plot."""
 _TIME_STEPS = [60 * m for m in (1, 5, 15, 60, 180, 360, 720)] + [86400 * d for d in (1, 2, 7, 14, 28, 61, 91, 183)]
 
 
@@ -28,7 +30,7 @@ def ticks(low: float, high: float, dates: bool, zone: tzinfo) -> list[tuple[floa
     step = next(
         s
         for s in (_TIME_STEPS if dates and rough <= _TIME_STEPS[-1] else [decade * m for m in (1, 2, 5, 10)])
-        if s >= rough * 0.999
+        if s >= rough * (0.6 if dates else 0.999)
     )
     if dates and step > 5e6:
         return _months(min(low, _LATEST), min(high, _LATEST), round(step / unit * 12), zone)
@@ -76,8 +78,9 @@ class Chart:
         """What is shown when the pointer is near."""
         self._values.append((x, y, text))
 
-    def line(self, style: str, x: Array, y: Array) -> None:
-        self.include(x, y)
+    def line(self, style: str, x: Array, y: Array, scales: bool = True) -> None:
+        if scales:
+            self.include(x, y)
         self._shapes.append((style, "line", x, y))
 
     def dots(self, style: str, x: Array, y: Array) -> None:
@@ -121,7 +124,7 @@ class Chart:
             "paths": paths,
             "x_ticks": [(across(v), text) for v, text in ticks(left, right, self._dates[0], self._zone)],
             "y_ticks": [(down(v), text) for v, text in ticks(bottom, top, self._dates[1], self._zone)],
-            "marks": [(across(x), *rest) for x, *rest in self._marks if left <= x <= right],
+            "marks": _apart([(across(x), *rest) for x, *rest in self._marks if left <= x <= right]),
             "limit": (down(self._limit[0]), self._limit[1])
             if self._limit and bottom <= self._limit[0] <= top
             else None,
@@ -129,6 +132,17 @@ class Chart:
             "zoomed": self._window is not None,
             "values": [(float(across(x)), float(down(y)), text) for x, y, text in self._values if left <= x <= right],
         }
+
+
+def _apart(marks: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Marks that would print over each other become one. Those of alarms stand above the plot, the others in it."""
+    merged: list[tuple[Any, ...]] = []
+    for x, symbol, title, style in sorted(marks, key=lambda mark: (bool(mark[3]), mark[0])):
+        if merged and x - merged[-1][0] < _MARK_WIDTH and bool(style) == bool(merged[-1][3]):
+            x, symbols, titles, other = merged.pop()
+            symbol, title, style = symbols + symbol * (symbol not in symbols), f"{titles}; {title}", min(style, other)
+        merged.append((x, symbol, title, style))
+    return merged
 
 
 def _padded(values: list[float], share: float, dates: bool) -> tuple[float, float]:

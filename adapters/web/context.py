@@ -45,7 +45,7 @@ class Context:
     def acting(self, visitor: Visitor, by: str | None = None) -> Iterator[Call]:
         """One transaction. `by` is whom the request says it is from; a user's own name comes before it."""
         with self.database.transaction(writes=True) as db:
-            yield Call(db, self.settings(), Actor(visitor.name or by or "API", "http"), time.time())
+            yield Call(db, self.settings(), Actor(visitor.name or visitor.signed or by or "API", "http"), time.time())
         self.wake()
 
     def settled(self, call: Call) -> bool:

@@ -1,7 +1,7 @@
 """What is refused before any route runs: strangers, other sites' pages, and requests that are too large."""
 
 from collections.abc import Mapping
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from fastapi import HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
@@ -69,6 +69,8 @@ async def admit(request: Request, access: Access, problems: Mapping[str, str | N
         raise HTTPException(401, "log in, or give a token", {"WWW-Authenticate": "Bearer"})
     if request.method not in ("GET", "HEAD"):
         _check_write(request, host)
+        if visitor and (signed := unquote(request.headers.get("x-signed-by", "")).strip()[:100]):
+            request.state.visitor = visitor._replace(signed=signed)
     return None
 
 

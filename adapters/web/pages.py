@@ -41,10 +41,18 @@ def number(text: str) -> float:
         raise InputError(f"{quoted(text)} is not a number") from None
 
 
+def from_percent(text: str) -> str:
+    """Pages show and take a risk in per cent. Their addresses, like the routes, also take it as a share."""
+    return text and f"{number(text) / 100:.10g}"
+
+
 class WhatIf:
     """The what-if form, whose empty fields mean the default."""
 
-    def __init__(self, risk: str = "", until: str = "", load_factor: str = "", detectable_mm: str = "") -> None:
+    def __init__(
+        self, risk: str = "", risk_percent: str = "", until: str = "", load_factor: str = "", detectable_mm: str = ""
+    ) -> None:
+        risk = from_percent(risk_percent) or risk
         self.typed = {"risk": risk, "until": until, "load_factor": load_factor, "detectable_mm": detectable_mm}
 
     def arguments(self, ctx: Context, now: float) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from crackwatch.adapters.commands.shutdown import ASSUMPTIONS
 from crackwatch.adapters.web import plan_views, report
 from crackwatch.adapters.web.api_plans import Chosen, Requested, filled, planned, programmed, scored
 from crackwatch.adapters.web.context import Ctx, Viewer
-from crackwatch.adapters.web.pages import STANDS_ALONE, Page, number, page_of
+from crackwatch.adapters.web.pages import STANDS_ALONE, Page, from_percent, number, page_of
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings.methods import BUILT_IN
 
@@ -18,8 +18,9 @@ router = APIRouter(default_response_class=HTMLResponse)
 
 
 def _asked(request: Request) -> list[tuple[str, str]]:
-    """What was typed in a page's form, for its links."""
-    return [(key, value) for key, value in request.query_params.multi_items() if key != "page" and value.strip()]
+    """What was typed in a page's form, as its links and the routes take it."""
+    typed = [(key, value) for key, value in request.query_params.multi_items() if key != "page" and value.strip()]
+    return [(k.removesuffix("_percent"), from_percent(v) if k.endswith("_percent") else v) for k, v in typed]
 
 
 @router.get("/shutdown")
@@ -30,12 +31,12 @@ def shutdown(
     choice: Chosen,
     date: str = "",
     next_date: str = "",
-    risk: str = "",
     page: Page = 1,
 ) -> str:
     values: dict[str, Any] = {"asked": _asked(request), "page": page}
     try:
         if date or next_date:
+            risk = dict(values["asked"]).get("risk")
             found = planned(ctx, date, next_date, number(risk) if risk else None, choice)
             values |= {"plan": found, "line": plan_views.time_line(found), "assumptions": ASSUMPTIONS}
     except InputError as error:

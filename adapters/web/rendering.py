@@ -10,6 +10,7 @@ from urllib.parse import quote
 from jinja2 import Environment, FileSystemLoader
 
 from crackwatch.adapters import phrases
+from crackwatch.adapters.files.register.register_keys import title_of
 from crackwatch.adapters.files.register.register_sheet import as_cell
 from crackwatch.monitor.alarm_kinds import CRITICAL
 from crackwatch.monitor.times import duration
@@ -37,18 +38,30 @@ def _environment(zone: tzinfo) -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    plain = ("figure", "chance", "counted", "alarm_name", "finding", "explanations", "unseen", "expected", "margins")
+    plain = (
+        "figure",
+        "chance",
+        "counted",
+        "alarm_name",
+        "finding",
+        "explanations",
+        "unseen",
+        "expected",
+        "margins",
+        "percent",
+        "sentence",
+    )
     environment.filters.update({name: getattr(phrases, name) for name in plain})
     for name in ("when", "day", "due_day", "moment", "changed", "with_plain_times"):
         environment.filters[name] = partial(getattr(phrases, name), zone=zone)
     environment.filters.update(
         duration=duration,
         typed=_typed,
+        key_title=title_of,
         segment=lambda name: quote(name, safe=""),
         severity=lambda kind: "critical" if kind in CRITICAL else "warning",
         on_life_scale=_on_life_scale,
         local=lambda stamp: f"{datetime.fromisoformat(stamp).astimezone(zone):%Y-%m-%dT%H:%M}" if stamp else "",
-        sentence=lambda text: text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?"))),
     )
     environment.globals.update(
         zone=str(zone),

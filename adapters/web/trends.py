@@ -1,4 +1,4 @@
-"""A part's two charts: its crack with the forecast, and how the predicted failure has moved."""
+"""A part's charts: its crack with the forecast, its risk, and how the predicted failure has moved."""
 
 import math
 from datetime import UTC, tzinfo
@@ -20,7 +20,8 @@ from crackwatch.monitor.settings import Part
 from crackwatch.monitor.times import iso, parse_time
 
 _QUANTILES = ("p05", "p50", "p95")
-_CENTURY_HOURS = 876_600
+_CENTURY_HOURS, _YEAR_S = 876_600, 8766 * 3600
+_LEAST_YEARS, _MOST_YEARS = 10, 30
 
 
 class Framing(NamedTuple):
@@ -143,12 +144,41 @@ class Trends:
         lengths, cycles = planning.fan(*self._live)
         ahead = 3600 * np.minimum(cycles / hours.per_unit, _CENTURY_HOURS) if self.by_dates and hours else cycles
         early, median, late = self._present() + ahead
-        chart.ribbon("fan", (early, lengths), (late, lengths))
-        chart.line("forecast", median, lengths)
+        is_cut = (
+            self.by_dates and self._is_inspected and len(late) and late[-1] > (end := self._present() + self._ahead_s)
+        )
+        chart.ribbon("fan", (early, lengths), (late, lengths), scales=not is_cut)
+        chart.line("forecast", median, lengths, scales=not is_cut)
+        if is_cut:
+            chart.include(np.array([self._present(), end]), lengths[[0, 0]])
         for first, at, last, size in list(zip(early, median, late, lengths, strict=True))[1:]:
             chart.value(
                 at, size, f"{size:.2f} mm probably at {self._at(at)}; 90 %: {self._at(first)} to {self._at(last)}"
             )
+
+    @property
+    def _is_inspected(self) -> bool:
+        return bool(self._now and not self._now["readings"])
+
+    @property
+    def _ahead_s(self) -> float:
+        """How far an inspected part's charts look: as long as its record is, within limits."""
+        past = self._present() - min((entry.event.time for entry in self._entries), default=math.inf)
+        return min(max(past, _LEAST_YEARS * _YEAR_S), _MOST_YEARS * _YEAR_S)
+
+    def risk(self) -> dict[str, Any] | None:
+        """For a part with no sensor, until the chance of failure is well past the accepted one."""
+        if not (self._live and self._prospect and (hours := self._prospect.hours) and self._is_inspected):
+            return None
+        limit, chart = (
+            self._live[0].alarms.risk,
+            Chart(f"date, {self._zone}", "chance, %", (True, False), self._zone, None),
+        )
+        span = min(max(float(hours.ppf(min(4 * limit, 0.9))), 24 * 30), _MOST_YEARS * _YEAR_S / 3600)
+        ahead = np.linspace(0, span, 60)
+        chart.line("estimate", self._prospect.time + 3600 * ahead, 100 * hours.cdf(ahead))
+        chart.limit(100 * limit, f"accepted: {phrases.percent(limit)}")
+        return chart.drawn() if self._prospect.time else None
 
     def drift(self) -> dict[str, Any] | None:
         """None until there are two forecasts to compare."""

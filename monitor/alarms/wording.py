@@ -4,6 +4,7 @@ from typing import Any
 
 from crackwatch.estimators.inspection.hypotheses import Dispute
 from crackwatch.monitor.alarm_kinds import ALARM_KINDS
+from crackwatch.monitor.forecasts.records import CENTURY_HOURS
 from crackwatch.monitor.parts import cautions
 from crackwatch.monitor.times import calendar_day, duration, parse_time
 
@@ -62,7 +63,7 @@ ADVICE = {
 
 
 def _rounded(cycles: float) -> str:
-    return f"{float(format(cycles, '.2g')):,.0f}"
+    return f"{float(format(cycles, '.2g')):,.0f}" if cycles < 1e14 else "unlimited"
 
 
 def life_in_words(estimate: dict[str, Any]) -> str:
@@ -77,7 +78,12 @@ def life_in_words(estimate: dict[str, Any]) -> str:
     if not cycles["p95"] or (hours and not hours["p95"]):
         return "No life is left."
     if hours and not hours["p05"]:
-        return f"It may have failed already; at best {duration(hours['p95'])} are left."
+        best = (
+            "it may also last for decades"
+            if hours["p95"] >= CENTURY_HOURS
+            else f"at best {duration(hours['p95'])} are left"
+        )
+        return f"It may have failed already; {best}."
     if hours:
         return f"Probably {duration(hours['p50'])} left, perhaps only {duration(hours['p05'])}."
     return f"Probably {_rounded(cycles['p50'])} cycles left, perhaps only {_rounded(cycles['p05'])}."
@@ -104,7 +110,7 @@ def describe(kind: str, active: bool, estimate: dict[str, Any], time: float, dis
     crack = f"crack {estimate['crack_mm']['mean']:.3g} mm of {estimate['critical_crack_mm']:.3g}"
     life, due = life_in_words(estimate), parse_time(estimate["inspect_by"] or 0)
     if estimate["as_of"] != estimate["time"]:
-        life += " That counts in the time since it was last heard."
+        life += " The time since its last message is taken off."
     raised, cleared = _TEXTS[kind]
     text = (raised if active else cleared + "; {crack}. {life}").format(
         crack=crack + _ENDS.get(estimate["failure_mode"], ""),

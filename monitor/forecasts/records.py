@@ -11,7 +11,7 @@ from msgspec import to_builtins
 from crackwatch.estimators.compiled import Array, Row, kernel, unchecked_entry
 from crackwatch.estimators.fracture.modes import FAILURE_MODES
 from crackwatch.monitor.alarm_kinds import ALARM_KINDS as ALARM_KINDS
-from crackwatch.monitor.alarm_kinds import RANK, WORST
+from crackwatch.monitor.alarm_kinds import AT_ONCE, RANK, WORST
 from crackwatch.monitor.forecasts.published import Doubt, Estimate, Growth, Ldcl, Quantiles, Size
 from crackwatch.monitor.parts.cautions import sentences
 from crackwatch.monitor.times import moment_of
@@ -183,7 +183,13 @@ def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> It
 
 
 def urgency(records: Array) -> Array:
-    """Lowest first: by the worst alarm about the crack, then the shortest life in hours, then in cycles."""
+    """Lowest first. What must be seen to now goes by its worst alarm and then by its life. The rest go by the date on
+    which they are due, and with no date by their cycles.
+    """
     hours, cycles = (np.nan_to_num(records[name].astype(float), nan=np.inf) for name in ("hours_p05", "cycles_p05"))
     life = np.where(np.isfinite(hours), np.log1p(hours), 50 + np.minimum(np.log1p(cycles), 49))
-    return life - 100.0 * np.take(RANK, records["alarm"])
+    due, alarm = records["due_hours"].astype(float), records["alarm"]
+    is_dated = np.isfinite(due) & (records["time"] > 0)
+    is_now = np.take(AT_ONCE, alarm) | np.where(is_dated, due - records["unseen_hours"] < 24, alarm > 0)
+    later = np.where(is_dated, np.log1p(np.nan_to_num(records["time"] / 3600 + due)), 50 + life)
+    return np.where(is_now, life - 100.0 * (1 + np.take(RANK, alarm)), later)

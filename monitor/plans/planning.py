@@ -160,9 +160,9 @@ def failure_by(prospect: Prospect, date: float) -> float:
         raise InputError(
             "no cycle rate is known, so a date means nothing yet. Send times, or set load.cycles_per_hour."
         )
-    if date < prospect.time:
+    if date < prospect.time - 86400:  # today has begun already
         raise InputError(f"the date lies before the newest estimate, which is from {iso(round(prospect.time))}")
-    return float(prospect.hours.cdf((date - prospect.time) / 3600))
+    return float(prospect.hours.cdf(max(date - prospect.time, 0.0) / 3600))
 
 
 def highest_load_factor(

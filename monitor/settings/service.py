@@ -26,6 +26,8 @@ class Mqtt(Struct, frozen=True):
     key_file: str | None = None
     own_topics: bool = True
     """False for a broker that allows only a gateway's topics."""
+    enabled: bool = True
+    """False for a plant with no broker, whose records come from sheets and forms."""
 
     def __post_init__(self) -> None:
         if set(self.prefix) & set("+#\0") or self.prefix.endswith("/"):
@@ -58,7 +60,7 @@ class Http(Struct, frozen=True):
     cert_file: str | None = None
     key_file: str | None = None
     own_topics: bool = True
-    """False for a broker that allows only a gateway's topics."""
+    """Has no effect. Released configs may hold it."""
     session_hours: Annotated[float, Meta(gt=0, le=8760)] = 12.0
     proxy_header: Text | None = None
     proxy_addresses: tuple[str, ...] = ()

@@ -29,7 +29,7 @@ NEEDS = {
         "POST /api/components/{name}/proof",
         "POST /api/components/{name}/failure",
     },
-    "engineer": {"GET /api/users"},
+    "engineer": {"GET /api/users", "GET /users"},
 }
 """Any other GET needs a viewer, and any other method an engineer."""
 

@@ -5,6 +5,7 @@ import subprocess
 from playwright.sync_api import expect
 
 from tests.support.browser import browser
+from tests.support.inline import ask
 from tests.support.plant import COMMAND, crackwatch
 from tests.support.servers import wait_for
 
@@ -20,6 +21,8 @@ def test_the_demo_is_live_and_takes_an_acknowledgement_an_inspection_and_a_what_
                 before = page.locator("#crack").inner_text()
                 expect(page.locator("#crack")).not_to_have_text(before)
 
+                for form in ("What if…", "Enter an inspection"):
+                    page.get_by_text(form).click()
                 page.get_by_label("Load factor").fill("0.8")
                 page.get_by_role("button", name="Work it out").click()
                 expect(page.locator("#plan")).to_contain_text("Life left at 0.8×")
@@ -56,6 +59,8 @@ def test_a_name_stays_text_a_phone_needs_no_sideways_scroll_and_stale_data_says_
         assert faults == []
         plant.stop()
         expect(page.locator("#stale")).to_contain_text("stale")
+        page.evaluate("() => { document.body.style.height = '4000px'; scrollTo(0, 1500); }")
+        expect(page.locator("#stale")).to_be_in_viewport()
         page.close()
         faults.clear()
 
@@ -84,3 +89,26 @@ def test_a_user_logs_in_sees_what_the_role_allows_and_is_sent_back_when_the_sess
         assert plant.ask("alarms", "--audit")[-1]["by"] == "otto"
         plant.ask("users", "remove", "otto")
         expect(page.get_by_role("button", name="Log in")).to_be_visible()
+
+
+def test_a_plant_with_no_broker_is_healthy_and_an_engineer_keeps_its_users(plant):
+    plant.configure(mqtt="enabled = false")
+    ask(plant.config, "users", "add", "ann", "--role", "engineer", "--no-password")
+    token = ask(plant.config, "users", "token", "ann")["token"]
+    plant.start(wait=False)
+    wait_for(lambda: plant.http("/healthz")[0] == 200)
+    as_ann = {"Authorization": f"Bearer {token}"}
+    assert plant.http("/api/components/panel-1/inspection", {"crack_mm": 51}, **as_ann)[0] == 202
+    with browser(f"http://127.0.0.1:{plant.http_port}/", extra_http_headers=as_ann) as (page, _):
+        expect(page.locator("main")).to_contain_text("Crack critical")
+        expect(page.locator("#problems")).not_to_contain_text("stale")
+        page.get_by_role("link", name="Users").click()
+        form = page.locator("#add-user")
+        form.get_by_label("Name").fill("bo")
+        form.get_by_label("Password").fill(" a long pass phrase")
+        form.get_by_role("button").click()
+        bo = page.locator("details", has_text="bo, viewer")
+        bo.locator("summary").click()
+        bo.get_by_role("button", name="Make the token").click()
+        expect(bo).to_contain_text("cw_")
+    assert plant.times_online() == 0 and "broker" not in plant.log()

@@ -123,7 +123,7 @@ def test_an_alarm_has_todays_figures_a_name_and_a_trail_and_a_double_click_acts_
     page.goto(f"{served.url}/alarms")
     row = page.locator("li", has_text="a-1").filter(has_text="Crack critical")
     expect(row).to_contain_text(today)
-    page.get_by_label("Your name").fill("Ann")
+    page.get_by_label("Your name").first.fill("Ann")
     for button, done, key in (
         ("Acknowledge", "Acknowledged", "acknowledged"),
         ("Shelve 8 h", "Shelved", "shelved_until"),
@@ -158,7 +158,7 @@ def test_an_alarm_has_todays_figures_a_name_and_a_trail_and_a_double_click_acts_
 def test_a_part_that_was_never_heard_takes_its_first_inspection_with_care(served, page):
     page.goto(f"{served.url}/?q=FÖRDER")
     page.get_by_role("link", name="Förderband").click()
-    expect(page.locator("#assessment")).to_contain_text("it fails by the set limit")
+    expect(page.locator("#assessment")).to_contain_text("it fails by reaching its size limit")
     form, save = page.locator("#inspection"), page.get_by_role("button", name="Save inspection")
     said, depth, when = form.locator("output"), form.get_by_label("Crack found"), form.get_by_label("Asia/Tokyo")
     for size, date, cause in (
@@ -186,7 +186,7 @@ def test_a_part_that_was_never_heard_takes_its_first_inspection_with_care(served
     expect(page.locator("#findings tbody tr")).to_contain_text(["2025-06-01 09:00 JST"])
     expect(said).to_have_text("Saved.")
     assert [row["time"] for row in api(served, "/components/F%C3%B6rderband/history")] == ["2025-06-01T00:00:00Z"]
-    expect(page.locator("#summary")).to_contain_text(re.compile("mm long.*fails by.*Of the doubt", re.S))
+    expect(page.locator("#summary")).to_contain_text(re.compile("mm long.*fails by.*of the uncertainty", re.S))
     page.goto(served.url)
     page.get_by_label("Search by name").fill("FÖRDER ")
     expect(page.locator("tbody tr")).to_contain_text([re.compile("Förderband.*Inspect( by| now|; repair)", re.S)])
@@ -196,6 +196,7 @@ def test_a_part_that_was_never_heard_takes_its_first_inspection_with_care(served
 def test_a_worked_out_plan_follows_the_record_and_a_slip_is_corrected(served, page):
     add(served, "c-1", 9)
     page.goto(f"{served.url}/components/c-1")
+    page.get_by_text("What if…").click()
     page.get_by_label("Must last until").fill(time.strftime("%Y-%m-%d", time.gmtime(time.time() + 20 * 86400)))
     page.get_by_role("button", name="Work it out").click()
     lasting = page.locator("#plan div", has_text="Chance of lasting").locator("dd")
@@ -237,6 +238,8 @@ def test_charts_zoom_tell_values_and_start_anew_at_a_repair(served, page):
     chart.get_by_role("button", name="Show all").click()
 
     day = time.strftime("%Y-%m-%d", time.gmtime(time.time() - 3 * 86400))
+    for form in ("an inspection", "a repair", "a proof test"):
+        page.get_by_text(f"Enter {form}").click()
     page.locator("#repair").get_by_label("When").fill(f"{day}T08:00")
     answer(page, True)
     page.get_by_role("button", name="Save repair").click()
@@ -254,7 +257,7 @@ def test_charts_zoom_tell_values_and_start_anew_at_a_repair(served, page):
     page.locator("#proof").get_by_label("Stress, MPa").fill("150")
     page.get_by_role("button", name="Save proof test").click()
     expect(page.locator("#findings")).to_contain_text("150")
-    expect(chart.locator(".mark text")).to_have_text(["R", "N", "P"])
+    expect(chart.locator(".mark text")).to_have_text(["R", "NP"])
 
 
 def test_the_register_is_kept_on_screen(served, page):
@@ -265,15 +268,24 @@ def test_the_register_is_kept_on_screen(served, page):
     page.get_by_label("Tags").fill("north, crane")
     page.get_by_role("button", name="Add the part").click()
     page.locator("tr", has_text="e-1").get_by_role("link", name="Settings").click()
-    page.get_by_label("Another key").select_option("critical_crack_mm")
-    page.get_by_label("Its value").fill("40")
+    expect(page.get_by_label("Critical crack, mm")).to_have_attribute("placeholder", "49.8")
+    offered = page.locator("#other-key option").all_inner_texts()
+    assert "Residual stress, MPa" in offered and not any(re.search("_|diameter|pressure", text) for text in offered)
+    page.get_by_label("Critical crack, mm").fill("40")
+    page.get_by_label("Another setting").select_option(label="Sensor max, mm")
+    page.get_by_label("Its value").fill("45")
     page.get_by_role("button", name="Save the changes").click()
-    expect(page.get_by_role("textbox", name="critical_crack_mm")).to_have_value("40")
+    expect(page.get_by_role("textbox", name="Critical crack, mm")).to_have_value("40")
     answer(page, True)
     page.get_by_role("button", name="Retire").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("Retired")
     (part,) = api(served, "/parts?tag=north")
-    assert part["keys"] == {"template": "panel", "tags": ["north", "crane"], "critical_crack_mm": 40}
+    assert part["keys"] == {
+        "template": "panel",
+        "tags": ["north", "crane"],
+        "critical_crack_mm": 40,
+        "sensor_max_mm": 45,
+    }
 
 
 def test_an_unknown_page_says_so_and_a_phones_links_are_large(served, page):
@@ -303,7 +315,7 @@ def test_the_report_details_and_links_every_part_in_plain_words(served, page):
     page.get_by_role("link", name="panel-26").click()
     expect(page.get_by_role("heading", name="panel-26")).to_be_in_viewport()
     text = " ".join(page.locator("article > :not(pre)").all_inner_texts())
-    assert "239,118 cycles" in text and "Assessment" in text and "shelved by" in text
+    assert "239,118 cycles" in text and "cautious assessment" in text and "shelved by" in text
     assert not re.search(r"crack_critical|life_warning|\d\dT\d\d:|\.\d{9}", text)
     page.emulate_media(media="print")
     assert set(page.locator("h2, h3").evaluate_all("all => all.map(h => getComputedStyle(h).breakAfter)")) == {"avoid"}
@@ -333,3 +345,101 @@ def test_the_same_finding_counts_each_time_it_is_typed_and_a_retry_counts_once(s
     form.get_by_label("Or nothing found").fill("30")
     save.click()
     expect(page.locator("#findings tbody tr")).to_have_count(2)
+
+
+def test_a_risk_is_typed_as_it_is_shown(served, page):
+    add(served, "r-1", 30, tags=["risk"])
+    page.goto(f"{served.url}/shutdown?date=1+week&next_date=2+years&tag=risk")
+    before = page.locator(".shutdown tbody tr").inner_text()
+    page.get_by_label("Accepted risk, %").fill("0.1")
+    page.get_by_role("button", name="Make the plan").click()
+    expect(page).to_have_url(re.compile("risk_percent=0.1"))
+    assert "0.1 %" in before and page.locator(".shutdown tbody tr").inner_text().split()[:3] == before.split()[:3]
+    expect(page.locator("#xlsx")).to_have_attribute("href", re.compile("risk=0.001"))
+
+
+def test_the_fleet_follows_the_dates_under_to_do(served, page):
+    for name, size, risk in (("due-1", 12, 1e-8), ("due-2", 14, 0.3), ("due-3", 10, 1e-3)):
+        add(served, name, size, **{"alarms.risk": risk, "load.cycles_per_hour": 2})
+    page.goto(f"{served.url}/?q=due-")
+    dates = page.locator(".to-do b").all_inner_texts()
+    assert len(dates) == 3 and dates == sorted(dates) and page.locator("tbody th").last.inner_text() == "due-2"
+
+
+def test_a_parts_page_leads_with_what_to_do_and_its_inspections_are_near_on_a_phone(served, page):
+    add(served, "near", 9)
+    for n in range(70):
+        served.publish("near/crack", {"cycles": 10 * n, "crack_mm": 9 + n % 2 / 50})
+    served.estimate("near", readings=70)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(f"{served.url}/components/near")
+    expect(page.locator("#to-do")).to_be_in_viewport()
+    expect(page.locator("input:visible")).to_have_count(0)
+    page.get_by_role("link", name="Records and trail").click()
+    page.get_by_role("link", name="Inspections and repairs").click()
+    box = page.get_by_role("button", name="Void", exact=True).bounding_box()
+    assert box["x"] + box["width"] < 360
+
+
+def test_a_wild_correction_or_repair_is_asked_about_and_records_carry_the_typed_name(served, page):
+    add(served, "wild", 9, 9.1)
+    page.goto(f"{served.url}/components/wild")
+    page.get_by_role("button", name="Correct", exact=True).first.click()
+    dialog = page.get_by_role("dialog")
+    for label, text in (("Crack, mm", "41"), ("Reason", "a slip"), ("Your name", "Zoë")):
+        dialog.get_by_label(label).fill(text)
+    asked = answer(page, False)
+    dialog.get_by_role("button", name="Save").click()
+    expect(dialog.locator("output")).to_have_text("Nothing was saved.")
+    dialog.get_by_role("button", name="Cancel").click()
+    page.get_by_text("Enter a repair").click()
+    page.get_by_label("Crack left").fill("30")
+    again = answer(page, True)
+    page.get_by_role("button", name="Save repair").click()
+    expect(page.locator("#findings")).to_contain_text("entered by Zoë")
+    assert "41 mm is far from the estimate of 9" in asked[0] and "30 mm is far from the estimate of 9" in again[0]
+    dated = {"crack_mm": 40, "time": "2020-01-01"}
+    assert "40 mm is far" in api(served, "/components/wild/inspection?dry_run=true", dated)["doubt"]
+
+
+def test_an_inspected_parts_charts_show_the_years_that_matter_and_its_risk(served, page):
+    keys = {"material": "steel-air", "geometry.kind": "weld_toe", "geometry.thickness_mm": 25, "critical_crack_mm": 20}
+    keys |= {"load.stress_range_mpa": 60, "load.cycles_per_hour": 8, "in_service": "2001-01-01"}
+    api(served, "/parts", {"component": "old", "keys": keys})
+    api(served, "/components/old/inspection", {"found": False, "method": "mt", "time": "2012-01-01"})
+    served.estimate("old")
+    page.goto(f"{served.url}/components/old?until={time.strftime('%Y-%m-%d')}")
+    years = [int(text) for text in page.locator(".chart[data-key=crack] text.x").all_text_contents()]
+    assert len(years) > 2 and max(years) < time.gmtime().tm_year + 31
+    expect(page.locator("#charts")).to_contain_text("accepted: 0.1 %")
+    expect(page.locator("#plan")).to_contain_text("Chance of lasting")
+    assert not re.search(r"e\+\d|0 minutes|LDCL", page.locator("main").inner_text())
+
+
+def test_the_trail_is_searched_and_has_acknowledgements_and_a_shelf_goes_by_the_services_clock(served, page):
+    add(served, "trail-1", 51)
+    page.goto(f"{served.url}/components/trail-1")
+    page.evaluate("() => { Date.now = () => 0; }")
+    page.get_by_label("Note for").fill("100% seen")
+    page.get_by_role("button", name="Shelve 8 h").first.click()
+    expect(page.locator("#alarms")).to_contain_text("Shelved by")
+    page.goto(f"{served.url}/changes")
+    page.get_by_label("Search the trail").fill("100%")
+    expect(page.locator("#changes tbody tr")).to_contain_text([re.compile("trail-1.*shelved.*seen", re.S)])
+    expect(page.locator("#changes tbody tr")).to_have_count(1)
+    page.goto(f"{served.url}/alarms?page=99")
+    expect(page.locator("#alarms")).to_contain_text("There are no more alarms")
+
+
+def test_the_programme_and_the_score_are_on_the_dashboard(served, page):
+    page.goto(f"{served.url}/programme?tag=none")
+    add(served, "plan-1", tags=["programme"], **{"load.cycles_per_hour": 2})
+    page.get_by_label("Only this tag").fill("programme")
+    page.get_by_label("Annual risk, %").fill("1")
+    page.get_by_role("button", name="Make the programme").click()
+    expect(page.locator(".programme tbody tr")).to_contain_text([re.compile("plan-1.*1 %", re.S)])
+    with page.expect_download() as download:
+        page.get_by_role("link", name="Sheet to fill in").first.click()
+    assert download.value.suggested_filename == "inspections.xlsx"
+    page.goto(f"{served.url}/score?tag=programme")
+    expect(page.locator("#summary")).to_contain_text("0 inspections had a forecast")

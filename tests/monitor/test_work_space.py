@@ -34,6 +34,7 @@ def spoilt(monkeypatch):
         for array in (works, one_state, bank, groups, levels, findings, paths[:128], points[:2560], past, *written):
             spoil(array)
         works[["asked", "present"]] = kept_as_set
+        works["inspected"]["question"]["is_fine"] = False  # set by `Runner.ask`, as `asked` is
         return sound(*arguments)
 
     sound = loop.run

@@ -76,13 +76,16 @@ class Plant:
         return self.client.publish(f"{self.prefix}/{topic}", payload, qos=1, **options)
 
     def estimate(self, name, **expected):
-        """Waits until the newest published estimate has these values."""
+        """Waits until the newest published estimate has these values, for as long as the service makes progress."""
 
         def newest():
             found = [body for topic, body in self.heard if topic == f"{self.prefix}/{name}/estimate"]
             return found and found[-1] and expected.items() <= found[-1].items() and found[-1]
 
-        return wait_for(newest)
+        while not (found := newest()):
+            heard = len(self.heard)
+            wait_for(lambda heard=heard: newest() or len(self.heard) > heard + 10)
+        return found
 
     def alarms(self, **expected):
         return [body for topic, body in self.heard if "/alarm/" in topic and expected.items() <= body.items()]

@@ -116,11 +116,12 @@ def _try_connections(settings: Settings) -> dict[str, str]:
     from crackwatch.adapters.web.server import checked_token
 
     recipients(settings.notify)
-    results = {"broker": "ok", "database": "ok"}
+    results = {"broker": "ok", "database": "ok"} if settings.mqtt.enabled else {"database": "ok"}
     dialer, database = Dialer(settings.mqtt), Database(settings.database)
     checked_token(settings.http, database)
     try:
-        hang_up(dialer.dial()[0])
+        if settings.mqtt.enabled:
+            hang_up(dialer.dial()[0])
     except OSError as error:
         results["broker"] = f"the broker {dialer.address} cannot be reached: {error}. Start it, or check [mqtt]"
     try:

@@ -45,12 +45,12 @@ def main(
 
 def _print(plan: Plan) -> None:
     from crackwatch.adapters.commands.shutdown import load_note
-    from crackwatch.adapters.phrases import chance, due_day
+    from crackwatch.adapters.phrases import ACTIONS, chance, due_day
 
     header = ["component", "action", "due", *(f"fails by {plan.day(t)}" for t in (plan.date, plan.next_date))]
     rows = (
         [
-            *(row["component"], row["action"], due_day(row["due"], plan.now, plan.zone)),
+            *(row["component"], ACTIONS[row["action"]].lower(), due_day(row["due"], plan.now, plan.zone)),
             *(chance(row["failure_probability"]), chance(row["next_failure_probability"])),
             f"{100 * row['risk']:g} %" if row["risk"] else None,
             f"{row['load_factor']:.2f}" if row["load_factor"] else load_note(row),

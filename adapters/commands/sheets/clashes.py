@@ -44,8 +44,8 @@ def at_one_time(new: Sequence[Event], stored: Sequence[event_log.Record]) -> dic
         others = held.get((e.component, e.time), ()) if e.kind == ev.INSPECTION else ()
         if said := [
             f"Record {n} has the same time and another size ({record_in_words(old)}), and both will count. "
-            f"If this row replaces it, run `crackwatch void {n} --reason TEXT`, "
-            f"or mend it with `crackwatch correct {n}` instead of importing."
+            f"If this row replaces it, void that record (`crackwatch void {n} --reason TEXT`), "
+            f"or correct it (`crackwatch correct {n}`) instead of importing."
             for n, old in others
             if _differ(e, old)
         ]:

@@ -1,20 +1,18 @@
 """Inspections and readings from sheets."""
 
 import dataclasses
-import math
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from msgspec.structs import replace
 from sqlalchemy import select
 
-from crackwatch.adapters.commands import live, records
+from crackwatch.adapters.commands import records
 from crackwatch.adapters.commands.call import Call, Refused
 from crackwatch.adapters.commands.sheets import clashes, misdating, rehearsal
 from crackwatch.adapters.commands.sheets.preview import ADD, DOUBT, REFUSE, SAME, Preview, Progress, Row, silently
+from crackwatch.adapters.commands.sheets.second_look import not_compared
 from crackwatch.adapters.files.history.readings import read_events
 from crackwatch.adapters.files.tables import dates
 from crackwatch.adapters.files.tables.remarks import Remark, Remarks
@@ -25,14 +23,11 @@ from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
-from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.times import iso
 
 MAX_RECORDS = 2_000_000
 _NOTES = 100
-_FAR_SDS, _FAR_SHARE = 3.0, 0.25
-"""A finding is far from the estimate if it differs by more than both."""
 
 
 @dataclass
@@ -43,11 +38,6 @@ class HistoryPreview(Preview):
 def _place(e: Event) -> tuple[str, int | None]:
     """An event of many samples stands for many rows."""
     return (str(e.origin.file), e.origin.line) if type(e.origin) is ev.Place else ("", None)
-
-
-def _not_compared(names: Sequence[str]) -> str:
-    whose = names[0] if len(names) == 1 else f"{names[0]} and {counted(len(names) - 1, 'other part')}"
-    return f"the forecast of {whose} is not yet rebuilt, so new records cannot be compared with it"
 
 
 def _to_followers(call: Call, settings: Settings, events: list[Event], notes: list[str]) -> list[Event]:
@@ -117,7 +107,7 @@ def preview(
     trial = rehearsal.rehearse(call.db, call.config, new, lambda n: progress("checking", n, len(new)))
     if trial.unchecked:
         found.unchecked = trial.unchecked
-        found.notes.append(_not_compared(trial.unchecked))
+        found.notes.append(not_compared(trial.unchecked))
     stored = clashes.stored_beside(call.db, new)
     twice, shrinks = clashes.at_one_time(new, stored), clashes.shrinking(new, stored, options.zone)
     mended, notes = misdating.mended(call.db, events, new, options.zone)
@@ -142,28 +132,3 @@ def store(call: Call, found: HistoryPreview, reason: str = "") -> None:
     """Whole or not at all."""
     found.check()
     found.id = records.import_records(call, found.events, reason).batch
-
-
-def doubt_of(call: Call, name: str, body: Mapping[str, Any]) -> str | None:
-    """Why a person should look at this inspection again before saving it."""
-    e = records.checked(call, name, ev.INSPECTION, body)
-    if twin := records.same_as(call, e):
-        return f"Record {twin.id} says the same for this time, and both would count."
-    if (trial := rehearsal.rehearse(call.db, call.config, [e])).unchecked:
-        return f"Check the size yourself: {_not_compared(trial.unchecked)}."
-    if doubt := trial.doubted.get(0):
-        return doubt
-    with suppress(InputError):  # with no forecast there is nothing to compare with
-        part, then = live.find_live(call.db, call.config, name)
-        if e.timed and e.time < then.time < call.now - 1:
-            return None  # it belongs among older records, by which the engine has judged it
-        estimate = Prospect(part, then._replace(now=e.time)).estimate()
-        for size, believed in (
-            (e.crack_mm and e.crack_mm * part.reading_scale, "crack_mm"),
-            (e.length_mm, "length_mm"),
-        ):
-            if size and (known := estimate[believed]):
-                spread = _FAR_SDS * math.hypot(known["sd"], e.sd_mm or 0.0)
-                if abs(size - known["mean"]) > max(min(spread, 2 * known["mean"]), _FAR_SHARE * known["mean"]):
-                    return f"{size:.3g} mm is far from the estimate of {known['mean']:.3g} ± {known['sd']:.2g} mm."
-    return None

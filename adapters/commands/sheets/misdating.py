@@ -57,15 +57,15 @@ def mended(
                 pairs[at] = record
         if len(lacking) == len(records) > len(pairs):
             continue
-        undo = f"take the earlier import back first, with `crackwatch import --undo {batch}`"
+        undo = f"take the earlier import back first (`crackwatch import --undo {batch}`)"
         if len(pairs) == len(records) and all(new[i].found_nothing for i in pairs):
             notes.append(f"import {batch} also found nothing, on other dates. If this sheet mends its dates, {undo}.")
             continue
         for i, record in pairs.items():
             causes[i] = (
                 f"Record {record.id} says the same for {day(iso(record.event().time), zone)}, which this sheet lacks, "
-                "and both will count. If its date was mended, run "
-                f"`crackwatch correct {record.id} time={iso(new[i].time)} --reason TEXT` instead of importing, "
+                "and both will count. If its date was mended, correct that record "
+                f"(`crackwatch correct {record.id} time={iso(new[i].time)} --reason TEXT`) instead of importing, "
                 f"or {undo}."
             )
     return causes, notes

@@ -11,6 +11,7 @@ from crackwatch.estimators.fracture.geometries import GEOMETRIES
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events.names import squeezed
+from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.alarm_rules import AlarmRules
 from crackwatch.monitor.settings.part import Spec
 
@@ -136,3 +137,28 @@ def nearest(title: str) -> str | None:
 def canonical(key: str) -> str:
     """An alarm limit may stand loose in a part's table."""
     return f"alarms.{key}" if key in AlarmRules.__struct_fields__ else key
+
+
+_UNITS = {"mm_per_c": "mm/°C", "mm": "mm", "mpa": "MPa", "knm": "kN·m", "kn": "kN", "s": "s"}
+_LOADS = {
+    "bending": "takes_bending",
+    "pressure": "stress_per_pressure",
+    "moment": "stress_per_moment",
+    "force": "by_force",
+}
+
+
+def title_of(key: str) -> str:
+    """For a form: "Load: stress range, MPa"."""
+    unit = next((unit for unit in _UNITS if key.endswith(f"_{unit}")), "")
+    words = key.removesuffix(f"_{unit}" * bool(unit)).replace(".", ": ").replace("_", " ")
+    return words.capitalize() + (f", {_UNITS[unit]}" if unit else " (a share, not %)" * key.endswith("risk"))
+
+
+def applies(key: str, part: Part) -> bool:
+    table, _, inner = key.rpartition(".")
+    if table == "geometry":
+        return inner in ("kind", *part.geometry.__struct_fields__)
+    if table in ("load", "peak") and (needs := _LOADS.get(inner.partition("_")[0])):
+        return bool(getattr(part, needs))
+    return bool(part.geometry.length_factor) or "initial_length" not in key

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 from sqlalchemy import Connection, and_, func, insert, or_, select
 
+from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import changes, holdings, standings
 from crackwatch.monitor.texts import clean_text, whole_text
 from crackwatch.monitor.times import iso
@@ -59,8 +60,13 @@ def newest_number(connection: Connection) -> int:
 
 def next_import(connection: Connection) -> int:
     """Imports of records and of parts share one numbering."""
+    bulk.take_turns(connection)
     newest = select(func.max(changes.c.record)).where(changes.c.action.in_(("import", "import_parts")))
     return (connection.scalar(newest) or 0) + 1
+
+
+def mentions(search: str, *columns: Any) -> Any:
+    return or_(*(column.icontains(clean_text(search), autoescape=True) for column in columns))
 
 
 def read(
@@ -71,6 +77,7 @@ def read(
     after: int = 0,
     newest_first: bool = False,
     actions: Sequence[str] = (),
+    search: str = "",
 ) -> list[dict[str, Any]]:
     """A component's trail includes the imports that brought or hold records of it."""
     c = changes.c
@@ -81,6 +88,8 @@ def read(
         .limit(limit)
         .offset(offset)
     )
+    if search:
+        query = query.where(mentions(search, c.component, c.actor, c.action, c.reason, c.before, c.after))
     if actions:
         query = query.where(c.action.in_(actions))
     if component is not None:

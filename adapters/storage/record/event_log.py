@@ -93,7 +93,9 @@ def record(connection: Connection, record_id: object) -> Record:
         number = int(spelled)
         if connection.scalar(select(log.c.id).where(log.c.id == number).with_for_update()) is not None:
             return records(connection, [number])[0]
-    raise NotFound(f"there is no record {quoted(record_id)}. `crackwatch history COMPONENT` lists the ids.")
+    raise NotFound(
+        f"there is no record {quoted(record_id)}. Look in the part's records (`crackwatch history COMPONENT`)."
+    )
 
 
 def amended(connection: Connection, component: str) -> list[Record]:

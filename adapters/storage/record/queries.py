@@ -242,5 +242,15 @@ def newest(connection: Connection, stored: Stored, kinds: Sequence[int], before:
     return _entries(connection, stored, e.position.in_(positions))[::-1]
 
 
+def estimate_before(connection: Connection, stored: Stored, moment: float, but: int | None) -> dict[str, Any] | None:
+    """The one after the last record that is no later, other than this one."""
+    e = events.c
+    query = select(e.position).where(e.component == stored.history, e.time <= moment)
+    if but:  # of those with its own time, only the ones that came before it
+        query = query.where(e.record != but, (e.time < moment) | (e.record < but))
+    found = connection.scalars(query.order_by(e.position.desc()).limit(1)).all()
+    return next((entry.estimate for entry in _entries(connection, stored, e.position.in_(found))), None)
+
+
 def kinds(loads: bool) -> list[int]:
     return list(ev.KINDS.values()) if loads else [ev.CRACK, *ev.MARKS]

@@ -18,7 +18,7 @@ from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.settings.dotted import dotted, nested
 
-RETIRED = "it is retired. `crackwatch parts restore` brings it back."
+RETIRED = "it is retired. Restore it first (`crackwatch parts restore`)."
 
 
 class Entry(NamedTuple):

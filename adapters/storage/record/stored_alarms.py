@@ -8,6 +8,7 @@ import msgspec
 from sqlalchemy import Connection, and_, bindparam, func, insert, or_, select, update
 
 from crackwatch.adapters.storage import bulk
+from crackwatch.adapters.storage.record.change_trail import mentions
 from crackwatch.adapters.storage.schema import alarms, audit
 from crackwatch.monitor.alarms import lifecycle
 from crackwatch.monitor.alarms.lifecycle import Alarm
@@ -83,14 +84,29 @@ def silent(connection: Connection, names: Sequence[str]) -> set[str]:
     )
 
 
+_AUDIT = select(audit, alarms.c.component, alarms.c.kind).join(alarms, alarms.c.id == audit.c.alarm)
+
+
 def audit_trail(
     connection: Connection, alarm_id: str | None = None, component: str | None = None
 ) -> list[dict[str, Any]]:
-    query = select(audit, alarms.c.component, alarms.c.kind).join(alarms, alarms.c.id == audit.c.alarm)
+    query = _AUDIT.order_by(audit.c.number)
     if alarm_id is not None:
         query = query.where(audit.c.alarm == clean_text(alarm_id))
     if component is not None:
         query = query.where(alarms.c.component == clean_text(component))
+    return _lines(connection, query)
+
+
+def done_by_people(connection: Connection, search: str, limit: int) -> list[dict[str, Any]]:
+    """The newest acknowledgements and shelvings."""
+    a = audit.c
+    query = _AUDIT.where(a.action.in_(("acknowledged", "shelved", "unshelved")))
+    query = query.where(mentions(search, alarms.c.component, a.actor, a.action, a.note)) if search else query
+    return _lines(connection, query.order_by(a.number.desc()).limit(limit))
+
+
+def _lines(connection: Connection, query: Any) -> list[dict[str, Any]]:
     return [
         {
             "time": iso(r.time),
@@ -102,7 +118,7 @@ def audit_trail(
             "source": r.source,
             "note": r.note,
         }
-        for r in connection.execute(query.order_by(audit.c.number))
+        for r in connection.execute(query)
     ]
 
 
@@ -137,7 +153,7 @@ def locked(connection: Connection, alarm_id: str) -> tuple[str, Alarm]:
     """With its area."""
     query = select(alarms.c.area, *_FIELDS).where(alarms.c.id == clean_text(alarm_id)).with_for_update()
     if (row := connection.execute(query).first()) is None:
-        raise NotFound(f"there is no alarm {quoted(alarm_id)}. `crackwatch alarms` lists them.")
+        raise NotFound(f"there is no alarm {quoted(alarm_id)}. Look in the list of alarms (`crackwatch alarms`).")
     return row.area, Alarm(*row[1:])
 
 

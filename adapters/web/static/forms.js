@@ -1,8 +1,7 @@
 // Sends buttons and forms to the API, and tells the result in the form's own words.
 
-import { byId, choose, here, refresh, say, zone } from "./live.js";
+import { NO_ANSWER, byId, choose, here, refresh, say, withoutCommands, zone } from "./live.js";
 
-const NO_ANSWER = "The service did not answer. Check whether it was saved, and try again.";
 const SAME_GESTURE_MS = 700;
 const inZone = new Intl.DateTimeFormat("sv-SE", { timeZone: zone, dateStyle: "short", timeStyle: "medium" });
 const wallClock = (ms) => Date.parse(`${inZone.format(ms).replace(" ", "T")}Z`);
@@ -23,14 +22,14 @@ function inWordsOf(form, text) {
     const isKey = /[._]/.test(key) || (at === 0 && text.startsWith(`${key} is`));
     return field && isKey ? `“${field.parentNode.firstChild.textContent.trim()}”` : key;
   };
-  return text
+  return withoutCommands(text)
     .replace(/[\w-]+(\.\w+)*/g, named)
     .replace(/ A time that names no zone is in \S+\./, "")
     .replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (stamp) => `${inZone.format(new Date(stamp)).slice(0, 16)} ${zone}`);
 }
 
 async function post(path, body) {
-  const headers = { "Content-Type": "application/json" };
+  const headers = { "Content-Type": "application/json", "X-Signed-By": encodeURIComponent(localStorage.getItem("name") ?? "") };
   let response, answer;
   try {
     response = await fetch(here(path), { method: "POST", headers, body: JSON.stringify(body) });
@@ -44,6 +43,7 @@ async function post(path, body) {
 
 function valueOf(field, type) {
   if (field.value.trim() === "") return null;
+  if (field.type === "password") return field.value;
   if (field.type === "number") return field.valueAsNumber;
   if (field.type === "datetime-local") return fromPlantTime(field.value);
   if (type === "list" && !field.value.startsWith("[")) return field.value.split(/[,;]/).map((t) => t.trim()).filter(Boolean);
@@ -68,14 +68,18 @@ function bodyOf(form) {
   return body;
 }
 
-async function inspectionIsMeant(form, body) {
+function sayWhetherFound(body) {
   const found = "crack_mm" in body || "length_mm" in body;
   if ((found ? "detectable_mm" in body : !("detectable_mm" in body || "method" in body)) || body.crack_mm === 0 || body.length_mm === 0) {
     throw new Error("Not saved: give either the size that was found, or, if nothing was found, the method or the size that it finds.");
   }
   body.found = found;
-  const { doubt } = await post(`${form.dataset.post}?dry_run=true`, body);
-  return !doubt || confirm(`${doubt}\n\nIs it right? OK saves it.`);
+}
+
+async function isMeant(form, body) {
+  const { doubt } = "asks" in form.dataset ? await post(`${form.dataset.post}?dry_run=true`, body) : {};
+  const question = [doubt && `${doubt}\n\nIs it right? OK saves it.`, form.dataset.confirm].filter(Boolean).join("\n\n");
+  return !question || confirm(question);
 }
 
 async function save(form) {
@@ -86,13 +90,12 @@ async function save(form) {
     const body = bodyOf(form);
     // A retry keeps its id, and so counts once. The next entry gets a new one.
     if ("submission" in form.dataset) body.id = form.dataset.submission ||= crypto.getRandomValues(new BigUint64Array(1))[0].toString(36);
-    if (form.id === "inspection" ? !(await inspectionIsMeant(form, body)) : form.dataset.confirm && !confirm(form.dataset.confirm)) {
-      throw new Error("Nothing was saved.");
-    }
-    await post(form.dataset.post, body);
+    if (form.id === "inspection") sayWhetherFound(body);
+    if (!(await isMeant(form, body))) throw new Error("Nothing was saved.");
+    const { token } = await post(form.dataset.post, body);
     form.dataset.state = "saved";
     form.dataset.submission &&= "";
-    output.textContent = "Saved.";
+    output.textContent = token ? `Copy it now, since it is not shown again: ${token}` : "Saved.";
     if ("reload" in form.dataset) return location.reload();
     form.reset();
     fillSigners();
@@ -127,8 +130,7 @@ async function actOnAlarm(button, event) {
   if (event.detail > 1 || (event.detail && again)) return;
   lastClick = { at: event.timeStamp, x: event.x, y: event.y };
   const body = bodyOf(byId("signature"));
-  const hours = Number(button.dataset.hours);
-  if ("hours" in button.dataset) body.until = hours ? new Date(Date.now() + hours * 3.6e6).toISOString() : null;
+  if ("hours" in button.dataset) Object.assign(body, { until: null, hours: Number(button.dataset.hours) || null });
   try {
     await post(button.dataset.post, body);
     byId("signature").elements.note.value = "";
@@ -156,14 +158,17 @@ document.addEventListener("input", ({ target }) => {
     delete target.form.dataset.state;
     target.form.querySelector("output").textContent = "";
   }
-  if (target.matches(".signer")) localStorage.setItem("name", target.value);
+  if (target.matches(".signer")) {
+    localStorage.setItem("name", target.value);
+    fillSigners();
+  }
 });
 
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.hasAttribute("action")) return;
   event.preventDefault();
-  if (form.id === "what-if") choose(Object.fromEntries(new FormData(form)));
+  if (form.id === "what-if") choose({ risk: "", ...Object.fromEntries(new FormData(form)) });
   else if (form.dataset.post) save(form);
 });
 

@@ -2,6 +2,8 @@
 
 const EVERY_MS = 2000;
 const PATIENCE_MS = 6000;
+export const NO_ANSWER = "The service did not answer. Check whether it was saved, and try again.";
+export const withoutCommands = (text) => text.replace(/ \(`[^`]*`\)/g, "");
 export const byId = (id) => document.getElementById(id);
 export const here = (path) => new URL(path, location.origin); // drops a login that the address may hold
 export const zone = document.body.dataset.zone;
@@ -59,6 +61,11 @@ export async function refresh() {
       if (fresh) replaceRegion(region, fresh);
     }
     freshAt = new Date();
+    if (document.body.classList.contains("is-stale")) {
+      for (const place of document.querySelectorAll("#said, output")) {
+        if (place.textContent === NO_ANSWER) place.textContent = place.id === "said" ? "" : "The service is back. Save it again if it is not listed.";
+      }
+    }
     showFreshness(null);
   } catch {
     showFreshness("No answer from the service.");

@@ -1,6 +1,6 @@
 // Sends a sheet for its preview, and again to store it.
 
-import { here, refresh } from "./live.js";
+import { here, refresh, withoutCommands } from "./live.js";
 
 const SHOWN_ROWS = 500;
 const WORDS = { refuse: "refused", doubt: "in doubt", change: "to change", add: "to add", same: "unchanged" };
@@ -12,7 +12,7 @@ function element(tag, text, className = "") {
 
 // The readers name options as the command line spells them.
 function inWordsOf(form, text) {
-  return text.replace(/--([a-z-]+)/g, (option, name) => {
+  return withoutCommands(text).replace(/--([a-z-]+)/g, (option, name) => {
     const field = form.elements[name.replace("-", "_")];
     if (field?.closest("details")) field.closest("details").open = true;
     return field ? `“${field.parentNode.firstChild.textContent.trim()}”:` : option;
