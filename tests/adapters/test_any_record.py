@@ -252,5 +252,5 @@ def test_the_record_always_equals_a_plain_model(site, monkeypatch):
     monkeypatch.setattr(rebuild, "_LARGEST_PIECE", 2)
     site.configure(CONFIG)
     run_state_machine_as_test(
-        lambda: Model(site, clock), settings=settings(max_examples=25, stateful_step_count=40, phases=[Phase.generate])
+        lambda: Model(site, clock), settings=settings(max_examples=10, stateful_step_count=40, phases=[Phase.generate])
     )

@@ -98,7 +98,8 @@ def test_a_plant_with_no_broker_is_healthy_and_an_engineer_keeps_its_users(plant
     plant.start(wait=False)
     wait_for(lambda: plant.http("/healthz")[0] == 200)
     as_ann = {"Authorization": f"Bearer {token}"}
-    assert plant.http("/api/components/panel-1/inspection", {"crack_mm": 51}, **as_ann)[0] == 202
+    assert plant.http("/api/parts", {"component": "p", "keys": {"template": "panel"}}, **as_ann)[0] == 201
+    assert plant.http("/api/components/p/inspection", {"crack_mm": 51}, **as_ann)[0] == 202
     with browser(f"http://127.0.0.1:{plant.http_port}/", extra_http_headers=as_ann) as (page, _):
         expect(page.locator("main")).to_contain_text("Crack critical")
         expect(page.locator("#problems")).not_to_contain_text("stale")

@@ -3,6 +3,8 @@
 import json
 import re
 import time
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import openpyxl
 import pytest
@@ -159,6 +161,7 @@ def test_a_part_that_was_never_heard_takes_its_first_inspection_with_care(served
     page.goto(f"{served.url}/?q=FÖRDER")
     page.get_by_role("link", name="Förderband").click()
     expect(page.locator("#assessment")).to_contain_text("it fails by reaching its size limit")
+    page.get_by_text("Enter an inspection").click()
     form, save = page.locator("#inspection"), page.get_by_role("button", name="Save inspection")
     said, depth, when = form.locator("output"), form.get_by_label("Crack found"), form.get_by_label("Asia/Tokyo")
     for size, date, cause in (
@@ -244,7 +247,7 @@ def test_charts_zoom_tell_values_and_start_anew_at_a_repair(served, page):
     answer(page, True)
     page.get_by_role("button", name="Save repair").click()
     expect(page.locator("#findings")).to_contain_text(f"{day} 08:00 JST")
-    expect(page.locator("#charts")).to_contain_text("A trend needs two forecasts")
+    expect(page.locator("#charts")).to_contain_text("The risk against its limit")
     expect(chart.locator("path.readings")).to_have_count(0)
     page.get_by_role("button", name="Earlier lives too").click()
     expect(chart.locator("path.readings")).to_have_count(1)
@@ -330,6 +333,7 @@ def test_assess_and_materials_answer_as_their_commands_do(served):
 def test_the_same_finding_counts_each_time_it_is_typed_and_a_retry_counts_once(served, page):
     add(served, "twice")
     page.goto(f"{served.url}/components/twice")
+    page.get_by_text("Enter an inspection").click()
     form, save = page.locator("#inspection"), page.get_by_role("button", name="Save inspection")
 
     def lose_the_answer(route):
@@ -408,7 +412,7 @@ def test_an_inspected_parts_charts_show_the_years_that_matter_and_its_risk(serve
     api(served, "/parts", {"component": "old", "keys": keys})
     api(served, "/components/old/inspection", {"found": False, "method": "mt", "time": "2012-01-01"})
     served.estimate("old")
-    page.goto(f"{served.url}/components/old?until={time.strftime('%Y-%m-%d')}")
+    page.goto(f"{served.url}/components/old?until={datetime.now(ZoneInfo('Asia/Tokyo')).date()}")
     years = [int(text) for text in page.locator(".chart[data-key=crack] text.x").all_text_contents()]
     assert len(years) > 2 and max(years) < time.gmtime().tm_year + 31
     expect(page.locator("#charts")).to_contain_text("accepted: 0.1 %")

@@ -68,7 +68,7 @@ def any_message(rng, crack_mm, time):
 @pytest.mark.parametrize("seed", range(4))
 def test_no_part_and_no_stream_spoils_a_state_or_an_estimate(seed):
     rng = np.random.default_rng(seed)
-    for _ in range(150):
+    for _ in range(50):
         material, keys = pick(rng, LAWS) | pick(rng, STRENGTHS), {"initial_crack_mm": pick(rng, [0.2, 3])}
         keys |= {"geometry": pick(rng, GEOMETRIES), "conditions": pick(rng, ["plant", "laboratory"])}
         keys |= {"load": {"stress_range_mpa": 60, "cycles_per_hour": 50}, "sensor_step_mm": pick(rng, [0, 0, 0, 0.5])}

@@ -52,8 +52,8 @@ def test_a_large_batch_gives_what_its_events_give_one_at_a_time():
 
 
 def test_a_fault_in_one_piece_of_a_large_batch_costs_only_its_own_event():
-    batch = [replace(e, kind=ev.INSPECTION) for e in poll(0)]
-    places = (3, AT_ONCE + 3, len(batch) - 1)
+    places = (3, AT_ONCE + 3, len(NAMES) - 1)
+    batch = [replace(e, kind=ev.INSPECTION) if i in places else e for i, e in enumerate(poll(0))]
     spoilt = [replace(e, crack_mm=np.inf) if i in places else e for i, e in enumerate(batch)]
     sound, outcome = Pipeline(settings()).apply(batch), Pipeline(settings()).apply(spoilt)
     names = [e.component for e, _ in outcome.faults]
