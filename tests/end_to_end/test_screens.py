@@ -254,13 +254,13 @@ def test_charts_zoom_tell_values_and_start_anew_at_a_repair(served, page):
     page.get_by_label("Or nothing found").fill("20")
     page.get_by_role("button", name="Save inspection").click()
     expect(page.locator("#findings")).to_contain_text("nothing found, by a method that finds 20 mm")
-    expect(chart.locator(".mark text")).to_have_text(["R", "N"])
+    expect(chart.locator(".mark text")).to_have_text(["RN"])
     served.publish("d-1/crack", {"cycles": 480 * 31, "crack_mm": 9})
     expect(page.locator("#summary")).to_contain_text("1 reading in this life")
     page.locator("#proof").get_by_label("Stress, MPa").fill("150")
     page.get_by_role("button", name="Save proof test").click()
     expect(page.locator("#findings")).to_contain_text("150")
-    expect(chart.locator(".mark text")).to_have_text(["R", "NP"])
+    expect(chart.locator(".mark text")).to_have_text(["RNP"])
 
 
 def test_the_register_is_kept_on_screen(served, page):
