@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
+from crackwatch.monitor.alarms.wording import span
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.fields import TEXTS
 from crackwatch.monitor.events.messages import body_of
@@ -201,7 +202,7 @@ def growth_in_words(growth: dict[str, Any] | None) -> str | None:
     low, high = (duration(hours[q]) if hours else f"{figure(cycles[q])} cycles" for q in ("p05", "p95"))
     return (
         f"The crack is near its threshold: the chance that it grows at all is {chance(growth['probability'])}. "
-        f"If it does, {low} to {high} are left."
+        f"If it does, {span(low, high)}."
     )
 
 

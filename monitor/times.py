@@ -75,6 +75,8 @@ def iso(time: float | None) -> str | None:
 
 def duration(hours: float) -> str:
     """As one would say it."""
+    if hours < 1 / 60:
+        return "under a minute" if hours else "no time"
     for limit, size, unit in ((1.5, 1 / 60, "minute"), (48, 1, "hour"), (2400, 24, "day"), (17532, 730.5, "month")):
         if hours < limit:
             return f"{round(hours / size)} {unit}{'' if round(hours / size) == 1 else 's'}"

@@ -253,7 +253,8 @@ class Service:
         jobs = self._inbox.jobs()
         if "tick" in jobs:
             current = connection and not (batch and time.time() - batch[-1].received > 1)
-            session.tick(connection.since if connection and current else None if link else session.began)
+            hearing_since = connection.since if connection and current else None
+            session.tick(hearing_since if link else session.began)
         if "thin" in jobs and not self._stopping and session.thin():
             self._inbox.ask("thin")
             time.sleep(PAUSE_S)

@@ -17,7 +17,7 @@ from crackwatch.adapters.storage.record import queries, stored_alarms
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, Search, as_json, as_page, new_router
 from crackwatch.adapters.web.context import Context, Ctx, Operator
-from crackwatch.monitor.errors import NotFound, quoted
+from crackwatch.monitor.errors import InputError, NotFound, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.plans import planning
@@ -35,7 +35,7 @@ class Signed(BaseModel):
 
 
 class Shelving(Signed):
-    until: str | None = Field(description="ISO 8601, within 30 days; null takes the alarm off the shelf")
+    until: str | None = Field(None, description="ISO 8601, within 30 days; null takes the alarm off the shelf")
     hours: float | None = Field(None, gt=0, description="From now, by the service's clock. It serves if until is null")
 
 
@@ -212,8 +212,12 @@ def acknowledge(ctx: Ctx, who: Operator, id: str, body: Signed | None = None) ->
 
 @router.post("/api/alarms/{id}/shelve", response_model=dict[str, Any])
 def shelve(ctx: Ctx, who: Operator, id: str, body: Shelving) -> Response:
+    if body.hours is None and "until" not in body.model_fields_set:
+        raise InputError("give until, or hours")
     with ctx.acting(who, body.by) as call:
-        until = body.hours and call.now + 3600 * body.hours if body.until is None else parse_time(body.until)
+        until = None if body.hours is None else call.now + 3600 * body.hours
+        if body.until is not None:
+            until = parse_time(body.until)
         alarm = alarm_commands.shelve(call, id, until, body.note)
     return as_json(alarm.as_json())
 

@@ -43,7 +43,10 @@ def number(text: str) -> float:
 
 def from_percent(text: str) -> str:
     """Pages show and take a risk in per cent. Their addresses, like the routes, also take it as a share."""
-    return text and f"{number(text) / 100:.10g}"
+    try:
+        return f"{number(text) / 100:.10g}"
+    except InputError:
+        return text  # the page tells of it
 
 
 class WhatIf:

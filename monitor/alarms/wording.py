@@ -66,6 +66,13 @@ def _rounded(cycles: float) -> str:
     return f"{float(format(cycles, '.2g')):,.0f}" if cycles < 1e14 else "unlimited"
 
 
+def span(low: str, high: str) -> str:
+    """The two ends of a life, as a clause."""
+    if high in ("no time", "0 cycles"):
+        return "no life is left"
+    return f"at most {high} are left" if low in ("no time", "0 cycles") else f"{low} to {high} are left"
+
+
 def life_in_words(estimate: dict[str, Any]) -> str:
     hours, cycles = estimate["life_hours"], estimate["life_cycles"]
     if cycles is None:
@@ -74,7 +81,7 @@ def life_in_words(estimate: dict[str, Any]) -> str:
         hours, cycles = growth["life_hours"], growth["life_cycles"]
         ends = [duration(hours[q]) if hours else f"{_rounded(cycles[q])} cycles" for q in ("p05", "p95")]
         dormant = f"{min(100 * (1 - growth['probability']), 99):.0f} %" + " or more" * (growth["probability"] < 0.005)
-        return f"The chance is {dormant} that it does not grow; if it does, {ends[0]} to {ends[1]} are left."
+        return f"The chance is {dormant} that it does not grow; if it does, {span(*ends)}."
     if not cycles["p95"] or (hours and not hours["p95"]):
         return "No life is left."
     if hours and not hours["p05"]:

@@ -14,6 +14,7 @@ from crackwatch.adapters.files.tables.remarks import Remark
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.times import iso, parse_time
+from tests.support.inline import command
 from tests.support.parts import PLATE, part
 from tests.support.plant import ROOT
 from tests.support.site import on_sqlite
@@ -219,3 +220,52 @@ def test_the_shared_cases(site, name):
         "rows"
     ]
     assert all(words in row["detail"] for words, row in zip(CASES[name], rows, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("sheet", "expected"),
+    [
+        ("Weld,Date,Crack (in),\n,,Depth,Length\nW-1,2022-05-03,0.1,1\n", [("2022-05-03", 2.54, 25.4)]),
+        ("Weld,Depth 2022,Depth 2024\n,in,in\nW-1,0.1,0.2\n", [("2022-07-01", 2.54, None), ("2024-07-01", 5.08, None)]),
+        (
+            "Weld,Depth (in),,Length (in),\n,2022,2024,2022,2024\nW-1,0.1,0.2,1,2\n",
+            [("2022-07-01", 2.54, 25.4), ("2024-07-01", 5.08, 50.8)],
+        ),
+        (
+            "Weld,Date,Depth (mm),Result\nW-1,2022-05-03,2,accept\nW-1,2023-05-03,3,monitor\n",
+            [("2022-05-03", 2, None), ("2023-05-03", 3, None)],
+        ),
+        (
+            "Weld,Date,Depth (mm),Note\nW-1,2022-05-03,2,a\tb\nW-1,2023-05-03,3,c\n",
+            [("2022-05-03", 2, None), ("2023-05-03", 3, None)],
+        ),
+    ],
+)
+def test_no_unit_and_no_size_is_lost_between_titles_and_verdicts(read, sheet, expected):
+    assert [row[1:] for row in read(sheet)] == expected
+
+
+def test_an_earlier_runs_column_does_not_stand_in_for_this_runs(read):
+    given = {"date": parse_time("2024-05-03"), "columns": {"crack_mm": "Depth (mm)"}}
+    assert read("Weld,Depth (mm),Depth 2019 (mm)\nW-1,3,2\n", **given) == [("W-1", "2024-05-03", 3, None)]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "options", "cause"),
+    [
+        ("Weld,Date,Method,Flaw extent (mm),Result\nW-1,2022-05-03,UT,3.1,accept\n", [], "'3.1' may be a size"),
+        ("Weld,2022-05-03,2022-05-03\nW-1,2,30\n", [], "may each be the depth"),
+        ("Weld,Date,Depth (mm),Note\nW-1,2020-01-02,2,\nW-2,2020-13-45,9,no access\n", [], "2020-13-45"),
+        ("Weld,Year,Seen,Depth (mm)\nW-1,1998,2020-01-05,2\n", [], "has no time"),
+    ],
+)
+@on_sqlite
+def test_a_sheet_with_two_readings_is_refused_with_its_cause(site, tmp_path, sheet, options, cause):
+    site.configure(CONFIG)
+    (path := tmp_path / "sheet.csv").write_text(sheet)
+    assert cause in command(site.config, "import", path, "--kind", "inspection", *options, status=2)[1]
+
+
+def test_a_joint_that_is_given_once_holds_for_its_features(read):
+    given = {"date": parse_time("2024-05-03"), "columns": {"component": "Joint+At"}}
+    assert [row[0] for row in read("Joint,At,Depth (mm)\n40,1.5,2\n,5.1,3\n", **given)] == ["40-1.5", "40-5.1"]

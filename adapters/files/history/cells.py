@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from crackwatch.adapters.files.tables import notation
+from crackwatch.adapters.files.tables import headers, notation
 from crackwatch.adapters.files.tables.cell_formats import as_text
 from crackwatch.adapters.files.tables.headers import TEXT_FIELDS, Title
 from crackwatch.adapters.files.tables.table import Parser, Table
@@ -21,6 +21,10 @@ _ANSWERS = {
 PASSED = "passed"
 """A verdict that leaves open whether there was a crack. If the row has no size, there was none."""
 _PASSES = ("accept", "accepted", "acceptable", "pass", "passed", "ok", "satisfactory", "i.o.")
+
+
+class Unknown(str):
+    """A word in place of a verdict."""
 
 
 def _text(cell: str) -> str | None:
@@ -47,6 +51,11 @@ def _found(cell: str) -> bool | str | None:
     if spelled in _PASSES:
         return PASSED
     raise InputError(f"found is {quoted(cell)}, but must be yes or no, or a verdict such as accept or reject")
+
+
+def _verdict(cell: str) -> bool | str | None:
+    """Under a vague title, any other word is passed on: beside a size it does no harm."""
+    return _found(cell) if is_verdict(cell) or not cell.strip() else Unknown(cell)
 
 
 def is_verdict(cell: str) -> bool:
@@ -76,7 +85,7 @@ def _depth(table: Table, title: Title, sample: list[str]) -> Parser:
 
 def parser(table: Table, field: str, title: Title, sample: list[str]) -> Parser:
     if field in TEXT_FIELDS:
-        return _found if field == "found" else _text
+        return _text if field != "found" else _found if headers.title(title.text).field else _verdict
     number = _depth(table, title, sample) if field == "crack_mm" else table.number_parser(field, title, sample)
     if field in ("crack_mm", "length_mm"):
         noted = notation.parser(number)

@@ -114,19 +114,24 @@ def _part_columns(table: Table, known: tags.Known, complain: Complain) -> dict[s
 def _date_columns(table: Table, complain: Complain) -> dict[float, dict[str, int]]:
     """In a sheet with no column of dates, the columns that are titled with one. They get their fields."""
     dated = {i: split for i, t in enumerate(table.titles) if (split := dates.in_title(t.text))[0]}
-    if not dated or {"time", "date"} & fields_of(table.titles).keys():
+    undated = {title.field for i, title in enumerate(table.titles) if i not in dated}
+    if not dated or {"time", "date", "crack_mm"} & undated or table.options.date is not None:
         return {}
     order, said = table.options.date_order, table.bare_parts or headers.title("crack_mm")
     first = order == "dmy" if order else dates.day_comes_first((table.line, day) for day, _ in dated.values())
     parse, days = dates.calendar_parser(first, table.options.zone), dict[float, dict[str, int]]()
     for i, (day, rest) in dated.items():
-        title = headers.title(rest)
+        title, unit = headers.title(rest), table.titles[i].unit
+        if not title.unit and not dates.in_title(unit)[0]:
+            title = title._replace(unit=unit)  # from a row of units
         if not title.name:
             title = title._replace(name=said.name, field=said.field, unit=title.unit or said.unit)
         elif title.field is None and BY_VAGUE_TITLE.get(squeezed(title.name)) == "found":
             title = title._replace(field="found")
         own = days.setdefault(parse(day) or 0.0, {})
         if title.field == "crack_mm" and title.field in own:  # beside a depth, a length is that along the surface
+            if not rest or headers.may_be_length(title) == headers.may_be_length(table.titles[own["crack_mm"]]):
+                raise table.fault(f"two columns may each be the depth of {day}. Title them Depth and Length.")
             j = i if headers.may_be_length(title) else own.pop("crack_mm")
             own["length_mm"], table.titles[i] = j, title
             table.titles[j] = table.titles[j]._replace(field="length_mm")

@@ -14,7 +14,7 @@ from crackwatch.adapters.files.tables import grid, notation, text
 from crackwatch.adapters.files.tables.archives import Source
 from crackwatch.adapters.files.tables.cell_formats import Merged, is_error
 from crackwatch.adapters.files.tables.notation import Noted
-from crackwatch.adapters.files.tables.numbers import Ambiguous
+from crackwatch.adapters.files.tables.numbers import Ambiguous, looks_numeric
 from crackwatch.adapters.files.tables.remarks import Complain as Complain
 from crackwatch.adapters.files.tables.remarks import Remark, Skipped
 from crackwatch.adapters.files.tables.table import Options, Parser, Table
@@ -41,8 +41,12 @@ def read_records(
         records = _table_records(Table(path, options), complain, curves, known)
     for line, record in records:
         if type(record.get("crack_mm")) is Noted or type(record.get("length_mm")) is Noted or "found" in record:
-            if record.get("found") == cells.PASSED:
-                record["found"] = any(map(notation.is_size, map(record.get, _SIZES)))
+            is_sized, verdict = any(map(notation.is_size, map(record.get, _SIZES))), record.get("found")
+            if isinstance(verdict, cells.Unknown) and not any(map(record.get, _SIZES)):
+                complain(Skipped(path, line, f"there is no size, and {quoted(verdict)} is no verdict such as accept"))
+                continue
+            if verdict == cells.PASSED or isinstance(verdict, cells.Unknown):
+                record["found"] = is_sized
             try:
                 if remark := notation.settle(record, options.detectable_mm):
                     complain(Remark(f"{path}, line {line}: {remark}"))
@@ -84,7 +88,7 @@ def _rows(
     if curves:  # they have no use for a time
         used |= {i for i, title in enumerate(table.titles) if title.field}
     unused.tell(table, used | table.dealt_with, complain)
-    width = len(table.titles)
+    width, unread = len(table.titles), unused.sizes(table, used | table.dealt_with)
     for line, row in table.rows():
         field = "time"
         try:
@@ -92,7 +96,7 @@ def _rows(
                 table.check_width(row)
             time = time_of(row) if time_of else None
         except InputError as error:
-            if any(map(notation.is_not_inspected, row)):
+            if any(map(notation.is_not_inspected, row)) and not any(looks_numeric(row[i]) for i in chain(*results)):
                 complain(Remark(f"{table.path}, line {line}: the part was not inspected, so the row is left out"))
             else:
                 _report(error, table, line, field, complain)
@@ -116,6 +120,10 @@ def _rows(
                     complain(Remark(f"{table.path}, line {line}: {quoted(said)} is no result, and is left out"))
                 else:
                     _report(error, table, line, field, complain)
+                continue
+            is_only_passed = record.get("found") == cells.PASSED and record.keys().isdisjoint(_SIZES)
+            if is_only_passed and (size := next((row[i] for i in unread if row[i].strip()), None)):
+                complain(Skipped(table.path, line, f"it passed, but {quoted(size)} may be a size in an unused column"))
                 continue
             if time is not None:
                 record["time"] = time

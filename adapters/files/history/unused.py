@@ -19,6 +19,7 @@ _SPAN = re.compile(r"^t\b|\b(years?|months?|days?|hours?|minutes?|seconds?|secs?
 _OTHER_DAY = re.compile(r"next|due|install|expir|calib|plan|commission|export|creat|modif|manufact|built|fällig")
 _QUERY_BOUNDS = ("_start", "_stop")
 """InfluxDB's exports repeat the query's range in every row."""
+_SIZE = re.compile(r"crack|riss|depth|flaw|height|indication|defect")
 _LOOKS = (
     ("a count", "cycles", r"cycl|count|stroke|\bcnt|\brevs?\b|revolution|z[äa]e?hler|zykl|lastspiel|ciclo|hübe", ()),
     (
@@ -27,7 +28,7 @@ _LOOKS = (
         r"stress|load|force|strain|pressure|moment|torque|amplitude|\brange|sigma|σ|spannung|kraft|\blast\b|dehnung",
         ("stress", "pressure", "force", "moment"),
     ),
-    ("a crack's size", "crack_mm", r"crack|riss|depth|flaw", ("length",)),
+    ("a crack's size", "crack_mm", _SIZE.pattern, ("length",)),
 )
 _QUALITY = re.compile(r"qualit|\bqual\b|valid|\bqc\b|flag|status|error|fault")
 
@@ -68,8 +69,10 @@ def find_time(table: Table, complain: Complain) -> None:
 def take_vague_titles(table: Table, complain: Complain) -> None:
     """A "Result" or a "Year" may hold anything, so its cells must bear it out."""
     taken = {t.field for t in table.titles}
+    days = (i for i, t in enumerate(table.titles) if not _OTHER_DAY.search(words(t)) and _holds(table, i) == "date")
+    has_day = "time" in taken or table.options.date is not None or any(table.titles[i].field is None for i in days)
     fits = {
-        "date": lambda cells: "time" not in taken and table.options.date is None and all(map(dates.is_year, cells)),
+        "date": lambda cells: not has_day and all(map(dates.is_year, cells)),
         "found": lambda cells: (
             (table.options.kind == "inspection" or "method" in taken) and any(map(is_verdict, cells))
         ),
@@ -101,6 +104,16 @@ def _looks_like(table: Table, index: int) -> tuple[str, str] | None:
         if re.search(pattern, spelled) or (len(unit) > 1 and any(unit in units.UNITS[q] for q in quantities)):
             return what, field
     return None
+
+
+def sizes(table: Table, used: Collection[int]) -> list[int]:
+    """The columns that are not used, and may hold a crack's size."""
+    left = (i for i in range(len(table.titles)) if i not in used)
+    return [
+        i
+        for i in left
+        if (look := _looks_like(table, i)) and look[1] == "crack_mm" and _SIZE.search(words(table.titles[i]))
+    ]
 
 
 def tell(table: Table, used: Collection[int], complain: Complain) -> None:

@@ -30,7 +30,7 @@ def _separator(sample: list[str]) -> str:
     for separator in "\t;|,":
         split = Counter(len(next(csv.reader([line.rstrip("\n")], delimiter=separator), [])) > 1 for line in data)
         headed = any(separator in line and re.search(r"[^\W\deE]", line) for line in rows)
-        if split[True] < split[False] and all("," in line for line in rows) and separator not in rows[0]:
+        if 0 < split[True] <= split[False] and all("," in line for line in rows) and separator not in rows[0]:
             continue  # a stray one in somebody's text
         if split[True] >= max(split[False] / 2, 1) and (headed or separator != ","):
             return separator

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
-from itertools import chain, islice, zip_longest
+from itertools import accumulate, chain, islice, zip_longest
 from typing import Any
 
 from crackwatch.adapters.files.tables import dates, grid, headers, notation, numbers
@@ -86,6 +86,18 @@ def _is_dated(cells: list[str]) -> bool:
     return len(dated) > 1 and not _has_data([cell for cell in cells if cell not in dated])
 
 
+def _is_size(title: str) -> bool:
+    return headers.title(title).field in ("crack_mm", "length_mm")
+
+
+def _under(over: str, below: str) -> str:
+    """One title of two. A size takes the unit that stands over it."""
+    if dates.in_title(over)[0] or dates.in_title(below)[0] or headers.title(f"{over} {below}").field:
+        return f"{over} {below}"
+    unit = headers.title(over).unit
+    return f"{below} ({unit})" if unit and _is_size(below) and not headers.title(below).unit else below
+
+
 def _with_second_row(sample: list[Row], at: int) -> tuple[int, list[str]]:
     """The header's last row, and its titles. A title may stand over several columns, each with its own below it."""
 
@@ -93,16 +105,19 @@ def _with_second_row(sample: list[Row], at: int) -> tuple[int, list[str]]:
         return sum(bool(day or headers.title(rest).field) for day, rest in map(dates.in_title, cells))
 
     header = sample[at][1]
-    for top in (top for top in (at, at - 1) if 0 <= top < len(sample) - 1 and not _has_data(sample[top + 1][1])):
-        upper, lower, joined, over = sample[top][1], unmerged(sample[top + 1][1]), [], ""
+    for top in (top for top in (at, at - 1) if 0 <= top < len(sample) - 1):
+        upper, lower = [cell.strip() for cell in sample[top][1]], [*map(str.strip, unmerged(sample[top + 1][1]))]
         if sum(map(bool, upper)) < 2:
             continue  # the sheet's own title
-        for above, below in zip_longest(map(str.strip, upper), map(str.strip, lower), fillvalue=""):
-            over, both = above or over, f"{above or over} {below}"
-            takes_both = dates.in_title(over)[0] or headers.title(both).field
-            joined.append(above if not below else both if takes_both else below)
-        has_titles = any(headers.title(cell).field and not _is_unit(cell) for cell in lower)
-        if has_titles and known(joined) > known(header):
+        upper += [""] * (len(lower) - len(upper))
+        spread = list(accumulate(upper, lambda left, own: own or left, initial=""))[1:]
+        pairs = list(zip_longest(spread, lower, fillvalue=""))
+        joined = [_under(over, below) if below else own for own, (over, below) in zip(upper, pairs, strict=True)]
+        if _is_dated(lower):
+            is_header = all(_is_size(over) for over, below in pairs if dates.in_title(below)[0])
+        else:
+            is_header = not _has_data(lower) and any(headers.title(c).field and not _is_unit(c) for c in lower)
+        if is_header and known(joined) > known(header):
             return top + 1, joined
     return at, header
 
@@ -254,6 +269,7 @@ class Table:
     def _data(self, rows: Iterator[Row]) -> Iterator[Row]:
         width, logger = len(self.titles), self._labview or self._mts
         ours, not_data = _key([t.text for t in self.titles]), self._not_data
+        pieces: dict[int, str] = {}  # of a name. One that is left out carries on from the row above
         for line, cells in rows:
             last = cells[-1] if cells else ""
             if not (last[-1:].isdigit() and len(cells) == width and cells[0][-1:].isdigit()) or logger:
@@ -274,7 +290,8 @@ class Table:
                         )
                 cells += [""] * (width - len(cells))
             if self._joined:
-                cells[self._joined[0]] = "-".join(filter(None, (as_text(cells[i].strip()) for i in self._joined)))
+                pieces |= {i: as_text(cells[i].strip()) for i in self._joined if cells[i].strip()}
+                cells[self._joined[0]] = "-".join(pieces[i] for i in self._joined if i in pieces)
             yield line, cells
 
     def rows(self) -> Iterator[Row]:
