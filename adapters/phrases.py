@@ -106,8 +106,10 @@ def moment(point: dict[str, Any], zone: tzinfo = UTC) -> str:
     cycles = f"{figure(point['cycles'])} cycles"
     if point["hours"] is None:
         return f"within {cycles}"
+    if point["hours"] >= 876_600:
+        return "not within 100 years"
     within = f"within {duration(point['hours'])} ({cycles})"
-    return f"by {day(point['date'], zone)}, {within}" if point["date"] and point["hours"] < 876_600 else within
+    return f"by {day(point['date'], zone)}, {within}" if point["date"] else within
 
 
 def _value(value: Any, zone: tzinfo = UTC) -> str:

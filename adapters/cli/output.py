@@ -91,7 +91,7 @@ def time_left(hours: dict[str, float] | None) -> str:
 
     if not hours:
         return "no rate yet"
-    return f"{duration(hours['p05'])} – {duration(hours['p95'])}" if hours["p95"] else "none"
+    return " – ".join(dict.fromkeys(duration(hours[q]) for q in ("p05", "p95"))) if hours["p95"] else "none"
 
 
 def _remarks(e: dict[str, Any]) -> str:

@@ -69,7 +69,9 @@ def assessed(
         )
     if load_factor != 1:
         result["warnings"].append(f"every load is times {load_factor:g}, as in the what-if")
-    elif upper and estimate["life_cycles"] and result["life_cycles"] > estimate["life_cycles"]["p05"]:
+    elif (
+        upper and result["grows"] and estimate["life_cycles"] and result["life_cycles"] > estimate["life_cycles"]["p05"]
+    ):
         result["warnings"].append("the forecast's 5 % life is shorter than this, since it also doubts the stress")
     return part, result
 

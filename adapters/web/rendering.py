@@ -21,8 +21,10 @@ def _on_life_scale(hours: float) -> float:
     return round(min(max(100 * math.log(max(hours, 1)) / math.log(175_320), 1), 99), 1)
 
 
-def _typed(value: Any) -> str:
+def _typed(value: Any, key: str = "") -> str:
     """A key's value, as a form shows it."""
+    if key.endswith("risk") and isinstance(value, float):
+        return f"{100 * value:.10g}"
     return "" if value is None else str(as_cell(value))
 
 

@@ -70,6 +70,8 @@ def span(low: str, high: str) -> str:
     """The two ends of a life, as a clause."""
     if high in ("no time", "0 cycles"):
         return "no life is left"
+    if low == high:
+        return f"{low} are left"
     return f"at most {high} are left" if low in ("no time", "0 cycles") else f"{low} to {high} are left"
 
 

@@ -19,6 +19,8 @@ from crackwatch.monitor.plans.prospect import Prospect, Remaining
 from crackwatch.monitor.settings import Part, methods
 from crackwatch.monitor.times import iso
 
+_FAN_STEP = 0.15
+"""In the log of the size. Each size of a fan costs a forecast, and a page waits for them."""
 MAX_LOAD_FACTOR = 10.0
 CHANCES = ("annual_failure_probability", "already_failed_probability")
 _MAX_INSPECTIONS, _GUESSES = 50, 8
@@ -196,7 +198,8 @@ def fan(part: Part, then: Snapshot) -> tuple[Array, Array]:
     whole = Prospect(part, then, runner=runner)
     if whole.crack_mm >= whole.critical_mm or not whole.loaded or whole.forecast.life.grows < 0.95:
         return np.empty(0), np.empty((3, 0))
-    lengths, scores = np.geomspace(whole.crack_mm, whole.critical_mm, 24), ndtri(list(_LEVELS.values()))
+    count = min(2 + math.ceil(math.log(whole.critical_mm / whole.crack_mm) / _FAN_STEP), 24)
+    lengths, scores = np.geomspace(whole.crack_mm, whole.critical_mm, count), ndtri(list(_LEVELS.values()))
     lives = [Prospect(part, then, to_mm=length, runner=runner).cycles.at(scores) for length in lengths[1:].tolist()]
     return lengths, np.maximum.accumulate([np.zeros(3), *lives]).T
 

@@ -269,3 +269,11 @@ def test_a_sheet_with_two_readings_is_refused_with_its_cause(site, tmp_path, she
 def test_a_joint_that_is_given_once_holds_for_its_features(read):
     given = {"date": parse_time("2024-05-03"), "columns": {"component": "Joint+At"}}
     assert [row[0] for row in read("Joint,At,Depth (mm)\n40,1.5,2\n,5.1,3\n", **given)] == ["40-1.5", "40-5.1"]
+
+
+@pytest.mark.parametrize("title", ["Depth (mm)", "Result"])
+@pytest.mark.parametrize("cell", ["MT: NRI", "NRI (MT)", "MT - no indications"])
+def test_a_cell_may_hold_the_method_beside_its_result(tmp_path, title, cell):
+    (path := tmp_path / "sheet.csv").write_text(f"Weld,Date,{title}\nW-1,2022-05-03,{cell}\n")
+    (event,) = read_events(path, Options(kind="inspection"), None, {"W-1": WELD}.get, print)
+    assert event.found_nothing and event.as_json()["method"].lower() == "mt"

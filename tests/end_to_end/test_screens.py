@@ -413,6 +413,7 @@ def test_an_inspected_parts_charts_show_the_years_that_matter_and_its_risk(serve
     api(served, "/components/old/inspection", {"found": False, "method": "mt", "time": "2012-01-01"})
     served.estimate("old")
     page.goto(f"{served.url}/components/old?until={datetime.now(ZoneInfo('Asia/Tokyo')).date()}")
+    expect(page.locator(".chart[data-key=crack] .mark text")).to_contain_text(["N"])
     years = [int(text) for text in page.locator(".chart[data-key=crack] text.x").all_text_contents()]
     assert len(years) > 2 and max(years) < time.gmtime().tm_year + 31
     expect(page.locator("#charts")).to_contain_text("accepted: 0.1 %")
@@ -447,3 +448,12 @@ def test_the_programme_and_the_score_are_on_the_dashboard(served, page):
     assert download.value.suggested_filename == "inspections.xlsx"
     page.goto(f"{served.url}/score?tag=programme")
     expect(page.locator("#summary")).to_contain_text("0 inspections had a forecast")
+
+
+def test_a_parts_own_risk_is_kept_in_per_cent(served, page):
+    add(served, "own-risk", **{"alarms.risk": 0.01})
+    page.goto(f"{served.url}/components/own-risk/settings")
+    expect(field := page.get_by_label("Alarms: risk, %")).to_have_value("1")
+    field.fill("0.1")
+    page.get_by_role("button", name="Save the changes").click()
+    wait_for(lambda: api(served, "/components/own-risk/plan")["risk"] == 0.001)

@@ -127,7 +127,8 @@ def front_svg(part: Part, assessment: dict[str, Any]) -> str:
         return plot.svg("The crack as it grows", f"{figure(life)} cycles in all", "cycles", "crack, mm")
     for i, front in enumerate(fronts):
         plot.line(front, _END if i == len(fronts) - 1 else _QUIET if i else _INK, width=1 if 0 < i < _FRONTS - 1 else 2)
-    note = f"Every {figure(life / (_FRONTS - 1))} cycles, from the start (black) to the end (red)"
+    every = f"Every {figure(life / (_FRONTS - 1))} cycles" if assessment["grows"] else "If it grew"
+    note = f"{every}, from the start (black) to the end (red)"
     return plot.svg("The crack's front", note, "across, mm", "depth, mm")
 
 

@@ -60,6 +60,7 @@ def _verdict(cell: str) -> bool | str | None:
 
 def is_verdict(cell: str) -> bool:
     """In words. A number may be anything."""
+    cell = (notation.method_beside(cell) or ("", cell))[1]
     try:
         return not cell.isdecimal() and (notation.is_not_inspected(cell) or _found(cell) is not None)
     except InputError:

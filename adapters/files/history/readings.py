@@ -76,7 +76,8 @@ def _settle(record: dict[str, Any], part: Part | None) -> str | None:
     for key in ("crack_mm", "sd_mm", "detectable_mm"):
         if type(record.get(key)) is notation.OfWall:
             if not (wall := part and part.wall_mm):
-                raise InputError(f"{key} is {record[key]!r}, but the config gives this part no wall. Give it in mm")
+                lacks = "the config gives this part no wall. Give it in mm" if part else "no part of this name is known"
+                raise InputError(f"{key} is {record[key]!r}, but {lacks}")
             record[key] = round(record[key] * wall, 9)
     if part is None:
         return None

@@ -105,6 +105,9 @@ def _rows(
             continue
         for (fixed, parsers, needs), result in zip(plans, results, strict=True):
             record = fixed.copy()
+            for i in result:
+                if not row[i][:1].isdigit() and (beside := notation.method_beside(row[i])):
+                    record["method"], row[i] = beside
             try:
                 for field, i, parse in parsers:
                     if field == "count" and type(row[i]) is Merged:

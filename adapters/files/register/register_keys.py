@@ -152,7 +152,7 @@ def title_of(key: str) -> str:
     """For a form: "Load: stress range, MPa"."""
     unit = next((unit for unit in _UNITS if key.endswith(f"_{unit}")), "")
     words = key.removesuffix(f"_{unit}" * bool(unit)).replace(".", ": ").replace("_", " ")
-    return words.capitalize() + (f", {_UNITS[unit]}" if unit else " (a share, not %)" * key.endswith("risk"))
+    return words.capitalize() + (f", {_UNITS[unit]}" if unit else ", %" * key.endswith("risk"))
 
 
 def applies(key: str, part: Part) -> bool:

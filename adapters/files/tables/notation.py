@@ -29,6 +29,7 @@ _PATTERNS = {name: re.compile(form) for name, form in _FORMS.items()}
 _NOT_INSPECTED = re.compile(
     r"(?:not|un) ?(?:inspected|tested|examined|done|accessible)|no access|inaccessible|nicht geprüft", re.IGNORECASE
 )
+_METHOD_BESIDE = re.compile(r"([A-Z]{2,5})(?: ?:| [-–]) ?(.+)|(.+?) ?\(([A-Z]{2,5})\)")
 NO_LIMIT = (
     "nothing was found, but the file does not say how small a crack the method finds. "
     "Write it as <2, add a column method or detectable_mm, or give --detectable-mm"
@@ -69,6 +70,15 @@ def is_not_inspected(cell: str) -> bool:
 
 def means_nothing_found(cell: str) -> bool:
     return _form(cell)[0] == "nothing"
+
+
+def method_beside(cell: str) -> tuple[str, str] | None:
+    """The method and the result of "MT: NRI" or "NRI (MT)"."""
+    found = _METHOD_BESIDE.fullmatch(cell.strip()[:200])
+    if not found or _form(cell)[0]:
+        return None
+    method, result = found[1] or found[4], found[2] or found[3]
+    return (method, result) if is_noted(result) or re.fullmatch(_SIZE, result) else None
 
 
 def parser(number: Callable[[str], float | None]) -> Callable[[str], float | Noted | None]:

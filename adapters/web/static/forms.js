@@ -60,7 +60,8 @@ function bodyOf(form) {
   for (const field of form.querySelectorAll("input[name]:enabled, select[name]")) {
     const key = field.dataset.keyFrom ? byId(field.dataset.keyFrom).value : field.name;
     const type = field.dataset.keyFrom ? byId(field.dataset.keyFrom).selectedOptions[0].dataset.type : field.dataset.type;
-    const value = valueOf(field, type);
+    const typed = valueOf(field, type);
+    const value = key.endsWith("risk") && typeof typed === "number" ? Number((typed / 100).toPrecision(10)) : typed; // shown in per cent
     if (!field.dataset.into) {
       if (value !== null) body[key] = value;
     } else if (field.value !== (field.defaultValue ?? "")) (body[field.dataset.into] ??= {})[key] = value;
