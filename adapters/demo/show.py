@@ -94,7 +94,7 @@ def _play(
             "Ten measured steel specimens (Wu, Ni and Liou) and simulated panels, welds, a pipe and a shaft, "
             "at one day a second; and simulated welds of cranes and of a bridge, which are only inspected.\n"
             f"Dashboard:  {service.web.url}\n"
-            f"Shutdown:   {service.web.url}shutdown?date=10+months&next_date=19+months\n"
+            f"Shutdown:   {service.web.url}shutdown?date=2+months&next_date=5+months&tag=crane\n"
             f"Programme:  {service.web.url}programme?years=20&tag=bridge\n"
             f"Subscribe:  mosquitto_sub -h 127.0.0.1 -p {port} -v -t 'crackwatch/+/alarm/#'\n"
             "Ctrl-C stops the demo.",

@@ -28,7 +28,12 @@ def time_line(plan: Plan) -> dict[str, Any]:
         return place((parse_time(moment) - plan.now) / 3600)
 
     labels = [(at(moment), text) for moment, text in ticks(plan.now, plan.now + span, True, plan.zone)]
-    return {"place": place, "at": at, "ticks": labels, "stops": [at(plan.date), at(plan.next_date)]}
+    return {
+        "place": place,
+        "at": at,
+        "ticks": labels[:: 1 + len(labels) // 5],
+        "stops": [at(plan.date), at(plan.next_date)],
+    }
 
 
 def programme(found: Programme) -> dict[str, Any]:

@@ -276,4 +276,4 @@ def test_a_joint_that_is_given_once_holds_for_its_features(read):
 def test_a_cell_may_hold_the_method_beside_its_result(tmp_path, title, cell):
     (path := tmp_path / "sheet.csv").write_text(f"Weld,Date,{title}\nW-1,2022-05-03,{cell}\n")
     (event,) = read_events(path, Options(kind="inspection"), None, {"W-1": WELD}.get, print)
-    assert event.found_nothing and event.as_json()["method"].lower() == "mt"
+    assert event.found_nothing and event.method.lower() == "mt"
