@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, field
 from itertools import count
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
@@ -212,11 +213,12 @@ class Model(RuleBasedStateMachine):
             register_import.undo(call, self.loads.pop()[0])
 
     def settle(self):
-        self.work(1)
-        while self.upkeep.busy:
+        while True:
             self.work(1)
             with self.db.begin():
                 self.upkeep.look()
+            if not self.upkeep.busy:
+                break
 
     @rule()
     def compare(self):
@@ -245,12 +247,28 @@ class Model(RuleBasedStateMachine):
             self.db.close()
 
 
-def test_the_record_always_equals_a_plain_model(site, monkeypatch):
+@pytest.fixture
+def clock(site, monkeypatch):
     clock = [START]
     monkeypatch.setattr(time, "time", lambda: clock[0])
     monkeypatch.setattr(upkeep, "STEP_S", 0.0)
     monkeypatch.setattr(rebuild, "_LARGEST_PIECE", 2)
     site.configure(CONFIG)
+    return clock
+
+
+def test_the_record_always_equals_a_plain_model(site, clock):
     run_state_machine_as_test(
         lambda: Model(site, clock), settings=settings(max_examples=10, stateful_step_count=40, phases=[Phase.generate])
     )
+
+
+def test_an_inspection_that_is_entered_while_an_import_is_applied_is_kept(site, clock):
+    model = Model(site, clock)
+    model.work(6)
+    days = START - 100 * DAY, START - 200 * DAY
+    model.import_sheet([("W-1", days[0], 2.0), ("W-2", days[0], 2.0), ("W-1", days[1], 2.2), ("W-2", days[1], 2.0)])
+    model.wait(40 * DAY)
+    model.work(1)
+    model.enter("W-2", ev.INSPECTION, 2.0, True)
+    model.teardown()

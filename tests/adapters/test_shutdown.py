@@ -146,7 +146,7 @@ def test_the_manuals_example_runs_and_gives_a_page_and_a_sheet(tmp_path, monkeyp
     expected = float(re.search(r": ([\d.]+) without the plan", said)[1])
     assert expected == pytest.approx(sum(row["next_failure_probability"] for row in rows), rel=0.05)
     cells = list(openpyxl.load_workbook("plan.xlsx")["Plan"].values)[1:]
-    assert [row[:2] for row in cells] == [(row["component"], row["action"]) for row in rows]
+    assert [row[:2] for row in cells] == [(row["component"], row["action"].replace("_", " ")) for row in rows]
     assert "W-03" in (printed := (tmp_path / "plan.html").read_text()) and "<script" not in printed
 
 

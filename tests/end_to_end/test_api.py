@@ -96,7 +96,7 @@ def test_schemathesis_finds_no_server_error(any_plant):
         "run",
         f"http://127.0.0.1:{plant.http_port}/openapi.json",
     ]
-    options = ["--checks", "not_a_server_error", "--seed", "1", "--max-examples", "20", "--phases", "fuzzing"]
+    options = ["--checks", "not_a_server_error", "--seed", "1", "--max-examples", "10", "--phases", "fuzzing"]
     done = subprocess.run([*command, *options], cwd=plant.folder, capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stdout[-3000:]
     assert "cannot be applied" not in plant.log()

@@ -175,7 +175,8 @@ def test_a_packet_that_cannot_be_parsed_makes_a_new_connection(plant):
         broker.client.sendall(packet(0x32, b"\0\x09a"))
         wait_for(lambda: plant.log().count("listening to") == 2)
         broker.deliver("crackwatch/panel-1/load", INCREMENT)
-        assert broker.connections == 2 and plant.ask("status")[0]["cycles"] == 100
+        assert "uses MQTT 3.1.1" in plant.log()  # which this broker does not speak, so MQTT 5 comes back
+        assert broker.connections == 3 and plant.ask("status")[0]["cycles"] == 100
 
 
 def test_a_brokers_lesser_terms_and_a_late_refusal_are_reported(plant):
