@@ -11,7 +11,7 @@ from crackwatch.monitor.alarms.wording import span
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.fields import TEXTS
 from crackwatch.monitor.events.messages import body_of
-from crackwatch.monitor.times import duration, iso, parse_time
+from crackwatch.monitor.times import CENTURY_HOURS, ENDLESS_CYCLES, duration, iso, parse_time
 
 ACTIONS = {"act_before": "Act before", "repair": "Repair", "inspect": "Inspect", "leave": "Leave"}
 FAILURE_MODES = {
@@ -25,8 +25,6 @@ _ALARM_NAMES = {"life_warning": "Life short", "record_doubtful": "Record in doub
 IN_DOUBT = "a reading is in doubt, until the next one confirms it or not"
 NO_LOWER_LOAD = "no lower load helps"
 _SOURCES = {"stress": "the stress", "material": "the material", "size": "the crack's size", "use": "the use"}
-_ENDLESS = 1e14
-"""Cycles. Only a crack that does not grow has so many."""
 _COMMAND = re.compile(r" \(`[^`]*`\)")
 _STAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
 
@@ -46,7 +44,7 @@ def alarm_name(kind: str) -> str:
 def figure(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "–"
-    if value >= _ENDLESS:
+    if value >= ENDLESS_CYCLES:
         return "unlimited"
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e12 else f"{rounded:.{max(digits, 3)}g}"
@@ -106,7 +104,7 @@ def moment(point: dict[str, Any], zone: tzinfo = UTC) -> str:
     cycles = f"{figure(point['cycles'])} cycles"
     if point["hours"] is None:
         return f"within {cycles}"
-    if point["hours"] >= 876_600:
+    if point["hours"] >= CENTURY_HOURS:
         return "not within 100 years"
     within = f"within {duration(point['hours'])} ({cycles})"
     return f"by {day(point['date'], zone)}, {within}" if point["date"] else within

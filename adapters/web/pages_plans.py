@@ -52,12 +52,13 @@ def printable_shutdown(ctx: Ctx, choice: Chosen, date: str, next_date: str, risk
 @router.get("/programme")
 def programme_page(ctx: Ctx, who: Viewer, request: Request, choice: Chosen, page: Page = 1) -> str:
     """It takes seconds to make, so it is not kept live."""
-    typed = dict(_asked(request))
+    pairs = _asked(request)
+    typed = dict(pairs)
     on, method = (
         filled([word.strip() for text in request.query_params.getlist(key) for word in text.split(",")])
         for key in ("on", "method")
     )
-    asked = [pair for pair in _asked(request) if pair[0] not in ("on", "method")]
+    asked = [pair for pair in pairs if pair[0] not in ("on", "method")]
     values: dict[str, Any] = {"asked": asked + [("on", day) for day in on] + [("method", name) for name in method]}
     try:
         if "years" in typed:

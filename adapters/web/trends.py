@@ -17,10 +17,10 @@ from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part
-from crackwatch.monitor.times import iso, parse_time
+from crackwatch.monitor.times import CENTURY_HOURS, iso, parse_time
 
 _QUANTILES = ("p05", "p50", "p95")
-_CENTURY_HOURS, _YEAR_S = 876_600, 8766 * 3600
+_YEAR_S = 8766 * 3600
 _LEAST_YEARS, _MOST_YEARS = 10, 30
 
 
@@ -142,7 +142,7 @@ class Trends:
         if self.by_dates and hours is None:
             return
         lengths, cycles = planning.fan(*self._live)
-        ahead = 3600 * np.minimum(cycles / hours.per_unit, _CENTURY_HOURS) if self.by_dates and hours else cycles
+        ahead = 3600 * np.minimum(cycles / hours.per_unit, CENTURY_HOURS) if self.by_dates and hours else cycles
         early, median, late = self._present() + ahead
         is_cut = (
             self.by_dates and self._is_inspected and len(late) and late[-1] > (end := self._present() + self._ahead_s)
@@ -188,7 +188,7 @@ class Trends:
         x, estimates = self._x(entries), [e.estimate or {} for e in entries]
         dated = self.by_dates and bool(estimates and estimates[-1]["life_hours"])
         if dated:
-            ends = [x + 3600 * np.minimum(_series(estimates, "life_hours", q), _CENTURY_HOURS) for q in _QUANTILES]
+            ends = [x + 3600 * np.minimum(_series(estimates, "life_hours", q), CENTURY_HOURS) for q in _QUANTILES]
         else:
             ends = [_series(estimates, "cycles") + _series(estimates, "life_cycles", q) for q in _QUANTILES]
         if len(set(x[np.isfinite(ends[1])])) < 2:

@@ -20,6 +20,7 @@ from crackwatch.monitor.plans import planning
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.studies.assessment import NO_CLAIM, some_steps
+from crackwatch.monitor.times import CENTURY_HOURS
 
 _AT_ONCE = {
     "crack_critical": "Take out of service",
@@ -43,7 +44,7 @@ def _to_do(estimate: dict[str, Any], due: dict[str, Any] | None, zone: tzinfo) -
     what, hours = _BY_A_DATE.get(alarm, "Inspect"), due["hours"]
     if not due["date"]:
         return what, f"within {phrases.figure(due['cycles'])} cycles" if due["cycles"] else "now"
-    if hours >= 876_600:
+    if hours >= CENTURY_HOURS:
         return "Nothing", ""
     return what, "now" if hours < 24 else f"by {phrases.day(due['date'], zone)}"
 

@@ -4,9 +4,8 @@ from typing import Any
 
 from crackwatch.estimators.inspection.hypotheses import Dispute
 from crackwatch.monitor.alarm_kinds import ALARM_KINDS
-from crackwatch.monitor.forecasts.records import CENTURY_HOURS
 from crackwatch.monitor.parts import cautions
-from crackwatch.monitor.times import calendar_day, duration, parse_time
+from crackwatch.monitor.times import CENTURY_HOURS, ENDLESS_CYCLES, calendar_day, duration, parse_time
 
 _FAULTS = {
     "stuck": "has stood still under running load",
@@ -63,7 +62,7 @@ ADVICE = {
 
 
 def _rounded(cycles: float) -> str:
-    return f"{float(format(cycles, '.2g')):,.0f}" if cycles < 1e14 else "unlimited"
+    return f"{float(format(cycles, '.2g')):,.0f}" if cycles < ENDLESS_CYCLES else "unlimited"
 
 
 def span(low: str, high: str) -> str:

@@ -14,7 +14,7 @@ from crackwatch.monitor.alarm_kinds import ALARM_KINDS as ALARM_KINDS
 from crackwatch.monitor.alarm_kinds import AT_ONCE, RANK, WORST
 from crackwatch.monitor.forecasts.published import Doubt, Estimate, Growth, Ldcl, Quantiles, Size
 from crackwatch.monitor.parts.cautions import sentences
-from crackwatch.monitor.times import moment_of
+from crackwatch.monitor.times import CENTURY_HOURS, moment_of
 
 Single = Annotated[float, "<f4"]
 Byte = Annotated[int, "u1"]
@@ -84,7 +84,6 @@ _OLDER = {older.itemsize: older for older in (_FORMAT_0001, _FORMAT_0002)}
 
 SENSOR_STATES = ("ok", "suspect", "jumped", "stuck", "backwards", "erratic")
 SURE_TO_GROW = 0.999
-CENTURY_HOURS = 876_600.0
 _DECADES = 10.0 ** np.arange(-45, 39)
 _UP, _DOWN = (np.array([float(10 ** max(sign * (6 - n), 0)) for n in range(-45, 40)]) for sign in (1, -1))
 """Whole powers of ten that bring each decade to six digits."""

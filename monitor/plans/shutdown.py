@@ -10,12 +10,11 @@ from crackwatch.monitor.engine.component import Snapshot
 from crackwatch.monitor.engine.runner import Runner
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
-from crackwatch.monitor.forecasts.records import CENTURY_HOURS
 from crackwatch.monitor.parts.state import odometer_of, with_odometer
 from crackwatch.monitor.plans.planning import CHANCES, highest_load_factor, short, unnoticed
 from crackwatch.monitor.plans.prospect import Prospect, Remaining
 from crackwatch.monitor.settings import Part
-from crackwatch.monitor.times import iso
+from crackwatch.monitor.times import CENTURY_HOURS, iso
 
 ACT_BEFORE, REPAIR, INSPECT, LEAVE = ACTIONS = ("act_before", "repair", "inspect", "leave")
 PROBABLY = 2 / 3

@@ -12,12 +12,11 @@ from crackwatch.monitor.settings import assumptions
 from crackwatch.monitor.settings.library import LIBRARY
 from crackwatch.monitor.settings.part import Part
 from crackwatch.monitor.studies import cautious
+from crackwatch.monitor.times import ENDLESS_CYCLES
 
 NO_CLAIM = "This is a calculation to support an assessment. It claims no compliance with any standard."
 _WITH_ERROR = "its size has two standard deviations of its error added"
 _SHOWN_STEPS = 12
-_ARRESTED = 1e14
-"""Cycles. No crack that grows at all takes so many."""
 _LEFT_OUT = (
     "partial safety factors (BS 7910, annex K)",
     "the interaction of neighbouring flaws",
@@ -59,7 +58,7 @@ def assess(
         "critical_crack_mm": steps[-1]["crack_mm"],
         "critical_length_mm": steps[-1]["length_mm"],
         "through_crack": through,
-        "grows": end.cycles <= _ARRESTED,
+        "grows": end.cycles <= ENDLESS_CYCLES,
         **{key: value and _short(value) for key, value in cautious.margins(part, points[0], end).items()},
         "loads": _loads(part),
         "steps": steps,
@@ -208,7 +207,7 @@ def _warnings(part: Part, points: list[Point], upper: bool) -> list[str]:
     body, warnings = part.growth.plain, []
     if len(points) == 1:
         warnings.append("the crack is critical already")
-    if points[-1].cycles > _ARRESTED:
+    if points[-1].cycles > ENDLESS_CYCLES:
         warnings.append("ΔK is below the threshold, so this load does not grow the crack. A higher one would")
     if outside := [p for p in points if not kernels.is_valid(body, p.depth_mm, p.half_length_mm)]:
         warnings.append(
