@@ -89,12 +89,12 @@ class Health:
             return None
         return (
             f"the host's clock says {calendar_day(now)}, but {calendar_day(self.surely_past)} has passed. "
-            "Set it. Until then, the dashboard and the commands go by the wrong date"
+            "Set it. Until then, the commands go by the wrong date"
         )
 
-    def failing(self) -> dict[str, str]:
-        """For each part of the service that fails, a sentence that begins with its name."""
-        return {part: f"{part}: {problem}" for part, problem in self.problems().items() if problem}
+    def causes(self) -> list[str]:
+        """For each part of the service that fails, a sentence. It holds no running figure, as each change is told."""
+        return [f"{part}: {problem}" for part, problem in self.problems().items() if problem]
 
     def troubles(self) -> dict[str, str]:
         """What people must hear of. A start and a standby are no trouble, and `Faults` tells of untracked parts."""

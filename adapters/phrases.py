@@ -7,7 +7,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
-from crackwatch.monitor.alarms.wording import span
+from crackwatch.monitor.alarms.wording import ADVICE, life_if_it_grows
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.fields import TEXTS
 from crackwatch.monitor.events.messages import body_of
@@ -113,7 +113,7 @@ def moment(point: dict[str, Any], zone: tzinfo = UTC) -> str:
 def _value(value: Any, zone: tzinfo = UTC) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(_value(item, zone) for item in value[:6]) + ", …" * (len(value) > 6) + "]"
-    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\dT[\d:.]+Z", value):
+    if isinstance(value, str) and _STAMP.fullmatch(value):
         with suppress(ValueError, OverflowError):  # a note may only look like a time
             return f"{datetime.fromisoformat(value).astimezone(zone):%Y-%m-%d %H:%M:%S %Z}"
     return "none" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
@@ -185,8 +185,6 @@ def import_counts(counts: dict[str, int]) -> str:
 
 
 def doubt_in_words(doubt: dict[str, float] | None) -> str | None:
-    from crackwatch.monitor.alarms.wording import ADVICE
-
     if not doubt:
         return None
     ranked = sorted((key for key in doubt if doubt[key]), key=lambda key: -doubt[key])
@@ -198,11 +196,9 @@ def doubt_in_words(doubt: dict[str, float] | None) -> str | None:
 def growth_in_words(growth: dict[str, Any] | None) -> str | None:
     if not growth:
         return None
-    hours, cycles = growth["life_hours"], growth["life_cycles"]
-    low, high = (duration(hours[q]) if hours else f"{figure(cycles[q])} cycles" for q in ("p05", "p95"))
     return (
         f"The crack is near its threshold: the chance that it grows at all is {chance(growth['probability'])}. "
-        f"If it does, {span(low, high)}."
+        f"If it does, {life_if_it_grows(growth)}."
     )
 
 

@@ -57,8 +57,8 @@ def periods(loads: str | None) -> list[Period]:
 
 
 def keep(connection: Connection, parts: Iterable[Part]) -> None:
-    if rows := [{"digest": digest(part), "settings": _text(part).decode()} for part in set(parts)]:
-        connection.execute(bulk.upsert(connection, declarations).on_conflict_do_nothing(), rows)
+    rows = [{"digest": digest(part), "settings": _text(part).decode()} for part in set(parts)]
+    bulk.upsert_rows(connection, declarations, rows, ())
 
 
 def _stored(connection: Connection, digests: set[str | None]) -> dict[str, Flat]:

@@ -1,9 +1,8 @@
 """A stored state with the settings that it was made under, for plans and pictures."""
 
-import time
-
 from sqlalchemy import Connection
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands import declarations
 from crackwatch.adapters.storage.record import queries, register
 from crackwatch.monitor.engine.component import Snapshot, snapshot_of, unheard
@@ -44,7 +43,7 @@ def state_of(declared: Part | None, stored: queries.Stored | None, now: float) -
 def live_state(config: Settings, stored: queries.Stored) -> tuple[Part, Snapshot]:
     if stored.entry and stored.entry.retired:
         raise InputError(f"{quoted(stored.name)} has no forecast: {register.RETIRED}")
-    return state_of(register.part_of(config, stored.name, stored.entry), stored, time.time())
+    return state_of(register.part_of(config, stored.name, stored.entry), stored, clock.now())
 
 
 def listed_part(connection: Connection, config: Settings, name: str) -> Part | None:
@@ -63,5 +62,5 @@ def _has_load(declared: Part, stored: queries.Stored) -> bool:
 
 def find_live(connection: Connection, config: Settings, name: str) -> tuple[Part, Snapshot]:
     if queries.find(connection, name) is None and (part := listed_part(connection, config, name)):
-        return part, unheard(time.time())
+        return part, unheard(clock.now())
     return live_state(config, queries.component(connection, name))

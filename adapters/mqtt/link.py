@@ -20,7 +20,6 @@ from crackwatch.monitor.settings.plant import PROBE
 log = logging.getLogger("crackwatch")
 _OWN_TOPICS = "If the broker forbids our own topics, set mqtt.own_topics = false."
 _PROBE_S = 5.0
-_RETOLD_S = 60.0
 _LONGEST_BACKOFF_S = 5.0
 _OFFLINE = b'{"online": false, "healthy": false, "causes": ["the service is not connected"]}'
 
@@ -34,15 +33,10 @@ class Host(NamedTuple):
 
     deliver: Callable[[Message], None]
     wake: Callable[[], None]
-    failing: Callable[[], dict[str, str]]
-    """Why it is not healthy, by part."""
+    causes: Callable[[], list[str]]
+    """Why it is not healthy."""
     may_connect: Callable[[], bool]
     """False while a standby may have taken over: two clients with one id throw each other off."""
-
-
-class _Status(NamedTuple):
-    failing: dict[str, str]
-    at: float
 
 
 class Link:
@@ -208,14 +202,11 @@ class Link:
             review()
             said = self._announce(connection, said)
 
-    def _announce(self, connection: Connection, said: _Status | None) -> _Status:
-        """Publishes the status when other parts fail, and from time to time when only a cause has changed."""
-        failing, now = self._host.failing(), time.monotonic()
-        if said and (failing == said.failing or (failing.keys() == said.failing.keys() and now < said.at + _RETOLD_S)):
-            return said
-        status = {"online": True, "healthy": not failing, "causes": list(failing.values())}
-        connection.publish(f"{self._prefix}/status", json.dumps(status).encode())
-        return _Status(failing, now)
+    def _announce(self, connection: Connection, said: list[str] | None) -> list[str]:
+        if (causes := self._host.causes()) != said:
+            status = {"online": True, "healthy": not causes, "causes": causes}
+            connection.publish(f"{self._prefix}/status", json.dumps(status).encode())
+        return causes
 
     def _on_message(self, connection: Connection, message: paho.MQTTMessage) -> None:
         try:

@@ -10,12 +10,12 @@ from datetime import UTC
 from apscheduler.schedulers.background import BackgroundScheduler
 from sqlalchemy.exc import DataError, SQLAlchemyError
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.gateways import Router
 from crackwatch.adapters.health import OPENING, STALLED_S, STANDBY, Health, tell_systemd
 from crackwatch.adapters.mqtt.client import Dialer
 from crackwatch.adapters.mqtt.connection import acknowledge
 from crackwatch.adapters.mqtt.link import Connection, Host, Link
-from crackwatch.adapters.service import clock
 from crackwatch.adapters.service.area.upkeep import PAUSE_S
 from crackwatch.adapters.service.faults import notice
 from crackwatch.adapters.service.inbox import Inbox
@@ -234,7 +234,7 @@ class Service:
         gc.freeze()  # a large fleet would otherwise be walked at every collection
         if self._link is None and self.settings.mqtt.enabled:
             stale = [topic for topic in session.old_filters if topic not in router.filters]
-            host = Host(self._inbox.put, self._inbox.wake, self.health.failing, self._may_connect)
+            host = Host(self._inbox.put, self._inbox.wake, self.health.causes, self._may_connect)
             self._link = Link(self._dialer, router.filters, stale, host, not self._has_served)
         link = self._link
         self._people.own(True)

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands import alarms, records
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.commands.call import Call
@@ -23,7 +24,6 @@ from crackwatch.adapters.mqtt.link import Message
 from crackwatch.adapters.service.area import compaction
 from crackwatch.adapters.service.area.redating import Redating
 from crackwatch.adapters.service.area.upkeep import Upkeep
-from crackwatch.adapters.service.clock import Step
 from crackwatch.adapters.service.faults import Faults
 from crackwatch.adapters.service.publisher import Publisher
 from crackwatch.adapters.service.receipts import Receipts
@@ -60,7 +60,7 @@ class Session:
         publisher: Publisher,
         health: Health,
         excused: bool = False,
-        step: Step | None = None,
+        step: clock.Step | None = None,
     ) -> None:
         self.connection, self._settings, self._router, self._channels = connection, settings, router, channels
         self._area, self._publisher, self._health = settings.mqtt.prefix, publisher, health
@@ -69,22 +69,20 @@ class Session:
         self._upkeep, self._faults = Upkeep(connection, settings, channels), Faults(self._area, channels)
         self.began, self._present_at = time.monotonic(), 0.0
         self._catching_up = catching_up.CatchingUp()
-        self._failing: list[str] = []
+        self._causes: list[str] = []
         self.progress = ""
         """Of the rebuilds under way, in words."""
         with connection.begin():
             self._receipts = Receipts(connection, self._area)
             self.suspects = Suspects(connection, self._area, excused)
             compaction.adopt(connection, self._area, settings.database)
-            self._doubts = Doubts(connection, self._area)
-            publisher.warnings = self._doubts.of
             router.sparkplug.births = intake.read_note(connection, self._area, "births") or {}
             self.old_filters = intake.read_note(connection, self._area, "filters") or []
             intake.write_note(connection, self._area, "filters", router.filters)
             outbox.drop_other_channels(connection, self._area, channels)
             outcome = self._upkeep.open()
             estimates = self._upkeep.stored.stored_estimates()
-            rejudged = self._follow_clock(step or Step(), estimates)
+            rejudged = self._follow_clock(step or clock.Step(), estimates)
             self._keep_trouble(outcome)
             retired = [name for name, e in register.entries(connection).items() if e.retired and e.area == self._area]
             publisher.estimates = estimates | dict.fromkeys(retired, b"")
@@ -95,21 +93,20 @@ class Session:
         while self.busy and time.monotonic() < until:
             self.work()
 
-    def _follow_clock(self, step: Step, estimates: dict[str, bytes]) -> Outcome:
+    def _follow_clock(self, step: clock.Step, estimates: dict[str, bytes]) -> Outcome:
         stored, now = self._upkeep.stored, time.time()
         mended = Redating(self.connection, self._area, stored, estimates, step.before, now)
         self.host_clock, self._health.surely_past = mended.clock, mended.clock.surely_past
-        stored.fleet.follow_clock(step.seen_s and step.seen_s + mended.made_up_s, self._now())
+        clock.make_up(mended.clock.lost_s)
+        stored.fleet.follow_clock(step.seen_s and step.seen_s + mended.made_up_s, clock.now())
         stored.pipeline.enrol_from(mended.clock.surely_past)
-        self._doubts.keep(mended.warnings, now)
+        self._doubts = Doubts(self.connection, self._area)
+        self._publisher.warnings = self._doubts.of
+        self._doubts.keep(mended.warnings)
         for name, warning in mended.warnings[:_LOGGED_REJECTIONS]:
             log.warning("%s: %s", name, warning)
-        self._save(outcome := stored.fleet.reassess(stored.fleet.components.keys() & mended.ahead, now))
+        self._save(outcome := stored.fleet.reassess(stored.fleet.components.keys() & mended.ahead, clock.now()))
         return outcome
-
-    def _now(self) -> float:
-        """While the host's clock is behind, time is counted on from its last good reading."""
-        return time.time() + self.host_clock.lost_s
 
     @property
     def busy(self) -> bool:
@@ -137,10 +134,10 @@ class Session:
         self._committed(outcome)
 
     def _hold_ageing(self) -> None:
-        self._upkeep.stored.fleet.holds_ageing = self._catching_up.goes_on(self._now())
+        self._upkeep.stored.fleet.holds_ageing = self._catching_up.goes_on(clock.now())
 
     def _book(self) -> AlarmBook:
-        return AlarmBook(self.connection, self._now(), self._channels)
+        return AlarmBook(self.connection, clock.now(), self._channels)
 
     def _save(self, outcome: Outcome) -> None:
         self._upkeep.stored.save(outcome)
@@ -148,9 +145,9 @@ class Session:
         self._keep_trouble(outcome)
 
     def _keep_trouble(self, outcome: Outcome) -> None:
-        self._refused += intake.of_events(self._area, outcome.rejected, self._now())
+        self._refused += intake.of_events(self._area, outcome.rejected, clock.now())
         intake.keep_rejections(self.connection, self._refused)
-        self._doubts.keep(((e.component, MISDATED) for e in outcome.misdated), self._now())
+        self._doubts.keep((e.component, MISDATED) for e in outcome.misdated)
         self._faults.note(self.connection, outcome.faults, self._upkeep.problems)
 
     def _committed(self, outcome: Outcome) -> None:
@@ -202,17 +199,15 @@ class Session:
                     repeats += 1
                 else:
                     self._take(m, heard)
-            if has_old := catching_up.has_old(heard.events, self._now()):
-                self._catching_up.expect(self._now())
+            if has_old := catching_up.has_old(heard.events, clock.now()):
+                self._catching_up.expect(clock.now())
             self._hold_ageing()
             outcome = self._upkeep.stored.apply(heard.events, bounded=True)
             outcome.repeats += repeats
             self._save(outcome)
             fleet = self._upkeep.stored.fleet
-            self._doubts.keep(
-                (pair for pair in dict.fromkeys(heard.doubts) if pair[0] in fleet.components), self._now()
-            )
-            silence = fleet.fall_silent(heard.silent, self._now()) if heard.silent else None
+            self._doubts.keep(pair for pair in dict.fromkeys(heard.doubts) if pair[0] in fleet.components)
+            silence = fleet.fall_silent(heard.silent, clock.now()) if heard.silent else None
             if silence:
                 self._book().record(silence.changes, self._area)
                 self._upkeep.stored.save(silence)
@@ -222,13 +217,13 @@ class Session:
                 self._router.sparkplug.changed = False
         self._committed(outcome)
         if has_old:  # the time that this batch took is no lull
-            self._catching_up.expect(self._now())
+            self._catching_up.expect(clock.now())
         if silence:
             self._committed(silence)
         for topic, payload in heard.requests:  # Sparkplug wants its commands at QoS 0, and not retained
             batch[-1].connection.client.publish(topic, payload)
         self._health.messages.inc(len(batch))
-        self._health.lag.observe(self._now() - batch[0].received)
+        self._health.lag.observe(clock.now() - batch[0].received)
 
     def _set_aside(self, m: Message) -> None:
         cause = "it was set aside, because the service failed each time that it was handled"
@@ -259,7 +254,7 @@ class Session:
                 self._receipts.save()
 
     def _call(self, actor: Actor) -> Call:
-        return Call(self.connection, self._settings, actor, self._now())
+        return Call(self.connection, self._settings, actor, clock.now())
 
     def _command(self, component: str, verb: str, payload: bytes) -> list[str]:
         try:
@@ -291,11 +286,10 @@ class Session:
                 self._receipts.save()
             outcome = Outcome()
             if listening_since is not None:
-                listening_since += self.host_clock.lost_s
                 self._catching_up.expect(listening_since)  # the broker may be about to send what it has kept
                 self._hold_ageing()
                 outcome = self._upkeep.stored.pipeline.pass_time(
-                    self._now(), listening_since, self._upkeep.stored.backlog.behind, briefly=True
+                    clock.now(), listening_since, self._upkeep.stored.backlog.behind, briefly=True
                 )
             self._save(outcome)
             self._book().pass_time(self._area, self._settings.notify.remind_after_s)
@@ -307,14 +301,13 @@ class Session:
         self._publisher.outbox_changed = True
 
     def _show_life(self) -> None:
-        found = self._health.failing()
-        failing, causes = list(found), list(found.values())
-        if time.monotonic() > self._present_at + presence.EVERY_S or failing != self._failing:
+        causes = self._health.causes()
+        if time.monotonic() > self._present_at + presence.EVERY_S or causes != self._causes:
             presence.write(self.connection, self._area, presence.SERVING, causes, self.behind)
-            self._present_at, self._failing = time.monotonic(), failing
+            self._present_at, self._causes = time.monotonic(), causes
         oldest = outbox.after(self.connection, self._area, outbox.MQTT, 0, 1)
         self._health.outbox_age.labels("mqtt").set(
-            max(self._now() - (oldest[0].posted or math.inf), 0) if oldest else 0
+            max(clock.now() - (oldest[0].posted or math.inf), 0) if oldest else 0
         )
 
     def _take_entered(self) -> None:
@@ -336,7 +329,7 @@ class Session:
 
     def thin(self) -> bool:
         """One short step of making room. Returns whether there may be more to do."""
-        rules, now = self._settings.database, self.host_clock.at_least(self._now())
+        rules, now = self._settings.database, self.host_clock.at_least(clock.now())
         with self.connection.begin():
             if compaction.step(self.connection, self._area, rules, self._upkeep.stored.part, now):
                 return True

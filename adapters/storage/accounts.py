@@ -71,8 +71,7 @@ def find(connection: Connection, name: str) -> User | None:
 
 
 def put(connection: Connection, user: User) -> None:
-    statement = bulk.upsert(connection, users).values(**user._asdict())
-    connection.execute(statement.on_conflict_do_update(index_elements=[users.c.name], set_=user._asdict()))
+    bulk.upsert_rows(connection, users, [user._asdict()], User._fields)
 
 
 def remove(connection: Connection, name: str) -> None:

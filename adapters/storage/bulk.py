@@ -41,6 +41,15 @@ def upsert(connection: Connection, table: Table) -> Any:
     return postgresql.insert(table) if is_postgres(connection) else sqlite.insert(table)
 
 
+def upsert_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]], renewed: Iterable[str]) -> None:
+    """A row whose primary key is taken gives the old one only its `renewed` columns."""
+    statement = upsert(connection, table)
+    if newer := {key: statement.excluded[key] for key in renewed}:
+        statement = statement.on_conflict_do_update(index_elements=table.primary_key, set_=newer)
+    if rows:
+        connection.execute(statement if newer else statement.on_conflict_do_nothing(), rows)
+
+
 def insert_rows(connection: Connection, table: Table, rows: Sequence[tuple[Any, ...]]) -> None:
     """Each row holds the table's first columns. The driver's bulk path is several times quicker than SQLAlchemy's."""
     if not rows:

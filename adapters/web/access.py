@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from fastapi import HTTPException, Request
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.storage import accounts
 from crackwatch.adapters.storage.accounts import ROLES, User
 from crackwatch.adapters.storage.database import Database
@@ -112,9 +113,9 @@ class Access:
                 if self.http.proxy_role:
                     return Visitor(accounts.spelled(vouched), self.http.proxy_role)
                 raise HTTPException(403, "the proxy knows you, but you are no user here. Ask an engineer to add you")
-            if offered and (user := accounts.holder(db, offered, time.time())):
+            if offered and (user := accounts.holder(db, offered, clock.now())):
                 return Visitor(user.name, user.role)
-            if session and (user := accounts.holder(db, session, time.time())):
+            if session and (user := accounts.holder(db, session, clock.now())):
                 return Visitor(user.name, user.role, True)
         user = self.check_password(request, name, offered) if name and offered else None
         return Visitor(user.name, user.role) if user else None

@@ -1,10 +1,10 @@
 """The routes for a whole fleet: the shutdown plan, the programme and the score."""
 
-import time
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Response
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands import programme, score, shutdown
 from crackwatch.adapters.commands.fleet import Choice
 from crackwatch.adapters.web.answers import as_json, new_router
@@ -28,7 +28,7 @@ Chosen = Annotated[Choice, Depends(_choice)]
 
 def planned(ctx: Context, date: str, next_date: str, risk: float | None, choice: Choice) -> shutdown.Plan:
     with ctx.database.transaction() as db:
-        return shutdown.plan(db, ctx.settings(), time.time(), date, next_date, risk, choice)
+        return shutdown.plan(db, ctx.settings(), clock.now(), date, next_date, risk, choice)
 
 
 @router.get("/api/shutdown", response_model=list[dict[str, Any]], responses=SHEETS)
@@ -47,7 +47,7 @@ def shutdown_plan(
 
 def programmed(ctx: Context, asked: programme.Request) -> programme.Programme:
     with ctx.database.transaction() as db:
-        return programme.plan(db, ctx.settings(), time.time(), asked)
+        return programme.plan(db, ctx.settings(), clock.now(), asked)
 
 
 def _request(
@@ -87,7 +87,7 @@ def campaign(ctx: Ctx, asked: Requested, campaign: str = "next", format: Literal
 
 def scored(ctx: Context, choice: Choice) -> score.Score:
     with ctx.database.transaction() as db:
-        return score.scored(db, ctx.settings(), time.time(), choice)
+        return score.scored(db, ctx.settings(), clock.now(), choice)
 
 
 @router.get("/api/score", response_model=dict[str, Any], responses=SHEETS)

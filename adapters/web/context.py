@@ -9,6 +9,7 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.health import Health
@@ -39,13 +40,13 @@ class Context:
     def looking(self) -> Iterator[Call]:
         """One transaction that only reads, and so holds up no writer."""
         with self.database.transaction() as db:
-            yield Call(db, self.settings(), Actor("", "http"), time.time())
+            yield Call(db, self.settings(), Actor("", "http"), clock.now())
 
     @contextmanager
     def acting(self, visitor: Visitor, by: str | None = None) -> Iterator[Call]:
         """One transaction. `by` is whom the request says it is from; a user's own name comes before it."""
         with self.database.transaction(writes=True) as db:
-            yield Call(db, self.settings(), Actor(visitor.name or visitor.signed or by or "API", "http"), time.time())
+            yield Call(db, self.settings(), Actor(visitor.name or visitor.signed or by or "API", "http"), clock.now())
         self.wake()
 
     def settled(self, call: Call) -> bool:

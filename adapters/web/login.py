@@ -1,13 +1,13 @@
 """The login page, and the session's cookie."""
 
 import re
-import time
 from typing import Annotated
 from urllib.parse import parse_qsl
 
 from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.storage import accounts
 from crackwatch.adapters.web import proxies
 from crackwatch.adapters.web.access import COOKIE
@@ -52,7 +52,7 @@ def log_in(ctx: Ctx, request: Request, form: Annotated[dict[str, str], Depends(_
         return _page(target, name, "the name or the password is wrong", 401)
     lifetime = ctx.access.http.session_hours * 3600
     with ctx.database.transaction(writes=True) as db:
-        session = accounts.issue(db, user.name, None, time.time() + lifetime, time.time())
+        session = accounts.issue(db, user.name, None, clock.now() + lifetime, clock.now())
     response = _go_to(target)
     secure = "https" in (request.url.scheme, request.headers.get("x-forwarded-proto"))
     # With no path, it holds for the folder of the login page, so areas under two paths of one proxy have one each.

@@ -1,7 +1,6 @@
 """Self-contained, printable pages: for a component, the fleet, a shutdown, a programme or a score."""
 
 import shlex
-import time
 from contextlib import suppress
 from datetime import tzinfo
 from importlib.metadata import version
@@ -9,6 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands import assessments
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.programme import Programme
@@ -56,7 +56,7 @@ def _chapter(call: Call, name: str, zone: tzinfo, what_if: dict[str, Any]) -> di
 
 
 def _imprint() -> dict[str, Any]:
-    return {"version": version("crackwatch"), "written": iso(round(time.time()))}
+    return {"version": version("crackwatch"), "written": iso(round(clock.now()))}
 
 
 def report(
@@ -70,7 +70,7 @@ def report(
     """If it is `served`, it links to the dashboard. `what_if` has arguments of `planning.plan`."""
     if what_if and not component:
         raise InputError("a what-if is for one part, so name it")
-    call, zone = Call(db, settings, change_trail.CONFIG, time.time()), zone_named(settings.http.time_zone)
+    call, zone = Call(db, settings, change_trail.CONFIG, clock.now()), zone_named(settings.http.time_zone)
     estimates = [] if component else queries.estimates(db)
     names = [component] if component else [estimate["component"] for estimate in estimates[:IN_DETAIL]]
     return render(

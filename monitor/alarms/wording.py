@@ -65,13 +65,15 @@ def _rounded(cycles: float) -> str:
     return f"{float(format(cycles, '.2g')):,.0f}" if cycles < ENDLESS_CYCLES else "unlimited"
 
 
-def span(low: str, high: str) -> str:
-    """The two ends of a life, as a clause."""
-    if high in ("no time", "0 cycles"):
+def life_if_it_grows(growth: dict[str, Any]) -> str:
+    """The two ends of that life, as a clause."""
+    life = growth["life_hours"] or growth["life_cycles"]
+    low, high = (duration(life[q]) if growth["life_hours"] else f"{_rounded(life[q])} cycles" for q in ("p05", "p95"))
+    if not life["p95"]:
         return "no life is left"
     if low == high:
         return f"{low} are left"
-    return f"at most {high} are left" if low in ("no time", "0 cycles") else f"{low} to {high} are left"
+    return f"{low} to {high} are left" if life["p05"] else f"at most {high} are left"
 
 
 def life_in_words(estimate: dict[str, Any]) -> str:
@@ -79,10 +81,8 @@ def life_in_words(estimate: dict[str, Any]) -> str:
     if cycles is None:
         return "The life is unknown until a load is heard."
     if (growth := estimate["growth"]) and growth["probability"] < 0.95:
-        hours, cycles = growth["life_hours"], growth["life_cycles"]
-        ends = [duration(hours[q]) if hours else f"{_rounded(cycles[q])} cycles" for q in ("p05", "p95")]
         dormant = f"{min(100 * (1 - growth['probability']), 99):.0f} %" + " or more" * (growth["probability"] < 0.005)
-        return f"The chance is {dormant} that it does not grow; if it does, {span(*ends)}."
+        return f"The chance is {dormant} that it does not grow; if it does, {life_if_it_grows(growth)}."
     if not cycles["p95"] or (hours and not hours["p95"]):
         return "No life is left."
     if hours and not hours["p05"]:

@@ -1,11 +1,11 @@
 """One area's live fleet, as stored. The caller holds the transaction."""
 
-import time
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from sqlalchemy import Connection, case, insert, select, update
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands import declarations, undoing
 from crackwatch.adapters.service.area.backlog import Backlog
 from crackwatch.adapters.storage import bulk
@@ -46,7 +46,7 @@ class StoredFleet:
 
     @staticmethod
     def present() -> float:
-        return time.time()
+        return clock.now()
 
     def is_unfit(self, name: str) -> bool:
         """Whether its keys in the register no longer fit the config. It keeps its estimate and alarms until they do."""
@@ -74,7 +74,7 @@ class StoredFleet:
                 rejudged += self._restore(row, revisions.as_tracked(part, declarations.periods(row.loads)))
         if changed:
             periods = declarations.revise(
-                self._connection, self._area, list(changed.values()), edits or {}, time.time()
+                self._connection, self._area, list(changed.values()), edits or {}, clock.now()
             )
             for row in self._rows(changed):
                 rejudged += self._restore(row, revisions.as_tracked(changed[row.name].part, periods[row.name]))
@@ -190,7 +190,7 @@ class StoredFleet:
             return
         if new := [name for name in outcome.latest if name not in self.keys]:
             self._enrol(new)
-        self._note_arrivals(ordered_events.write(self._connection, outcome, self.keys, time.time()))
+        self._note_arrivals(ordered_events.write(self._connection, outcome, self.keys, clock.now()))
         urgencies = records.urgency(records.from_bytes(outcome.latest.values())).tolist()
         fleet = self.fleet
         rows = [

@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 from sqlalchemy import Connection, delete, insert, select, update
 from sqlalchemy.exc import SQLAlchemyError
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands.alarm_book import AlarmBook
 from crackwatch.adapters.service.area.rebuild import Rebuild, set_aside
 from crackwatch.adapters.service.area.stored_fleet import StoredFleet
@@ -83,7 +84,7 @@ class Upkeep:
 
     def _add(self, outcome: Outcome, more: Outcome) -> None:
         """The alarms are written at once, because a rebuild in the same step asks which are active."""
-        AlarmBook(self._connection, time.time(), self._channels).record(more.changes, self._area)
+        AlarmBook(self._connection, clock.now(), self._channels).record(more.changes, self._area)
         outcome.latest |= more.latest
         outcome.changes += more.changes
         outcome.accepted += more.accepted
@@ -382,7 +383,7 @@ class Upkeep:
                 if (component.watch.alarms ^ active[name]) >> bit & 1:
                     raised = not active[name] >> bit & 1
                     text = f"{texts[name].get(kind, f'{name}: {kind}.')} Raised" if raised else f"{name}: cleared"
-                    at = now or component.cursor.time or time.time()
+                    at = now or component.cursor.time or clock.now()
                     outcome.changes.append(
                         Change(name, kind, raised, at, cycles[name], f"{text}, because {job.cause}.")
                     )

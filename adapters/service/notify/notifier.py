@@ -11,11 +11,13 @@ from typing import Any, Protocol
 
 from sqlalchemy.exc import SQLAlchemyError
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.service.notify.recipients import Recipient
 from crackwatch.adapters.service.notify.rounds import Notice, Round, letter
 from crackwatch.adapters.storage.database import Database
 from crackwatch.adapters.storage.running import outbox
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.times import iso
 
 log = logging.getLogger("crackwatch")
 _LOOK_S = 0.5
@@ -39,7 +41,7 @@ class Outbox:
     def after(self, number: int, limit: int) -> list[Notice]:
         with self._database.transaction() as connection:
             rows = outbox.after(connection, self._area, self._channel, number, limit)
-        now, tick = time.time(), time.monotonic()
+        now, tick = clock.now(), time.monotonic()
         return [Notice(row.number, json.loads(row.payload), tick - max(now - (row.posted or now), 0)) for row in rows]
 
     def remove(self, numbers: list[int]) -> None:
@@ -87,7 +89,7 @@ class Courier:
     def problem(self) -> str | None:
         if not self._cause and self.age_s < _LATE_S:
             return None
-        waited = f"{self.waiting:,} wait, the oldest for {self.age_s:.0f} s"
+        waited = f"{self.waiting:,} wait, the oldest since {iso(round(clock.on_the_calendar(self._oldest)))}"
         return f"{self.recipient.label} does not take alarms ({self._cause or 'it is slow'}): {waited}"
 
     def _serve(self) -> None:

@@ -65,7 +65,7 @@ class Sentinel:
         last, failure = -float("inf"), None
         while not self._stopping.wait(_LOOK_S):
             rules = self._settings().notify
-            if not rules.heartbeat_url or time.monotonic() < last + rules.heartbeat_s or self._health.failing():
+            if not rules.heartbeat_url or time.monotonic() < last + rules.heartbeat_s or self._health.causes():
                 continue
             last = time.monotonic()
             try:

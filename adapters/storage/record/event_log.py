@@ -157,18 +157,16 @@ def with_records(connection: Connection, names: Collection[str], kinds: Collecti
 
 def set_standing(connection: Connection, chosen: Iterable[Record], **values: Any) -> None:
     """With no values, it only makes sure that the records have a row."""
-    if rows := [{"component": r.component, "record": r.id, "sent_at": r.time, **values} for r in chosen]:
-        statement = bulk.upsert(connection, standings)
-        if values:
-            statement = statement.on_conflict_do_update(index_elements=[_s.component, _s.record], set_=values)
-        connection.execute(statement if values else statement.on_conflict_do_nothing(), rows)
+    _stand(connection, [(record, values) for record in chosen])
 
 
-def set_dates(connection: Connection, dates: Sequence[tuple[Record, float]]) -> None:
-    if rows := [{"component": r.component, "record": r.id, "sent_at": r.time, "dated": date} for r, date in dates]:
-        statement = bulk.upsert(connection, standings)
-        newer = {"dated": statement.excluded.dated}
-        connection.execute(statement.on_conflict_do_update(index_elements=[_s.component, _s.record], set_=newer), rows)
+def set_dates(connection: Connection, dates: Iterable[tuple[Record, float]]) -> None:
+    _stand(connection, [(record, {"dated": date}) for record, date in dates])
+
+
+def _stand(connection: Connection, chosen: list[tuple[Record, dict[str, Any]]]) -> None:
+    rows = [{"component": r.component, "record": r.id, "sent_at": r.time, **values} for r, values in chosen]
+    bulk.upsert_rows(connection, standings, rows, chosen[0][1] if chosen else ())
 
 
 def unset_dates(connection: Connection, names: Iterable[str], since: float) -> Counter[str]:

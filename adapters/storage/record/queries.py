@@ -1,13 +1,13 @@
 """Reading estimates and histories, for people. The caller holds the transaction."""
 
 import struct
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, func, select, text
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.storage import bulk, schema
 from crackwatch.adapters.storage.record import event_log, register
 from crackwatch.adapters.storage.running import doubts
@@ -39,7 +39,7 @@ class Stored(NamedTuple):
     doubts: list[str]
 
     def as_json(self) -> dict[str, Any]:
-        aged = records.aged(records.from_bytes([self.estimate]), time.time())
+        aged = records.aged(records.from_bytes([self.estimate]), clock.now())
         return doubts.added(next(records.as_json([self.name], aged)), self.doubts)
 
 
@@ -91,7 +91,7 @@ def count(connection: Connection, search: str = "") -> int:
 
 
 def _as_json(connection: Connection, rows: Sequence[Any]) -> list[dict[str, Any]]:
-    packed = records.aged(records.from_bytes(row[1] for row in rows), time.time())
+    packed = records.aged(records.from_bytes(row[1] for row in rows), clock.now())
     warned = doubts.of_all(connection) if rows else {}
     return [doubts.added(e, warned.get(e["component"])) for e in records.as_json((row[0] for row in rows), packed)]
 

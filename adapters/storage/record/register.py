@@ -39,10 +39,7 @@ def write(connection: Connection, changed: Mapping[str, Entry]) -> None:
         {"name": name, "area": e.area, "keys": msgspec.json.encode(e.keys).decode(), "retired": e.retired}
         for name, e in changed.items()
     ]
-    if rows:
-        statement = bulk.upsert(connection, register)
-        newer = {key: statement.excluded[key] for key in ("keys", "retired")}
-        connection.execute(statement.on_conflict_do_update(index_elements=[register.c.name], set_=newer), rows)
+    bulk.upsert_rows(connection, register, rows, ("keys", "retired"))
 
 
 def remove(connection: Connection, names: Iterable[str]) -> None:

@@ -4,12 +4,12 @@ They are free text, so they are kept beside the estimates, and join their `warni
 """
 
 import json
-import time
 from collections.abc import Iterable
 from typing import Any
 
 from sqlalchemy import Connection, delete, select
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.storage.running.intake import write_note
 from crackwatch.adapters.storage.schema import notes
 from crackwatch.monitor.texts import clean_text
@@ -33,11 +33,11 @@ def _read(connection: Connection, *where: Any) -> dict[str, Seen]:
 
 
 def of_part(connection: Connection, area: str, name: str) -> list[str]:
-    return _current(_read(connection, notes.c.area == area, notes.c.key == _KEY + name).get(name, {}), time.time())
+    return _current(_read(connection, notes.c.area == area, notes.c.key == _KEY + name).get(name, {}), clock.now())
 
 
 def of_all(connection: Connection) -> dict[str, list[str]]:
-    now = time.time()
+    now = clock.now()
     return {name: _current(seen, now) for name, seen in _read(connection, notes.c.key.startswith(_KEY)).items()}
 
 
@@ -51,7 +51,7 @@ class Doubts:
     def __init__(self, connection: Connection, area: str) -> None:
         self._connection, self._area = connection, area
         self._parts = _read(connection, notes.c.area == area, notes.c.key.startswith(_KEY))
-        now = time.time()
+        now = clock.now()
         for name in [name for name, seen in self._parts.items() if max(seen.values()) > now]:  # the clock was ahead
             self._parts[name] = {text: min(last, now) for text, last in self._parts[name].items()}
             write_note(connection, area, _KEY + name, self._parts[name])
@@ -60,10 +60,10 @@ class Doubts:
             del self._parts[name]
 
     def of(self, name: str) -> list[str]:
-        return _current(self._parts[name], time.time()) if name in self._parts else []
+        return _current(self._parts[name], clock.now()) if name in self._parts else []
 
-    def keep(self, doubts: Iterable[tuple[str, str]], now: float) -> None:
-        changed = set()
+    def keep(self, doubts: Iterable[tuple[str, str]]) -> None:
+        changed, now = set(), clock.now()
         for name, text in doubts:
             seen, text = self._parts.setdefault(name, {}), clean_text(text)
             if seen.get(text, 0.0) < now - _RENEWED_S:

@@ -1,4 +1,4 @@
-"""Notices when the host's clock steps. Whatever waits goes by the monotonic clock, which never does."""
+"""The present, and steps of the host's clock. Whatever waits goes by the monotonic clock, which never does."""
 
 import time
 from typing import NamedTuple
@@ -6,14 +6,27 @@ from typing import NamedTuple
 from crackwatch.monitor.times import duration, iso
 
 _LEAST_STEP_S = 5.0
+_counted_from: float | None = None
+"""While the host's clock is behind: the good time at which the monotonic clock was 0."""
 
 
 def _offset() -> float:
     return time.time() - time.monotonic()
 
 
+def now() -> float:
+    """The present for all of this process. While the host's clock is behind, it counts on from the last good time."""
+    return time.time() if _counted_from is None else time.monotonic() + _counted_from
+
+
+def make_up(lost_s: float) -> None:
+    """The host's clock is behind by so much, or by nothing."""
+    global _counted_from
+    _counted_from = _offset() + lost_s if lost_s else None
+
+
 def on_the_calendar(monotonic: float) -> float:
-    return monotonic + _offset()
+    return now() - (time.monotonic() - monotonic)
 
 
 def in_words(step_s: float) -> str:
