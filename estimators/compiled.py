@@ -1,6 +1,8 @@
 """Kernels: plain Python functions on floats, arrays and rows, which numba compiles when they are first needed.
 
 - A `@kernel` stays a Python function. Called from Python it runs as it is, and numba is not imported.
+- A `@large_kernel` is compiled on its own, and called through its address. numba optimises every other kernel again
+  with each of its callers, and with theirs, which would take half of the compile's time. It must raise nothing.
 - An `@entry` is a way in to compiled code: its first call compiles it, with every kernel that it calls.
   Other threads run on while it computes.
 - A kernel allocates nothing; its caller gives it the arrays. Dividing by zero gives inf or NaN when compiled.
@@ -29,6 +31,11 @@ _SCALARS = {float: "<f8", int: "<i8", bool: "?"}
 def kernel(function: F) -> F:
     function.is_kernel = True  # type: ignore[attr-defined]
     return function
+
+
+def large_kernel(function: F) -> F:
+    function.is_large = True  # type: ignore[attr-defined]
+    return kernel(function)
 
 
 def borrowed(array: Array) -> Array:

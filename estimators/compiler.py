@@ -1,36 +1,31 @@
-"""Compiles an entry with numba, once, and keeps the result on disk. No other file of the engine does any I/O.
-
-numba's own cache misses a change in a function that the entry calls in another file. So each entry has a folder that
-is named by a hash of all the code and the constants that it reaches, wherever crackwatch is installed.
-"""
+"""Compiles an entry and its large kernels with numba, once."""
 
 import hashlib
-import os
-import shutil
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext, suppress
+from functools import cache
 from pathlib import Path
-from pickle import UnpicklingError
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, get_type_hints
 
 import numba
 import numpy as np
-from filelock import FileLock
+from llvmlite import binding, ir
 from numba.core import event
-from numba.extending import intrinsic, overload, register_jitable
+from numba.extending import as_numba_type, intrinsic, overload, register_jitable
 
+from crackwatch.estimators import kernel_cache
 from crackwatch.estimators.compiled import borrowed
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_rewrites": True}
+_NOT_FROM_C: dict[str, Any] = {**_OPTIONS, "no_cfunc_wrapper": True}
 _MANY_KERNELS = 30
 """An entry with more than this takes long enough to compile that the user is told."""
-_UNUSED_S = 30 * 86400
 _OWN_CODE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _registered: set[FunctionType] = set()
+_large: dict[tuple[FunctionType, tuple[Any, ...]], tuple[str, Any]] = {}
+"""For each large kernel and its arguments' types: its symbol, and the code, which lives as long as it is held."""
 _one_at_a_time = threading.Lock()
 
 
@@ -52,42 +47,32 @@ def _borrowed(array: Any) -> Any:
     return view
 
 
-def _reach(function: FunctionType, found: dict[FunctionType, str]) -> None:
-    """Adds the function and each kernel that it calls, with a text that changes whenever its behaviour may."""
-    code = function.__code__
-    found[function] = repr((code.co_code, code.co_consts, code.co_names, function.__defaults__))
+@cache
+def _uses(function: FunctionType) -> tuple[str, list[FunctionType]]:
+    """A text that changes whenever its own behaviour may, and the kernels that it calls."""
+    code, kernels = function.__code__, []
+    text = repr((code.co_code, code.co_consts, code.co_names, function.__defaults__, hasattr(function, "is_large")))
     scopes = [function.__globals__]
     for scope in scopes:
         for value in (scope[name] for name in code.co_names if name in scope):
             if isinstance(value, ModuleType):
                 if value.__name__.startswith("crackwatch") and not any(vars(value) is seen for seen in scopes):
                     scopes.append(vars(value))
-            elif isinstance(value, FunctionType):
-                if hasattr(value, "is_kernel") and value not in found:
-                    _reach(value, found)
+            elif hasattr(value, "is_kernel"):
+                kernels.append(value)
             elif isinstance(value, float | int | tuple | np.ndarray):
-                found[function] += repr(value.tolist() if isinstance(value, np.ndarray) else value)
+                text += repr(value.tolist() if isinstance(value, np.ndarray) else value)
+    return text, kernels
 
 
-def _folder(name: str) -> Path | None:
-    """The first place that can be written: the user's choice, systemd's CacheDirectory, or the user's cache."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for place in (os.environ.get("CRACKWATCH_CACHE"), os.environ.get("CACHE_DIRECTORY"), f"{home}/crackwatch"):
-        if place and os.path.isabs(place):
-            with suppress(OSError):
-                folder = Path(place.partition(os.pathsep)[0], "kernels", name)
-                folder.mkdir(parents=True, exist_ok=True)
-                (folder / "used").write_bytes(b"")
-                return folder
-    return None
-
-
-def _prune(folders: Path) -> None:
-    """Removes what older versions compiled."""
-    for folder in folders.iterdir():
-        with suppress(OSError, ValueError):
-            if max(file.stat().st_mtime for file in folder.iterdir()) < time.time() - _UNUSED_S:
-                shutil.rmtree(folder)
+def _reach(function: FunctionType) -> dict[FunctionType, str]:
+    """The function and all the kernels below it, with their texts."""
+    found, waiting = {}, [function]
+    for each in waiting:
+        if each not in found:
+            found[each], kernels = _uses(each)
+            waiting += kernels
+    return found
 
 
 class _Progress(event.Listener):
@@ -109,41 +94,63 @@ class _Progress(event.Listener):
         self._waiting.discard(done.data["dispatcher"].py_func)
 
 
+def _call_by_symbol(function: FunctionType) -> None:
+    """Makes compiled code call a large kernel as it would call one of C."""
+    returned = as_numba_type(get_type_hints(function)["return"])
+
+    @intrinsic
+    def call(_: Any, types: Any = None) -> Any:
+        symbol = _symbol(function, tuple(types))
+
+        def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+            values = [builder.extract_value(arguments[0], i) for i in range(len(types))]
+            kind = ir.FunctionType(context.get_value_type(returned), [value.type for value in values])
+            return builder.call(ir.Function(builder.module, kind, symbol), values)
+
+        return returned(types), emit
+
+    def caller(*values: Any) -> Any:
+        return call(values)
+
+    caller.__qualname__ = f"{function.__module__}.{function.__name__}"  # numba's own symbols are made of it
+    overload(function, strict=False)(lambda *_: caller)
+
+
+def _symbol(function: FunctionType, types: tuple[Any, ...]) -> str:
+    if (function, types) not in _large:
+        signature = as_numba_type(get_type_hints(function)["return"])(*types)
+        name, code = _built(function, types, lambda f, keeps: numba.cfunc(signature, cache=keeps, **_OPTIONS)(f))
+        binding.add_symbol(name, code.address)
+        _large[function, types] = name, code
+    return _large[function, types][0]
+
+
+def _built(function: FunctionType, types: tuple[Any, ...], build: Callable[[Any, bool], Any]) -> tuple[str, Any]:
+    """With a name that changes whenever the result may."""
+    found = _reach(function)
+    for each in found.keys() - _registered - {function}:
+        (_call_by_symbol if hasattr(each, "is_large") else register_jitable(**_NOT_FROM_C))(each)
+        _registered.add(each)
+    key = (*found.values(), _OWN_CODE, function.__module__, str(types), sys.version, numba.__version__)
+    name = f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"
+    return name, kernel_cache.kept(name, function, build, lambda: [k for k in _large if k[0] in found], _symbol)
+
+
 def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool) -> Callable[..., Any]:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        return np.errstate(all="ignore")(function)
-    with _one_at_a_time:
-        found: dict[FunctionType, str] = {}
-        _reach(function, found)
-        for each in found.keys() - _registered - {function}:
-            register_jitable(**_OPTIONS)(each)
-            _registered.add(each)
-        signature = tuple(map(numba.typeof, arguments))
-        key = (*found.values(), _OWN_CODE, function.__module__, str(signature), sys.version, numba.__version__)
-        if folder := _folder(f"{function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}"):
-            # Of two processes that start together, one compiles, and the other waits and loads its result.
-            turn = nullcontext() if any(folder.glob("*/*.nbc")) else FileLock(folder / "turn")
-            with suppress(OSError, EOFError, UnpicklingError), turn:  # a full disk, or a damaged file
-                return _compiled(_placed_in(folder, function), signature, _Progress(found, True), checks, cache=True)
-            shutil.rmtree(folder, ignore_errors=True)
-        return _compiled(function, signature, _Progress(found, False), checks, cache=False)
-
-
-def _placed_in(folder: Path, function: FunctionType) -> FunctionType:
-    """numba keeps what it compiles beside the function's file, for as long as that file is unchanged."""
-    if not (file := folder / "entry.py").exists():
-        file.touch()
-        _prune(folder.parent)
-    return FunctionType(function.__code__.replace(co_filename=str(file)), function.__globals__)
-
-
-def _compiled(function: Any, signature: tuple[Any, ...], progress: _Progress, checks: bool, cache: bool) -> Any:
     config: Any = numba.config
-    usual, config.SLP_VECTORIZE = config.SLP_VECTORIZE, True  # the loops over a covariance are short and unrolled
-    try:
-        with event.install_listener("numba:compile", progress):
-            compiled = numba.njit(function, cache=cache, nogil=True, **_OPTIONS)
-            compiled.compile(signature)
-    finally:
-        config.SLP_VECTORIZE = usual
-    return compiled if checks else compiled.get_overload(signature)
+    if config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)
+    types = tuple(map(numba.typeof, arguments))
+
+    def build(placed: Any, keeps: bool) -> Any:
+        with event.install_listener("numba:compile", _Progress(_reach(function), keeps)):
+            compiled = numba.njit(placed, cache=keeps, nogil=True, **_NOT_FROM_C)
+            compiled.compile(types)
+        return compiled if checks else compiled.get_overload(types)
+
+    with _one_at_a_time:
+        usual, config.SLP_VECTORIZE = config.SLP_VECTORIZE, True  # the loops over a covariance are short and unrolled
+        try:
+            return _built(function, types, build)[1]
+        finally:
+            config.SLP_VECTORIZE = usual

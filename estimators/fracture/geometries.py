@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.compiled import Array, kernel, large_kernel
 from crackwatch.estimators.fracture import bars, pipes, plates, through, welds
 from crackwatch.estimators.fracture.bars import bar_k, bar_reference
 from crackwatch.estimators.fracture.pipes import axial_factor, pipe_reference
@@ -72,9 +72,14 @@ def unit_k(
     A weld's toe and a pipe's shell magnify only a stress that is `applied`, and not a residual one.
     """
     a, c = _within(shape, depth_mm, half_length_mm)
-    kind = shape.kind
-    if kind in THROUGH:
+    if shape.kind in THROUGH:
         return through_k(shape, tables, a, bending), 0.0
+    return _part_through_k(shape, a, c, bending, applied)
+
+
+@large_kernel
+def _part_through_k(shape: Shape, a: float, c: float, bending: float, applied: bool) -> tuple[float, float]:
+    kind = shape.kind
     if kind == BAR:
         return bar_k(shape, a, bending), 0.0
     if kind == EMBEDDED:

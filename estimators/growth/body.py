@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, cast
 
-from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.fracture.diagram import Strength, fracture_ratio, nearness
 from crackwatch.estimators.fracture.geometries import reference_stress, unit_k
 from crackwatch.estimators.fracture.modes import BREAK, FRACTURE, LEAK, LIMIT
@@ -119,7 +119,7 @@ def effective(body: Body, span: float, peak: float) -> tuple[float, float]:
     return opened, min(max(1 - opened / top, lowest), 0.999)
 
 
-@kernel
+@large_kernel
 def assessment_point(
     body: Body,
     tables: Array,

@@ -6,7 +6,7 @@ For each trial of the scores the best pace is found apart, so that a precise siz
 import math
 from typing import Annotated
 
-from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.growth.body import threshold
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, SCORES, Case
 from crackwatch.estimators.inspection.likelihood import pace_prior, pace_to, weigh
@@ -73,7 +73,7 @@ def _squares(path: Path, c: Case, u: float, mean: float, sd: float, misfits: Arr
     return dot(misfits, misfits, count + 1), log_likelihood
 
 
-@kernel
+@large_kernel
 def try_scores(fit: Fit, path: Path, scores: Array, c: Case) -> float:
     """Follows the path and finds its best pace. Returns the sum of squares."""
     follow(path, scores, c)

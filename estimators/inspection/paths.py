@@ -7,7 +7,7 @@ toughness and the material's local scatter. Each is a normal score. The pace onl
 import math
 from typing import Annotated
 
-from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.growth.body import intensity, rate, utilisation
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, SCORES, Case, Demand, Question
 from crackwatch.estimators.tracking import normal
@@ -157,7 +157,7 @@ def passes_until(path: Path, q: Question, damage: float) -> float:
     return (before + path.after * max(damage - q.sized_at, 0.0)) * q.passes_per_damage
 
 
-@kernel
+@large_kernel
 def follow(path: Path, scores: Array, c: Case) -> None:
     """By the trapezoidal rule, with one look at K for each node."""
     q, past, future, priors, flaw = c.q, c.past, c.future, c.priors, c.q.flaw

@@ -6,7 +6,7 @@ How well the stress is known needs no filters of its own: see `scenarios.py`.
 
 import math
 
-from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.compiled import Array, kernel, large_kernel
 from crackwatch.estimators.tracking import kalman, updater
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import (
@@ -88,7 +88,7 @@ def _rate_priors(f: Filter, priors: Priors) -> None:
     kalman.reset(f, TILT, 0.0, priors.exponent**2)
 
 
-@kernel
+@large_kernel
 def start(bank: Array, priors: Priors, depth_mm: float, sd_mm: float, log_length: float, length_sd: float) -> None:
     """A new life. `length_sd` is that of the log length; 0 where the crack has no length of its own."""
     f = bank[SPARE]
@@ -213,7 +213,7 @@ def may_stick(bank: Array, drive: Drive, look: Look, chance: float) -> None:
         bank[i].weight *= 1.0 - chance
 
 
-@kernel
+@large_kernel
 def judge(bank: Array, drive: Drive, priors: Priors, look: Look) -> float:
     """The measurement's distance, in standard deviations, under the filter that explains it best."""
     least = math.inf
@@ -236,7 +236,7 @@ def normalise(bank: Array, priors: Priors) -> None:
         bank[i].weight = weight if weight > 1e-12 else 0.0
 
 
-@kernel
+@large_kernel
 def absorb(bank: Array, drive: Drive, priors: Priors, look: Look) -> None:
     """Takes in the measurement that `judge` has just seen."""
     for i in range(FILTERS):

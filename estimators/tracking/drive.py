@@ -10,6 +10,12 @@ from crackwatch.estimators.tracking.normal import clip
 
 STEP = 0.02
 """The most that a crack grows in one step, as a share of its size. A `Tangent` holds for as far."""
+FARTHEST_MM = 1e6
+"""No size goes beyond this, so that the numbers stay finite."""
+_SHORT_STEP = 1e-3
+"""On a step below this share of the crack, the midpoint rule is as good as four stages."""
+_NO_CHANCE_SCORE, _JUST_BELOW = -8.0, 0.99
+"""A crack so far below its threshold could only grow if that lay just below its ΔK."""
 _ZONE_MM = 1000 / (2 * math.pi)
 """Irwin's plane-stress plastic zone is this times (K/yield)²."""
 
@@ -121,13 +127,13 @@ def grow(drive: Drive, depth_mm: float, half_length_mm: float, passes: float, st
             down, along, _ = speeds(drive, min(a + ahead * down, stop_mm), c + ahead * along)
             if stage == 0:
                 n = min(left, STEP * a / down, STEP * c / along if drive.body.two_points else left)
-            elif stage == 1 and n * down < 1e-3 * a and n * along <= 1e-3 * c + 1e-6:
-                sum_down, sum_along = down, along  # on so short a step the midpoint rule is as good
+            elif stage == 1 and n * down < _SHORT_STEP * a and n * along <= _SHORT_STEP * c + 1e-6:
+                sum_down, sum_along = down, along
                 break
             weight = (1.0 if stage == 0 or stage == 3 else 2.0) / 6
             sum_down, sum_along = sum_down + weight * down, sum_along + weight * along
-        a, c, left = min(a + n * sum_down, stop_mm), min(c + n * sum_along, 1e6), left - n
-        if c >= 1e6:
+        a, c, left = min(a + n * sum_down, stop_mm), min(c + n * sum_along, FARTHEST_MM), left - n
+        if c >= FARTHEST_MM:
             break
     return a, c
 
@@ -151,7 +157,7 @@ def growth_chance(drive: Drive, depth_mm: float, half_length_mm: float, sd: floa
     deep, surface = intensity(body, tables, depth_mm, half_length_mm, loading.bending)
     margin = math.log(margin * max(deep, surface) + 1e-300)
     score = margin / max(sd, 1e-6)
-    if score < -8.0:
-        return 0.0, 0.99 * math.exp(margin)
+    if score < _NO_CHANCE_SCORE:
+        return 0.0, _JUST_BELOW * math.exp(margin)
     chance = normal.cdf(score)
     return chance, math.exp(-sd * normal.density(score) / chance)

@@ -8,7 +8,7 @@ that matters, nodes carry them: each node has its own ends, and the slowness tha
 import math
 from typing import Annotated
 
-from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import kalman, life, normal, scenarios, updater
 from crackwatch.estimators.tracking.bank import DORMANT, FILTERS
@@ -27,7 +27,7 @@ from crackwatch.estimators.tracking.path import (
     lay_out,
     length_at,
 )
-from crackwatch.estimators.tracking.predictor import log_k, scaled
+from crackwatch.estimators.tracking.predictor import SHAPE_UNKNOWN, log_k, scaled, slowness_at
 from crackwatch.estimators.tracking.priors import RATE_PRIORS, Priors, life_share
 from crackwatch.estimators.tracking.scenarios import Scenarios
 
@@ -43,6 +43,18 @@ _UNSEEN_GROWTH, _UNSEEN_SHARE, _ALL_BUT_CRITICAL = 1.25, 0.6, 0.97
 """A crack is long unseen when it has grown so many times over since it was measured, to this share of critical."""
 _ALIKE, _ALIKE_IF_SLIGHT, _SLIGHT_SHARE = 0.02, 0.1, 0.03
 """Two groups are merged if the square of their distance is this share of the variance. It only saves time."""
+_SAME_START, _SAME_THRESHOLD = 0.1, 0.01
+"""Filters that differ by less share one path. That too only saves time."""
+_LONG_GROWTH, _RUNS_AWAY = 0.02, 0.05
+"""From this share of the crack, growth at another rate follows the bend of Paris's clock, until so little is left."""
+_WELL_KNOWN = 0.05
+"""Nodes are used for an origin whose sd is above this share of it, since its error is lopsided."""
+_LEAST_LIFE_SD, _LEAST_SHARE_LEFT = 0.1, 0.05
+"""Floors for a crack that is all but critical: of its life in sds of the crack, and of what is left of that life."""
+_BY_NODES = -1e3
+"""As a group's `origin`: its life is too short to have a slope, so all is in the hands of the nodes."""
+_NEAR_FRACTURE = -1.5
+"""Of the log utilisation at the limit. Below it, no error of the stress or the toughness ends the life sooner."""
 _GROUPS = FILTERS * RATE_PRIORS
 
 
@@ -122,8 +134,8 @@ def believe(
                 moved, less = (s.rate[i, j] - x[RATE]) / known, (s.variance[i, j] - known) / known**2
                 a, span = moved * P[DEPTH, RATE], bank[i].span
                 variance = max(P[DEPTH, DEPTH] + less * P[DEPTH, RATE] ** 2, 0.0)
-                if abs(a) > 0.02 * x[DEPTH] and abs(a) < 3.0 * span:  # a long growth, at another rate
-                    a = x[DEPTH] / max(1.0 - 0.5 * span * math.expm1(a / span) / x[DEPTH], 0.05) ** 2 - x[DEPTH]
+                if _LONG_GROWTH * x[DEPTH] < abs(a) < _TAIL * span:
+                    a = x[DEPTH] / max(1.0 - 0.5 * span * math.expm1(a / span) / x[DEPTH], _RUNS_AWAY) ** 2 - x[DEPTH]
                 a = clip(x[DEPTH] + a, updater.SHORTEST_MM, max(priors.stop_mm, x[DEPTH])) - base
                 depth, depth2 = depth + weight * a, depth2 + weight * (a * a + min(variance, (a + base) ** 2))
                 c = x[LENGTH] + clip(moved * P[LENGTH, RATE], -2.0, 2.0)
@@ -138,7 +150,7 @@ def believe(
     b.log_rate, b.log_rate_sd, b.tilt = rate, math.sqrt(max(rate2 - rate * rate, 0.0)), tilt
     if body.two_points:
         b.length_mm = body.length_factor * min(math.exp(min(length, 20.0)), body.widest_mm)
-        b.length_sd_mm = b.length_mm * math.sqrt(clip(length2 - length * length, 0.0, 4.0))
+        b.length_sd_mm = b.length_mm * math.sqrt(clip(length2 - length * length, 0.0, SHAPE_UNKNOWN))
     else:
         stretch = body.length_factor / body.aspect if body.aspect > 0.0 else math.nan
         b.length_mm, b.length_sd_mm = stretch * b.depth_mm, stretch * b.depth_sd_mm
@@ -203,7 +215,7 @@ def _add_filter(out: Forecast, groups: Array, f: Filter, i: int, drive: Drive, p
     here, per_mm = clock(path, x[start])
     end = clock(path, end_mm)[0]
     level = x[RATE] + x[CHANGE] - path.by_length * (length_at(f, path.law.start_mm) - path.log_length)
-    slowness = math.exp(clip(-level - (x[TILT] - path.tilt) * path.k - (x[LOCAL] - path.local) * path.m, -12.0, 12.0))
+    slowness = slowness_at(level + (x[TILT] - path.tilt) * path.k + (x[LOCAL] - path.local) * path.m)
     # Scatter that averages out along the path moves the median of the sum up.
     known_local = P[LOCAL, LOCAL] - local2
     averaged = (path.kk - path.k**2) * P[TILT, TILT] + path.hh * local2 + (path.mm - path.m**2) * known_local
@@ -214,12 +226,12 @@ def _add_filter(out: Forecast, groups: Array, f: Filter, i: int, drive: Drive, p
         speed, _, delta_k = speeds(drive, min(x[DEPTH], priors.cap_mm), math.exp(x[LENGTH]))
         k = log_k(priors, delta_k)
         level = x[RATE] + x[CHANGE] + x[TILT] * k - 0.5 * scaled(priors.trend, k) ** 2 * P[LOCAL, LOCAL]
-        total, shift = left, f.span / speed * math.exp(clip(-level, -12.0, 12.0))
+        total, shift = left, f.span / speed * slowness_at(level)
     else:
         left, shift = left - f.overrun * per_mm, f.span * per_mm
         total = max(left + shift, 0.0)
     # A crack that is about to be critical, or just past it, is still a whole error's width from being sure of it.
-    unit = max(total, per_mm * math.sqrt(P[start, start]) * 0.1, 1e-100)
+    unit = max(total, per_mm * math.sqrt(P[start, start]) * _LEAST_LIFE_SD, 1e-100)
     ahead = max(left, 0.0) / unit
 
     kalman.clear(H)
@@ -229,7 +241,7 @@ def _add_filter(out: Forecast, groups: Array, f: Filter, i: int, drive: Drive, p
     wander = banks.change_variance(priors, i) * life_share(priors, min(x[DEPTH], end_mm), end_mm) / 3
     variance = kalman.project(f) + ahead * ahead * (path.fresh - path.m**2 * local2 + wander)
     variance += path.by_length**2 * min(P[LENGTH, LENGTH], _USUAL_SHAPE_SD**2) * unseen
-    share_left = max(total - shift, 0.05 * unit) / unit
+    share_left = max(total - shift, _LEAST_SHARE_LEFT * unit) / unit
     known, lasting = max(P[RATE, RATE], 1e-12), 0.0
     by_rate, origin_by_rate = f.PH[RATE] / known, P[ORIGIN, RATE] / known
     for j in range(RATE_PRIORS):
@@ -247,7 +259,7 @@ def _add_filter(out: Forecast, groups: Array, f: Filter, i: int, drive: Drive, p
         stress_share = 1.0 - min(priors.rate**2 / priors.rate_variances[j], 1.0)
         g.with_stress = by_rate * math.sqrt(s.variance[i, j] * stress_share)
         if total < unit:
-            g.origin = -1e3  # all is in the hands of the nodes
+            g.origin = _BY_NODES
         # The shares are of the life that is left, which the cycles since the origin do not dilute.
         dilution = weight / share_left**2
         size = min(g.origin**2 + H[LENGTH] ** 2 * P[LENGTH, LENGTH], g.variance)
@@ -301,13 +313,13 @@ def _add_terms(out: Forecast, g: Group, question: Question, margin_sd: float, st
     both = math.hypot(by_origin, by_critical)
     with_critical = g.with_stress * stress_sd / max(margin_sd, 1e-9)
     out.from_material += g.weight * (by_critical / _TAIL) ** 2
-    if both < question.straight_within and g.origin_sd < 0.05 * g.origin_mm:
+    if both < question.straight_within and g.origin_sd < _WELL_KNOWN * g.origin_mm:
         more = by_critical / _TAIL * (by_critical / _TAIL - 2.0 * with_critical)
         life.add(out.life, g.weight, g.mu, g.variance + more, g.shift)
         return
     of_origin, of_critical = (by_origin / both, by_critical / both) if both > 0.0 else (1.0, 0.0)
     whole, slope, rest = 1.0, 0.0, out.path.fresh
-    if g.origin > -1e3:
+    if g.origin > _BY_NODES:
         slope = of_origin * g.with_origin + of_critical * with_critical
         rest = max(g.variance - g.origin * (g.origin + 2.0 * g.with_origin) - slope * slope, 0.0)
     else:
@@ -327,7 +339,7 @@ def _add_terms(out: Forecast, g: Group, question: Question, margin_sd: float, st
         life.add(out.life, weight, g.mu + math.log(share) + slope * score, rest + (_NODE_SD * within) ** 2, g.shift)
 
 
-@kernel
+@large_kernel
 def foresee(out: Forecast, groups: Array, bank: Array, drive: Drive, priors: Priors, question: Question) -> None:
     """After `believe`, and with the peak load and the limit set in `out.ending`. The drive is one future cycle."""
     ending, result, loading = out.ending, out.life, drive.loading
@@ -352,7 +364,7 @@ def foresee(out: Forecast, groups: Array, bank: Array, drive: Drive, priors: Pri
         start = min(
             f.x[ORIGIN if _is_long_unseen(f, ending.critical_mm) else DEPTH], _ALL_BUT_CRITICAL * ending.critical_mm
         )
-        if abs(start - laid_mm) > 0.1 * laid_mm or abs(loading.threshold_scale - laid_scale) > 0.01:
+        if abs(start - laid_mm) > _SAME_START * laid_mm or abs(loading.threshold_scale - laid_scale) > _SAME_THRESHOLD:
             lay_out(out.path, drive, priors, f, start, ending.critical_mm)
             laid_mm, laid_scale = start, loading.threshold_scale
         if turn < 0:
@@ -367,7 +379,7 @@ def foresee(out: Forecast, groups: Array, bank: Array, drive: Drive, priors: Pri
         out.belief.depth_mm = depth = out.unseen[1] / out.unseen[0]
         out.belief.depth_sd_mm = math.sqrt(max(out.unseen[2] / out.unseen[0] - depth * depth, 0.0))
     stress_sd = margin_sd = 0.0
-    if drive.body.can_fracture and ending.log_use[CELLS] > -1.5:
+    if drive.body.can_fracture and ending.log_use[CELLS] > _NEAR_FRACTURE:
         stress_sd = priors.stress
         margin_sd = math.hypot(stress_sd, priors.toughness * ending.by_toughness)
     for i in range(out.groups):

@@ -18,6 +18,10 @@ FAILED = -300.0
 """The `mu` of a term that has no life left."""
 
 
+_LOWEST_SCORE, _HIGHEST_SCORE = -12.0, 6.0
+"""Beyond these a probability counts as 0 or 1. The early tail matters far more."""
+_SKEW_FADES = 3.2
+"""The score past which no test has data."""
 _SURELY_FAILED = 0.9999
 """A part that stands against such odds has wrong settings, of which its terms say nothing. It is shown as failed."""
 
@@ -72,8 +76,8 @@ def _bent(life: Life, score: float) -> float:
     if dof < 1e6:  # Wallace's approximation of Student's t
         wide = min((score * (8 * dof + 3) / (8 * dof + 1)) ** 2 / dof, 50.0)
         bent += life.fitted_share * (math.copysign(math.sqrt(dof * math.expm1(wide)), score) - score)
-    if life.skew != 0.0:  # Cornish and Fisher's term. It fades past three deviations, where no test has data.
-        bent += life.skew * (bent * bent - 1.0) / 6 * math.exp(-((bent / 3.2) ** 4))
+    if life.skew != 0.0:  # Cornish and Fisher's term
+        bent += life.skew * (bent * bent - 1.0) / 6 * math.exp(-((bent / _SKEW_FADES) ** 4))
     return bent
 
 
@@ -89,9 +93,9 @@ def _below(life: Life, cycles: float, least: float) -> tuple[float, float]:
                 shift = life.shift[i]
                 log = math.log(cycles + shift + 1e-100)
             score = (log - life.mu[i]) / life.sigma[i]
-            if score > 6.0:
+            if score > _HIGHEST_SCORE:
                 below += weight
-            elif score > -12.0:
+            elif score > _LOWEST_SCORE:
                 below += weight * normal.cdf(score)
                 if least > 0.0:
                     density += weight * normal.density(score) / (life.sigma[i] * (cycles + shift + 1e-100))
@@ -111,9 +115,9 @@ def _if_growing(life: Life, cycles: float) -> float:
             here = _bent(life, score)
             step = clip((bent - here) * 1e-4 / (_bent(life, score + 1e-4) - here), -1.0, 1.0)
             score += step
-            if abs(step) < 1e-4 or score < -12.0:
+            if abs(step) < 1e-4 or score < _LOWEST_SCORE:
                 break
-        below = normal.cdf(score) if score > -12.0 else 0.0
+        below = normal.cdf(score) if score > _LOWEST_SCORE else 0.0
     return below
 
 

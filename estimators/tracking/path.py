@@ -15,6 +15,11 @@ from crackwatch.estimators.tracking.priors import Priors
 
 CELLS = 16
 EDGES = CELLS + 1
+_SHORT_OF_LIMIT = 0.9
+"""The search for the end begins no deeper than this share of the limit, so that it has cells to search."""
+_REFINEMENTS = 6
+_CELLS_BEYOND, _STEEPEST = 3.0, 4.0
+"""An end cell is carried on for at most so many cells, and as no higher a power of the depth."""
 _LONGER = 0.2
 """The step in the log length by which the life's slope with it is found."""
 
@@ -120,26 +125,26 @@ def find_ending(ending: Ending, trace: Trace, drive: Drive, priors: Priors, f: F
     ending.critical_mm, ending.mode, ending.by_toughness = ending.limit_mm, LIMIT, False
     if not body.can_fracture and body.widest_mm == math.inf:
         return
-    first, widest = min(start_mm, 0.9 * ending.limit_mm), math.log(body.widest_mm)
+    first, widest = min(start_mm, _SHORT_OF_LIMIT * ending.limit_mm), math.log(body.widest_mm)
     if body.two_points:
         follow(trace, drive, priors, f, first, ending.limit_mm, 0.0)
         for i in range(1, EDGES):
             if trace.log_length[i] >= widest:  # the crack runs out of width before it runs out of depth
                 over = (trace.log_length[i] - widest) / max(trace.log_length[i] - trace.log_length[i - 1], 1e-3)
-                ending.limit_mm = first * math.exp(trace.step * (i - min(over, 3.0)))
-                first = min(first, 0.9 * ending.limit_mm)
+                ending.limit_mm = first * math.exp(trace.step * (i - min(over, _CELLS_BEYOND)))
+                first = min(first, _SHORT_OF_LIMIT * ending.limit_mm)
                 follow(trace, drive, priors, f, first, ending.limit_mm, 0.0)
                 break
     elif body.aspect > 0.0:
         ending.limit_mm = min(ending.limit_mm, body.aspect * body.widest_mm)
-        first = min(first, 0.9 * ending.limit_mm)
+        first = min(first, _SHORT_OF_LIMIT * ending.limit_mm)
     ending.critical_mm, ending.first_mm, ending.step = ending.limit_mm, first, math.log(ending.limit_mm / first) / CELLS
     if not body.can_fracture:
         return
     at, reached, low, high = float(CELLS), LIMIT, 0.0, 0.0
     use_low = use_high = c = 0.0
     # First every edge; then, where the crack fails before its limit, a few steps of false position.
-    for i in range(EDGES + 6):
+    for i in range(EDGES + _REFINEMENTS):
         if i < EDGES:
             at = float(i)
         elif high == 0.0:
@@ -210,7 +215,7 @@ def clock(path: Path, depth_mm: float) -> tuple[float, float]:
     i = int(clip(at, 0.0, CELLS - 1.0))
     rise = math.log(trace.density[i + 1] / trace.density[i]) + 1e-30
     if at < 0.0 or at > CELLS:
-        rise = clip(rise, -4.0 * trace.step, 4.0 * trace.step)
+        rise = clip(rise, -_STEEPEST * trace.step, _STEEPEST * trace.step)
     first, grown = trace.density[i] * path.scale[i], math.expm1(rise * (at - i))
     return path.cycles[i] + first * trace.step * grown / rise, first * (1.0 + grown) / depth_mm
 
@@ -222,4 +227,4 @@ def depth_after(path: Path, cycles: float) -> float:
     while i < CELLS - 1 and path.cycles[i + 1] < cycles:
         i += 1
     within = (cycles - path.cycles[i]) / (path.cycles[i + 1] - path.cycles[i])
-    return path.law.start_mm * math.exp(path.law.step * (i + clip(within, -2.0, 3.0)))
+    return path.law.start_mm * math.exp(path.law.step * (i + clip(within, 1.0 - _CELLS_BEYOND, _CELLS_BEYOND)))

@@ -16,16 +16,24 @@ from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.priors import Priors, life_share
 from crackwatch.estimators.tracking.scatter import K_REACH
 
-_MAX_LOG_FACTOR = 12.0
-_LOST = 1e12
+_MAX_LOG_FACTOR, _LOST = 12.0, 1e12
+_LEAST_K = 0.02
+"""Of the pivot. A load that is smaller does no damage."""
+SHAPE_UNKNOWN = 4.0
+"""With this variance of the log length, the shape is anybody's guess."""
 LONGEST_LOG = math.log(1e5)
 """Of a half length in mm. Past it the length no longer matters to any formula."""
 
 
 @kernel
 def log_k(priors: Priors, delta_k: float) -> float:
-    """ln(ΔK/K0), held where a load is so small that it does no damage."""
-    return math.log(max(delta_k / priors.pivot, 0.02))
+    return math.log(max(delta_k / priors.pivot, _LEAST_K))
+
+
+@kernel
+def slowness_at(log_rate: float) -> float:
+    """A life over the law's own."""
+    return math.exp(clip(-log_rate, -_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))
 
 
 @kernel
@@ -93,8 +101,8 @@ def predict(f: Filter, drive: Drive, priors: Priors, passes: float, change_varia
         if change_variance > 0.0:
             P[CHANGE, CHANGE] += change_variance * life_share(priors, a, x[DEPTH])
 
-        if P[LENGTH, LENGTH] > 4.0:  # the shape is anybody's guess by now
-            kalman.reset(f, LENGTH, x[LENGTH], 4.0)
+        if P[LENGTH, LENGTH] > SHAPE_UNKNOWN:
+            kalman.reset(f, LENGTH, x[LENGTH], SHAPE_UNKNOWN)
         if P[DEPTH, DEPTH] > _LOST**2:  # slopes at a threshold can compound without end
             kalman.reset(f, DEPTH, x[DEPTH], _LOST**2)
         f.span, f.carry = min(bend * bend * f.span + step, _LOST), clip(carried * f.carry, 1 / _LOST, _LOST)

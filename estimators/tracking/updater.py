@@ -11,7 +11,7 @@ import math
 
 from crackwatch.estimators.compiled import Row, kernel
 from crackwatch.estimators.tracking import kalman
-from crackwatch.estimators.tracking.drive import Drive, speeds
+from crackwatch.estimators.tracking.drive import FARTHEST_MM, Drive, speeds
 from crackwatch.estimators.tracking.kalman import (
     DAY_COS,
     DAY_SIN,
@@ -41,6 +41,22 @@ _CLEAR_GROWTH = 5.0
 """In a reading's standard deviations."""
 _LEAP_GROWTHS, _LEAP_SD = 2.0, 3.0
 """A reading that is ahead by so many times the predicted growth, and so many sds, may be a spike."""
+_CELL, _MOST_CELLS = 0.1, 30
+"""Of a walk along the law, in the log of the depth."""
+_STEEPEST_LENGTH = 3.0
+"""On a walk the length goes as no higher a power of the depth, though the depth may stand still at its threshold."""
+_LEAST_GROWTH, _MOST_GROWTH = 0.02, 50.0
+"""Over the expected growth. Beyond these its logarithm has no useful tangent."""
+_SHORTEST_TRY, _LONGEST_TRY = 0.3, 3.0
+"""The next crack of an iteration, over the last."""
+_STRAIGHT_WITHIN = 1e-3
+"""A bend of the clock whose square is below this share of the measurement's variance needs no iteration."""
+_MOSTLY_OVERRUN = 0.9
+"""A filter that has spent this share of its growth at the deepest crack cannot walk back along the law."""
+_SHORTEST_LOG = -3.0
+"""Of the half length over the depth."""
+_MOST_DOUBT, _NOT_THROUGH = 0.3, 0.9
+"""A move of one dimension adds at most this sd to the log of the other, and takes it to this share of its limit."""
 _WIDEST_GAIN = 0.5
 _CONVERGED_SD, _UNDAMPED = 0.03, 3
 """The iteration ends at a step this small. After so many full steps it takes half ones, so that it cannot swing."""
@@ -114,7 +130,7 @@ def walk(f: Filter, drive: Drive, priors: Priors, to_mm: float) -> tuple[float, 
     the log length; and the log length's slope with the depth, here and there.
     """
     a, log_span = f.x[DEPTH], math.log(to_mm / f.x[DEPTH])
-    cells = min(int(abs(log_span) / 0.1) + 1, 30)
+    cells = min(int(abs(log_span) / _CELL) + 1, _MOST_CELLS)
     distance = wider = first = first_slope = slope = before = 0.0
     ratio = 1.0
     for i in range(cells + 1):
@@ -122,7 +138,7 @@ def walk(f: Filter, drive: Drive, priors: Priors, to_mm: float) -> tuple[float, 
         step = log_span / cells * (i > 0)
         c = math.exp(f.x[LENGTH] + wider + slope * step)
         down, along, _ = speeds(drive, min(depth, priors.cap_mm), c)
-        now = min(depth * along / (c * down), 3.0) if drive.body.two_points else 0.0
+        now = min(depth * along / (c * down), _STEEPEST_LENGTH) if drive.body.two_points else 0.0
         wider, slope = wider + 0.5 * (slope + now) * step, now
         if i == 0:
             first, first_slope = down, slope / a
@@ -140,7 +156,7 @@ def _straighten(f: Filter, drive: Drive, priors: Priors, at_mm: float, origin_mm
     distance, ratio, wider, slope_here, slope_there = walk(f, drive, priors, at_mm)
     distance -= f.overrun
     carried = f.carry * (origin_mm - x[ORIGIN])
-    factor = clip(1.0 + (distance - carried) / f.span, 0.02, 50.0)
+    factor = clip(1.0 + (distance - carried) / f.span, _LEAST_GROWTH, _MOST_GROWTH)
     # The tangent of the clock there, at the filter's own mean. `factor` is the growth over the expected one.
     clock = f.span * (factor - 1.0 - factor * math.log(factor))
     depth = at_mm + ratio * (clock - distance)
@@ -171,7 +187,8 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
                 break
             grown = gain * (f.PH[DEPTH] - f.carry * f.PH[ORIGIN])
             bent = grown * grown * (0.5 / max(f.span, 1e-12) + 1.0 / at)
-            if f.span < 1e-6 * at or (f.overrun == 0.0 and bent * bent < 1e-3 * look.variance * f.H[DEPTH] ** 2 + 1e-5):
+            is_straight = bent * bent < _STRAIGHT_WITHIN * look.variance * f.H[DEPTH] ** 2 + 1e-5
+            if f.span < 1e-6 * at or (f.overrun == 0.0 and is_straight):
                 break
         elif i == _ITERATIONS or abs(depth - at) < _CONVERGED_SD * math.sqrt(
             trial.P[DEPTH, DEPTH] * look.variance / f.total
@@ -179,12 +196,12 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
             break
         damping = 1.0 if i < _UNDAMPED else 0.5
         origin += damping * (trial.x[ORIGIN] + gain * trial.PH[ORIGIN] - origin)
-        at += damping * (clip(depth, max(0.3 * at, SHORTEST_MM), 3.0 * at) - at)
+        at += damping * (clip(depth, max(_SHORTEST_TRY * at, SHORTEST_MM), _LONGEST_TRY * at) - at)
         f.bend_mm, f.bend_origin_mm, trial = at, origin, spare
         kalman.copy(f, spare)
         _straighten(spare, drive, priors, at, origin)
     f.score = abs(f.residual) / math.sqrt(f.total)
-    if not f.score < HOPELESS or (f.overrun > 0.9 * f.span > 0.0 and not (stuck and look.by_sensor)):
+    if not f.score < HOPELESS or (f.overrun > _MOSTLY_OVERRUN * f.span > 0.0 and not (stuck and look.by_sensor)):
         f.score = HOPELESS
         f.residual, f.total = look.size_mm - expect(f, drive, look, stuck), look.variance
     return f.score
@@ -194,10 +211,10 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
 def tame(f: Filter) -> None:
     """Keeps the states within what can be. Measurements that contradict each other would else drive them anywhere."""
     x = f.x
-    x[DEPTH], x[ORIGIN] = clip(x[DEPTH], SHORTEST_MM, 1e6), clip(x[ORIGIN], SHORTEST_MM, 1e6)
+    x[DEPTH], x[ORIGIN] = clip(x[DEPTH], SHORTEST_MM, FARTHEST_MM), clip(x[ORIGIN], SHORTEST_MM, FARTHEST_MM)
     for state in range(RATE, OFFSET):
         if state == LENGTH and f.P[state, state] > 0.0:
-            x[state] = clip(x[state], math.log(x[DEPTH]) - 3.0, LONGEST_LOG)
+            x[state] = clip(x[state], math.log(x[DEPTH]) + _SHORTEST_LOG, LONGEST_LOG)
         else:
             x[state] = clip(x[state], -_WIDEST_LOG, _WIDEST_LOG)
         if f.P[state, state] > _WIDEST_LOG**2:
@@ -256,10 +273,10 @@ def relocate(f: Filter, drive: Drive, look: Look, blames_sensor: bool) -> None:
     variance = look.variance * (depth / size) ** 2
     if body.two_points:
         # Unless it is measured too, the other dimension goes along in proportion, and becomes more doubtful.
-        more = min(0.25 * longer * longer, 0.09)
+        more = min(0.5 * abs(longer), _MOST_DOUBT) ** 2
         if look.of_length:
             kalman.reset(f, LENGTH, x[LENGTH] + longer, min(look.variance / size**2, 1.0))
-            depth = x[DEPTH] if look.with_other else min(depth, max(x[DEPTH], 0.9 * body.longest_mm))
+            depth = x[DEPTH] if look.with_other else min(depth, max(x[DEPTH], _NOT_THROUGH * body.longest_mm))
             variance = (
                 f.P[DEPTH, DEPTH] if look.with_other else depth**2 * min(more + f.P[DEPTH, DEPTH] / x[DEPTH] ** 2, 0.5)
             )

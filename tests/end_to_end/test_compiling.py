@@ -19,7 +19,18 @@ def twice(x):
 
 print(twice(1.0))
 """
-OTHER = "from crackwatch.estimators.compiled import kernel\nSTEP = {}\n@kernel\ndef value(x):\n    return x + STEP\n"
+OTHER = """
+from crackwatch.estimators.compiled import kernel, large_kernel
+STEP = {}
+
+@large_kernel
+def step() -> float:
+    return STEP
+
+@kernel
+def value(x):
+    return x + step()
+"""
 
 
 def run_kernels(folder, step, **environment):
@@ -50,6 +61,14 @@ def test_it_runs_where_no_cache_can_be_written_or_the_cache_is_damaged(tmp_path)
         assert [run_kernels(tmp_path, 1.0, CRACKWATCH_CACHE=str(tmp_path)) for _ in range(2)] == [4, 4]
 
 
+@pytest.mark.parametrize("lost", ["twice-*/callees", "step-*/*/*.nbc"])
+def test_a_cache_that_lacks_a_piece_is_made_whole(tmp_path, lost):
+    run_kernels(tmp_path, 1.0, CRACKWATCH_CACHE=str(tmp_path))
+    (piece,) = tmp_path.glob(f"kernels/{lost}")
+    piece.unlink()
+    assert run_kernels(tmp_path, 1.0, CRACKWATCH_CACHE=str(tmp_path)) == 4 and piece.exists()
+
+
 @pytest.fixture
 def folder(tmp_path):
     crackwatch("init", cwd=tmp_path)
@@ -59,9 +78,9 @@ def folder(tmp_path):
 
 def test_the_kernels_give_the_same_as_plain_python(folder):
     command = ("replay", "a.csv", "--component", "panel", "--json", "--final")
-    compiled, plain = (
-        json.loads(crackwatch(*command, cwd=folder, env=os.environ | {"NUMBA_DISABLE_JIT": off}).stdout) for off in "01"
-    )
+    compiled = json.loads(crackwatch(*command, cwd=folder).stdout)
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    plain = json.loads(subprocess.check_output([*COMMAND, *command], cwd=folder, env=env))
     assert plain["life_cycles"] == approx(compiled["life_cycles"], rel=1e-5)
 
 

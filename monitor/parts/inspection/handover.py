@@ -2,7 +2,7 @@
 
 import math
 
-from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.compiled import Array, kernel, large_kernel
 from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, Question
 from crackwatch.estimators.inspection.fit import dot
 from crackwatch.estimators.inspection.posterior import Moments
@@ -11,8 +11,7 @@ from crackwatch.estimators.tracking import forecast, kalman, updater
 from crackwatch.estimators.tracking.drive import Drive, speeds
 from crackwatch.estimators.tracking.forecast import Forecast
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, ORIGIN, RATE, TILT
-from crackwatch.estimators.tracking.normal import clip
-from crackwatch.estimators.tracking.predictor import log_k
+from crackwatch.estimators.tracking.predictor import log_k, slowness_at
 from crackwatch.estimators.tracking.priors import RATE_PRIORS
 from crackwatch.monitor.parts.inspection import inspected, unseen
 from crackwatch.monitor.parts.setup import Setup
@@ -22,7 +21,7 @@ _STATES = (DEPTH, LENGTH, RATE, TILT)
 """In the order of `Moments`."""
 
 
-@kernel
+@large_kernel
 def from_filters(s: State, setup: Setup, bank: Array, drive: Drive, out: Forecast) -> None:
     """The posterior begins with the crack that the sensor last saw, and the rate that it showed."""
     u, priors, f, belief = s.unseen, setup.priors, bank[banks.likeliest(bank)], out.belief
@@ -30,7 +29,7 @@ def from_filters(s: State, setup: Setup, bank: Array, drive: Drive, out: Forecas
     forecast.believe(out, bank, drive, priors, out.scenarios.spare, 0.0)
     speed, _, delta_k = speeds(drive, min(f.x[DEPTH], priors.cap_mm), math.exp(f.x[LENGTH]))
     k, flaw = log_k(priors, delta_k), u.flaw
-    passes = f.span / speed * math.exp(clip(-f.x[RATE] - f.x[CHANGE] - f.x[TILT] * k, -12.0, 12.0))
+    passes = f.span / speed * slowness_at(f.x[RATE] + f.x[CHANGE] + f.x[TILT] * k)
     half_mm = math.exp(f.origin_length) * setup.body.two_points
     length_sd = math.sqrt(min(f.P[LENGTH, LENGTH], 1.0))
     unseen.restart(u, min(f.x[ORIGIN], f.x[DEPTH]), math.sqrt(f.P[ORIGIN, ORIGIN]), half_mm, length_sd)

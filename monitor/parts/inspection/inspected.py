@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.fracture.modes import LIMIT
 from crackwatch.estimators.inspection import hypotheses, posterior, sample
 from crackwatch.estimators.inspection.case import Case, Question, has_proof, pose
@@ -123,7 +123,7 @@ def _ask(s: State, setup: Setup, future: Drive, room: Room) -> int:
     return count
 
 
-@kernel
+@large_kernel
 def choose(s: State, setup: Setup, future: Drive, room: Room) -> None:
     """After a new finding. Sets the hypothesis and the dispute, and poses the question so."""
     work = room.work
@@ -179,7 +179,7 @@ def _find_ending(room: Room, c: Case, depth_mm: float, half_length_mm: float) ->
     path.find_ending(ending, room.out.path.law, c.future, c.priors, f, depth_mm)
 
 
-@kernel
+@large_kernel
 def foresee(s: State, setup: Setup, future: Drive, room: Room, is_rough: bool) -> bool:
     """After `set_demand`, and with the question's family set. False if no crack agrees with the findings.
 

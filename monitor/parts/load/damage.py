@@ -3,7 +3,7 @@
 import math
 
 from crackwatch.estimators import ldcl
-from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.compiled import Array, kernel, large_kernel
 from crackwatch.estimators.growth.body import effective, intensity
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
@@ -219,7 +219,7 @@ def _bear(s: State, drive: Drive, time: float, is_mixture: bool) -> None:
     unseen.bear(s.unseen, peak, drive.loading.bending)
 
 
-@kernel
+@large_kernel
 def apply(s: State, setup: Setup, bank: Array, spare: Drive, sums: Sums, levels: Array, e: Report) -> None:
     """`spare` has three levels to work in. `levels` are those of all the reports."""
     body, tables, loading, recent = setup.body, spare.tables, spare.loading, s.spectrum

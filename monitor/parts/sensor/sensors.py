@@ -7,7 +7,7 @@ Their numbers were chosen on simulated troubles: tests/monitor/test_sensor_rules
 import math
 
 from crackwatch.estimators import ldcl
-from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.compiled import Array, kernel, large_kernel
 from crackwatch.estimators.inspection.case import GUESS_SD
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import kalman, updater
@@ -115,7 +115,7 @@ def _accept(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, froz
         s.status = OK
 
 
-@kernel
+@large_kernel
 def read(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
     s, priors, first = state.sensor, setup.priors, state.sensor.trust == UNREAD
     s.of_length = e.crack_mm != e.crack_mm
