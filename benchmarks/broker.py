@@ -34,6 +34,7 @@ def plant_on(url: str = "sqlite:///plant.db") -> Iterator[Plant]:
     with Mosquitto() as broker, tempfile.TemporaryDirectory() as folder, Plant(broker, Path(folder), url) as plant:
         plant.client.unsubscribe("crackwatch/+/estimate")
         plant.configure(QUIET)
+        plant.afresh = True
         yield plant
 
 

@@ -1,3 +1,4 @@
+import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -6,6 +7,7 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of proces
 import pytest
 from hypothesis import settings
 
+from crackwatch.adapters.tuning import tune
 from crackwatch.monitor.plans import prospect
 from tests.support import servers
 from tests.support.plant import Plant
@@ -18,6 +20,12 @@ settings.load_profile("quick")
 def pytest_sessionstart():
     """So that no test's time limit holds the first compile."""
     prospect.warm_up()
+    tune()
+
+
+def pytest_collection_finish():
+    """Or each collection of garbage would walk through all that numba and the tests have loaded."""
+    gc.freeze()
 
 
 @pytest.fixture

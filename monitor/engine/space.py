@@ -41,7 +41,7 @@ class Space:
             Level.table(3),
         )
         findings = Finding.table(MOST_FINDINGS)
-        self.paths, self.points = np.zeros(MOST_PATHS, Path.dtype()), np.zeros(MOST_POINTS, Point.dtype())
+        self.paths, self.points = np.empty(MOST_PATHS, Path.dtype()), np.empty(MOST_POINTS, Point.dtype())
         scratch += (findings, findings.view("<f8"), self.paths, self.points, Level.table(3))
         self.arrays = tasks, setups, states, reports, *scratch, records, self.verdicts, results, kept, self.checkpoints
         """In the order of `loop.run`."""

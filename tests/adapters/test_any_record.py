@@ -238,7 +238,8 @@ class Model(RuleBasedStateMachine):
                     for at, kind, body in sorted(bodies, key=lambda b: b[0])
                 ]
                 (expected,), keys = engine.apply(events).estimates(), set(FORECAST) - {"alarm"}
-                assert {key: self.site.forecast(name)[key] for key in keys} == {key: expected[key] for key in keys}
+                forecast = self.site.forecast(name)
+                assert {key: forecast[key] for key in keys} == {key: expected[key] for key in keys}
 
     def teardown(self):
         try:

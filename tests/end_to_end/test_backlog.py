@@ -22,6 +22,7 @@ def peak_mb(process):
 def test_an_hour_of_one_source_for_2000_parts_fits_in_memory_and_lets_another_alarm_pass(plant):
     welds = "".join(f'[components.weld-{n}]\ntemplate = "panel"\nload_source = "line"\n' for n in range(2000))
     plant.configure(PARTS + welds)
+    plant.afresh = True
     service = plant.start()
     plant.publish("line/load", list(range(1, 3601)))
     plant.publish("panel-1/inspection", {"crack_mm": 40})

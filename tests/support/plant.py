@@ -9,12 +9,14 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import paho.mqtt.client as paho
 
 from crackwatch import load_config
 from crackwatch.adapters.service.main import Service
 from tests.support import inline
+from tests.support.forked import Forked
 from tests.support.servers import free_port, wait_for
 
 ROOT = Path(__file__).parents[2]
@@ -23,14 +25,25 @@ STARTER = (ROOT / "config" / "crackwatch.toml").read_text()
 PARTS = STARTER[STARTER.index("[alarms]") :]
 
 
-def crackwatch(*arguments, status=0, **options):
-    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=120, **options)
+def crackwatch(*arguments, status=0, input="", **options):
+    with TemporaryDirectory() as folder:
+        files = {name: Path(folder, name) for name in ("stdin", "stdout", "stderr")}
+        files["stdin"].write_text(input)
+        process = Forked(arguments, **files, **options)
+        try:
+            done = subprocess.CompletedProcess(arguments, process.wait(120))
+        finally:
+            process.kill()
+        done.stdout, done.stderr = files["stdout"].read_text(), files["stderr"].read_text()
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
 
 
 class Plant:
+    afresh = False
+    """Whether the service starts with nothing loaded, as it must where its time or its memory is measured."""
+
     def __init__(self, broker, folder, url="sqlite:///plant.db", prefix="crackwatch"):
         self.broker, self.folder, self.url, self.prefix = broker, folder, url, prefix
         self.config, self.http_port = folder / f"{prefix}.toml", free_port()
@@ -53,11 +66,14 @@ class Plant:
             f"[http]\nport = {self.http_port}\n{http}\n{parts}"
         )
 
-    def start(self, wait=True, env=None, **options):
-        before = self.times_online()
-        with (self.folder / f"{self.prefix}.log").open("a") as log:
-            command = [*COMMAND, "run", "-c", self.config]
-            self.processes.append(subprocess.Popen(command, stderr=log, env=os.environ | (env or {}), **options))
+    def start(self, wait=True, env=None):
+        before, log = self.times_online(), self.folder / f"{self.prefix}.log"
+        arguments, env = ["run", "-c", self.config], os.environ | (env or {})
+        with log.open("a") as file:
+            if self.afresh or "LD_PRELOAD" in env:
+                self.processes.append(subprocess.Popen([*COMMAND, *arguments], stderr=file, env=env))
+            else:
+                self.processes.append(Forked(arguments, env=env, stderr=log))
         if wait:
             wait_for(lambda: self.times_online() > before or self.processes[-1].poll() is not None)
             assert self.processes[-1].poll() is None, self.log()
