@@ -1,4 +1,4 @@
-"""Where compiled code is kept. With `compiler.py`, it is the only file of the engine that does any I/O.
+"""Where compiled code is kept. Only compiling makes the engine do any I/O.
 
 numba's own cache misses a change in a function that is called in another file. So each result has a folder that is
 named by a hash of all the code and the constants that it reaches, wherever crackwatch is installed.
@@ -32,6 +32,10 @@ def _folder(name: str) -> Path | None:
                 (folder / "used").write_bytes(b"")
                 return folder
     return None
+
+
+def can_keep() -> bool:
+    return _folder("") is not None
 
 
 def _prune(folders: Path) -> None:

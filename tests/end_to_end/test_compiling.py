@@ -69,6 +69,27 @@ def test_a_cache_that_lacks_a_piece_is_made_whole(tmp_path, lost):
     assert run_kernels(tmp_path, 1.0, CRACKWATCH_CACHE=str(tmp_path)) == 4 and piece.exists()
 
 
+MANY = "".join(
+    f"@{'large_' * (n % 8 == 0)}kernel\ndef k{n}(x: float) -> float:\n    return {f'k{n - 1}(x)' if n else 'x'} + 1\n"
+    for n in range(32)
+)
+LONG = """
+import sys, psutil, crackwatch_many
+sys.executable = sys.argv[1]
+print(crackwatch_many.whole(0.0), len(psutil.Process().children()))
+"""
+
+
+@pytest.mark.parametrize("helper", [sys.executable, "/bin/false", "/no/python"])
+def test_a_long_compile_shows_its_progress_and_neither_needs_nor_leaves_its_helper(tmp_path, helper):
+    head = "from crackwatch.estimators.compiled import *\n@entry\ndef whole(x):\n    return k31(x)\n"
+    (tmp_path / "crackwatch_many.py").write_text(head + MANY)
+    env = os.environ | {"CRACKWATCH_CACHE": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", LONG, helper], cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.stdout == "32.0 0\n" and "It happens once" in done.stderr and " %" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
 @pytest.fixture
 def folder(tmp_path):
     crackwatch("init", cwd=tmp_path)
