@@ -52,6 +52,8 @@ _LIKELY = 0.05
 """A filter with less weight must fit a measurement that much better to excuse it."""
 _LEAST_LIKELIHOOD = 1e-6
 """No single reading should settle anything."""
+_SAGS_FROM_SD = 2.0
+"""A stopped sensor that reads so far below its level has fallen."""
 _LEAP_SD, _SLOPE_SD = 0.05, 0.3
 """What a leap adds to the sd of the log rate, and the relative error of a change that three readings have shown."""
 
@@ -211,6 +213,13 @@ def may_stick(bank: Array, drive: Drive, look: Look, chance: float) -> None:
     stuck.weight += moved
     for i in range(SOUND):
         bank[i].weight *= 1.0 - chance
+
+
+@kernel
+def may_sag(bank: Array) -> None:
+    """A sensor that has stopped may fall as well as stand. For the reading that `judge` has just seen."""
+    f = bank[STOPPED]
+    f.P[OFFSET, OFFSET] += max((min(f.residual, 0.0) / _SAGS_FROM_SD) ** 2 - f.total, 0.0) if f.weight else 0.0
 
 
 @large_kernel

@@ -52,6 +52,7 @@ def wild_good_wild(life):
 
 
 SELDOM_STUCK = stuck(every=20_000, seconds=MONTHLY)
+SAGS = falling(15, part=PLANT, seconds=3 * DAY)
 FROZEN = Trouble(lambda life: np.where(life.during(0.4), life.at(0.4), life.mm + life.noise()), judged=(0.4, 0.6))
 TURNS_NOISY = Trouble(lambda life: life.mm + life.noise() + life.noise(0.7) * life.during(0.4), judged=(0.4, 0.7))
 WEATHER = Trouble(lambda life: life.mm + life.noise() + life.weather(0.4, 15), PLANT, 500, 0.7 * DAY)
@@ -71,20 +72,21 @@ AT_MOST = {
     "earlier readings lose weight as the noise rises": (noisy(1.0), "score", 0.7, 0.75),
     "a noisy start teaches no rate": (noisy(1.0, judged=(0.02, 0.25)), "score", 1.2, 2.7),
     "a stopped sensor is not noisy": (SELDOM_STUCK, "late", 0.2, 0.26),
-    "held readings that agree are not noise": (falling(8), "late", 0.07, 0.34),
+    "held readings that agree are not noise": (falling(4), "late", 0.07, 0.27),
     "a lone spike is not noise": (spiked(lambda i: 3 * (i % 6 == 5)), "error_mm", 0.065, 0.075),
     "the weather is learned": (WEATHER, "score", 1.3, 2.9),
     "quick readings are correlated": (
         Trouble(lambda life: life.mm + life.weather(0.1, 30), every=100, seconds=60.0),
         *("overconfident", 0.3, 0.33),
     ),
-    "what a faulty sensor taught is undone": (falling(2), "late", 0.07, 0.23),
+    "what a faulty sensor taught is undone": (falling(4), "score", 1.5, 4.8),
     "a stuck sensor may be mounted anew": (Trouble(remounted_after_sticking, judged=(0.6, 0.95)), "late", 0.07, 0.21),
     "a stuck sensor stays so until it moves": (stuck(), "late", 0.07, 0.54),
     "a sensor that rises again gets a new offset": (dropped(4), "late", 0.07, 0.16),
     "five low outliers are a fault": (dropped(4), "overconfident", 0.05, 0.2),
     "drift may hide some growth": (dropped(1.2), "faults", 0.4, 0.63),
-    "a slow fall is a fault too": (falling(15, part=PLANT), "score", 20, 167),
+    "a slow fall is a fault too": (SAGS, "score", 2.0, 19),
+    "a sensor that has stopped may sag": (SAGS, "late", 0.07, 0.56),
     "frozen digits speak for a stuck sensor": (FROZEN, "overconfident", 0.035, 0.055),
     "a crack that stalls is followed": (Trouble(faster=(0.6, 0.15), every=10_000), "criticals", 0.0, 0.77),
     "held readings show a new rate": (Trouble(part=PLANT, faster=(0.7, 5), judged=(0.92, 0.99)), "late", 0.6, 1.0),

@@ -100,6 +100,9 @@ def _accept(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, froz
     if _WELL_KNOWN**2 * (f.total - look.variance) < look.variance:
         look.variance /= independent
     bank[banks.STOPPED].weight *= frozen
+    is_noise_known = s.readings > noise.EARLY or s.noise < 0.0
+    if is_noise_known and abs(f.residual - s.last_residual) < faults.PROGRESS_SD * sd:  # a fall is smooth
+        banks.may_sag(bank)
     banks.absorb(bank, drive, setup.priors, look)
     f = bank[banks.likeliest(bank)]
     smooth = updater.expect(f, drive, look, False)
