@@ -64,7 +64,7 @@ def _uses(function: FunctionType) -> tuple[str, list[FunctionType]]:
                     scopes.append(vars(value))
             elif hasattr(value, "is_kernel"):
                 kernels.append(value)
-            elif isinstance(value, float | int | tuple | np.ndarray):
+            elif isinstance(value, float | int | tuple | np.ndarray | np.dtype):
                 text += repr(value.tolist() if isinstance(value, np.ndarray) else value)
     return text, kernels
 

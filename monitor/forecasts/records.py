@@ -70,8 +70,9 @@ SIZE = DTYPE.itemsize
 _NAMES = DTYPE.names or ()
 _SINGLES = _NAMES[_NAMES.index("crack_mm") :]
 _HEAD = Record.packer(before="crack_mm")
-_DECIMALS = struct.Struct(f"{len(_SINGLES)}d")
-_TAIL = np.dtype((np.record, [("head", "u1", SIZE - 4 * len(_SINGLES)), ("singles", "<f4", len(_SINGLES))]))
+_COUNT, _LDCL_MM, _SIGMA_Z = len(_SINGLES), _SINGLES.index("ldcl_mm"), _SINGLES.index("sigma_z")
+_DECIMALS = struct.Struct(f"{_COUNT + 1}d")
+_TAIL = np.dtype((np.record, [("head", "u1", SIZE - 4 * _COUNT), ("singles", "<f4", _COUNT)]))
 _FORMAT_0001 = np.dtype(
     [
         *((name, DTYPE[name]) for name in ("time", "cycles", "readings")),
@@ -109,20 +110,27 @@ def _decimal(values: Any) -> Any:
     return np.rint(values * up / down) * down / up
 
 
+@kernel
+def _ldcl_sd(mean_mm: Any, sigma_z: Any) -> Any:
+    return _decimal(mean_mm * np.sqrt(np.expm1(np.minimum(sigma_z * sigma_z, 50.0))))
+
+
 @unchecked_entry
-def _fill_decimals(rows: Array, out: Array) -> None:
+def _fill_decimals(packed: bytes, into: bytearray) -> None:
+    rows, out, at = np.frombuffer(packed, _TAIL), np.frombuffer(into, np.float64), 0
     for i in range(len(rows)):
-        for j in range(out.shape[1]):
-            out[i, j] = _decimal(np.float64(rows[i].singles[j]))
+        for j in range(_COUNT):
+            out[at + j] = _decimal(np.float64(rows[i].singles[j]))
+        out[at + _COUNT], at = _ldcl_sd(out[at + _LDCL_MM], out[at + _SIGMA_Z]), at + _COUNT + 1
 
 
-def _decimals(packed: bytes, compiled: bool) -> Array:
-    rows = np.frombuffer(packed, _TAIL)
-    if not compiled:
-        return np.ascontiguousarray(_decimal(rows["singles"].astype(float)))
-    out = np.empty((len(rows), len(_SINGLES)))
-    _fill_decimals(rows, out)
-    return out
+def _decimals(packed: bytes, compiled: bool) -> bytes | bytearray:
+    """Each record's singles, and the sd of its LDCL."""
+    if compiled:
+        _fill_decimals(packed, out := bytearray(len(packed) // SIZE * _DECIMALS.size))
+        return out
+    rows = _decimal(np.frombuffer(packed, _TAIL)["singles"].astype(float))
+    return np.column_stack([rows, _ldcl_sd(rows[:, _LDCL_MM], rows[:, _SIGMA_Z])]).tobytes()
 
 
 def aged(records: Array, now: float) -> Array:
@@ -147,13 +155,12 @@ def as_json(names: Iterable[str], records: Array) -> Iterator[dict[str, Any]]:
 
 def estimates(names: Iterable[str], packed: bytes, compiled: bool = False) -> Iterator[Estimate]:
     """For records of the present format, end to end. `compiled` is quicker where the engine is loaded anyway."""
-    rows = _DECIMALS.iter_unpack(_decimals(packed, compiled).data)
+    rows = _DECIMALS.iter_unpack(_decimals(packed, compiled))
     for name, head, row in zip(names, _HEAD.iter_unpack(packed), rows, strict=True):
         time, cycles, readings, alarm, flags, sensor, mode, stress, material, size, use = head
         mean, sd, c05, c50, c95, h05, h50, h95, probability, ldcl_mean, tau, sigma_z, factor = row[:13]
         length, length_sd, critical, unseen, grows = row[13:18]
-        annual, already, due = row[22:]
-        ldcl_sd = float("%.6g" % (ldcl_mean * math.sqrt(math.expm1(sigma_z * sigma_z if sigma_z < 7 else 50))))
+        annual, already, due, ldcl_sd = row[22:]
         when = moment_of(time)
         yield Estimate(
             name,
