@@ -4,6 +4,7 @@ import math
 from typing import Annotated, NamedTuple
 
 from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.growth.body import Body
 from crackwatch.estimators.inspection.detection import Curve
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.priors import Priors
@@ -142,9 +143,9 @@ def is_impossible(depth_mm: float, drive: Drive) -> bool:
 
 
 @kernel
-def measured(f: Finding, c: Case) -> tuple[float, float]:
+def measured(f: Finding, body: Body) -> tuple[float, float]:
     """The size that places the crack on a path, with its sd: the depth, or else the half length."""
-    factor = c.future.body.length_factor
+    factor = body.length_factor
     return (f.depth_mm, f.depth_sd_mm) if f.depth_mm > 0.0 else (f.length_mm / factor, f.length_sd_mm / factor)
 
 

@@ -8,7 +8,7 @@ import math
 
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.inspection.case import SIZING_REACH, WRONG_RATE, Case, is_sized, measured
-from crackwatch.estimators.inspection.paths import Path, at, passes_until, place_of
+from crackwatch.estimators.inspection.paths import Path, at, passes_until, place_at, place_of
 
 UNBOUNDED = 1e3
 """As a log pace."""
@@ -55,7 +55,7 @@ def pace_to(path: Path, place: float, passes: float) -> float:
 def paces_for(j: int, path: Path, c: Case) -> tuple[float, float]:
     """The least and the greatest log pace that a measured size allows."""
     f = c.findings[j]
-    (size, sd), values = measured(f, c), path.log_depth if f.depth_mm > 0.0 else path.log_length
+    (size, sd), values = measured(f, c.future.body), path.log_depth if f.depth_mm > 0.0 else path.log_length
     passes, wander, whole = passes_until(path, c.q, f.damage), path.wander[j], path.wander[c.q.last] + 1e-300
     slack = SIZING_REACH * math.sqrt(wander * (1.0 - wander / whole)) * passes_until(path, c.q, c.q.sized_at)
     slack /= passes + 1e-300
@@ -83,12 +83,13 @@ def _off(size: float, log_expected: float, sd: float) -> float:
 @kernel
 def weigh(path: Path, c: Case, pace: float, slip: float, misfits: Array) -> float:
     """The log likelihood. Unless `misfits` is empty, it gets two normal scores for each finding, or zeros."""
-    q, log_factor = c.q, math.log(max(c.future.body.length_factor, 1.0)) if c.q.findings else 0.0
-    chance, total, node, lead, lead_variance, wander = 1.0, 0.0, 0, 0.0, 0.0, 0.0
+    q, body, findings = c.q, c.future.body, c.findings
+    log_factor = math.log(max(body.length_factor, 1.0)) if q.findings else 0.0
+    chance, total, place, lead, lead_variance, wander = 1.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for j in range(len(misfits)):
         misfits[j] = 0.0
     for j in range(q.first, q.findings):
-        f = c.findings[j]
+        f = findings[j]
         if j == q.hypothesis.skip or f.borne.peak > 0.0:
             continue
         clock, sized = pace * passes_until(path, q, f.damage), is_sized(f)
@@ -96,12 +97,10 @@ def weigh(path: Path, c: Case, pace: float, slip: float, misfits: Array) -> floa
             kept = (path.wander[q.last] - path.wander[j]) / (path.wander[q.last] - wander + 1e-300)
             fresh, wander = (path.wander[j] - wander) * (pace * passes_until(path, q, q.sized_at)) ** 2, path.wander[j]
             lead, lead_variance = kept * lead, kept * (kept * lead_variance + fresh)
-            clock, node = max(clock + lead, 0.0), 0
-        while node < path.nodes - 2 and path.past[node + 1] <= clock:
-            node += 1
-        place = node + min((clock - path.past[node]) / (path.past[node + 1] - path.past[node] + 1e-300), 1.0)
+            clock, place = max(clock + lead, 0.0), path.places[j]
+        place = place_at(path, clock, place)
         if sized:
-            (size, sd), values = measured(f, c), path.log_depth if f.depth_mm > 0.0 else path.log_length
+            (size, sd), values = measured(f, body), path.log_depth if f.depth_mm > 0.0 else path.log_length
             off, variance = _off(size, log_size(values, path, clock, place), sd), sd * sd
             if lead_variance > 0.0 and j < q.last:  # the size is taken as straight in the clock, up to the measurement
                 there = path.places[j]
@@ -110,13 +109,13 @@ def weigh(path: Path, c: Case, pace: float, slip: float, misfits: Array) -> floa
                 slope /= at(path.past, path, high) - at(path.past, path, low) + 1e-300
                 variance += lead_variance * slope * slope
                 moved, lead_variance = lead_variance * slope * off / variance, lead_variance * sd * sd / variance
-                lead, place = lead + moved, place_of(path.past, path, clock + moved)
+                lead, place = lead + moved, place_at(path, clock + moved, there)
             by_size, by_length = off / math.sqrt(variance), 0.0
             total -= 0.5 * math.log(variance) + _LOG_ROOT_TAU + log_factor * (f.depth_mm == 0.0)
             if f.depth_mm > 0.0 and f.length_mm > 0.0:
                 by_length = _off(f.length_mm, log_factor + at(path.log_length, path, place), f.length_sd_mm)
                 by_length, total = by_length / f.length_sd_mm, total - math.log(f.length_sd_mm) - _LOG_ROOT_TAU
-            total, node = total - 0.5 * (by_size**2 + by_length**2), 0
+            total -= 0.5 * (by_size**2 + by_length**2)
             if len(misfits):
                 misfits[2 * j], misfits[2 * j + 1] = by_size, by_length
         if f.curve.half_mm > 0.0:

@@ -50,7 +50,7 @@ def _place_sizes(path: Path, c: Case) -> None:
     for j in range(c.q.first, c.q.last + 1):
         f = c.findings[j]
         if is_sized(f) and j != c.q.hypothesis.skip:
-            (size, sd), values = measured(f, c), path.log_depth if f.depth_mm > 0.0 else path.log_length
+            (size, sd), values = measured(f, c.future.body), path.log_depth if f.depth_mm > 0.0 else path.log_length
             path.sized = path.places[j] = place_of(values, path, math.log(size))
             above = place_of(values, path, math.log(size + sd))
             path.wander[j] = (at(path.past, path, above) - at(path.past, path, path.sized)) ** 2

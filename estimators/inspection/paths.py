@@ -9,13 +9,13 @@ from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.growth.body import intensity, rate, utilisation
-from crackwatch.estimators.inspection.case import MOST_FINDINGS, SCORES, Case, Demand, Question
+from crackwatch.estimators.inspection.case import MOST_FINDINGS, SCORES, Case, Demand, Flaw, Question
 from crackwatch.estimators.tracking import normal
 from crackwatch.estimators.tracking.cells import log_mean
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import log_k
-from crackwatch.estimators.tracking.priors import RATE_PRIORS
+from crackwatch.estimators.tracking.priors import RATE_PRIORS, Priors
 
 NODES = 64
 DEPTH, LENGTH, STRESS, TILT, SURFACE, THRESHOLD, TOUGHNESS, BEFORE, AFTER, STAGE_A = range(SCORES)
@@ -86,6 +86,17 @@ def place_of(values: Array, path: Path, value: float) -> float:
 
 
 @kernel
+def place_at(path: Path, clock: float, near: float) -> float:
+    """Where the past load has brought the crack. It is quicker than `place_of`, if the answer is `near` a place."""
+    node = max(min(int(near), path.nodes - 2), 0)
+    while node > 0 and path.past[node] > clock:
+        node -= 1
+    while node < path.nodes - 2 and path.past[node + 1] <= clock:
+        node += 1
+    return node + clip((clock - path.past[node]) / (path.past[node + 1] - path.past[node] + 1e-300), 0.0, 1.0)
+
+
+@kernel
 def _nearness(path: Path, drive: Drive, demand: Demand, i: int) -> float:
     """The log of how near a node is to failing, where 0 fails."""
     body, depth, half = drive.body, math.exp(path.log_depth[i]), math.exp(path.log_length[i])
@@ -106,28 +117,21 @@ def failing_place(path: Path, drive: Drive, demand: Demand) -> float:
 
 
 @kernel
-def _speed(path: Path, drive: Drive, c: Case, delta_k: float, depth_mm: float) -> float:
-    """`delta_k` is for a unit load."""
-    total, delta_k = 0.0, delta_k * path.k_scale
-    for i in range(len(drive.levels)):
-        level = drive.levels[i]
-        total += level.count * rate(
-            drive.body, drive.tables, level.load * delta_k, level.ratio, depth_mm, path.threshold
-        )
-    total *= path.rate_scale
-    if total > 1.0 / STANDS_STILL and path.tilt != 0.0:
-        total *= math.exp(path.tilt * (log_k(c.priors, drive.loading.load * delta_k) - c.q.flaw.log_k))
-    return max(total, 1e-30)
-
-
-@kernel
 def _slopes(
-    path: Path, drive: Drive, c: Case, k: tuple[float, float], depth_mm: float, half_mm: float
+    path: Path, drive: Drive, priors: Priors, flaw: Flaw, k: tuple[float, float], depth_mm: float, half_mm: float
 ) -> tuple[float, float]:
-    """The passes for a unit step, and the depth's share of that step."""
-    down = along = _speed(path, drive, c, k[0], depth_mm) / depth_mm
-    if drive.body.two_points:
-        along = _speed(path, drive, c, k[1], depth_mm) * path.surface / half_mm
+    """The passes for a unit step, and the depth's share of that step. `k` is for a unit load."""
+    body, tables, levels, down, along = drive.body, drive.tables, drive.levels, 0.0, 0.0
+    for point in range(1 + body.two_points):
+        speed, delta_k = 0.0, k[point] * path.k_scale
+        for i in range(len(levels)):
+            level = levels[i]
+            speed += level.count * rate(body, tables, level.load * delta_k, level.ratio, depth_mm, path.threshold)
+        speed *= path.rate_scale
+        if speed > 1.0 / STANDS_STILL and path.tilt != 0.0:
+            speed *= math.exp(path.tilt * (log_k(priors, drive.loading.load * delta_k) - flaw.log_k))
+        along = max(speed, 1e-30) * path.surface / half_mm if point else max(speed, 1e-30) / depth_mm
+        down = down if point else along
     return 1.0 / (down + along), down / (down + along)
 
 
@@ -182,13 +186,13 @@ def follow(path: Path, scores: Array, c: Case) -> None:
     for i in range(NODES):
         a, half = min(math.exp(log_a + share * step), body.last_mm), math.exp(log_c + (1.0 - share) * step)
         k = intensity(body, future.tables, a, half, future.loading.bending)
-        density, new_share = _slopes(path, future, c, k, a, half)
+        density, new_share = _slopes(path, future, priors, flaw, k, a, half)
         past_density = density
         path.log_k[i] = log_k(priors, k[0] * future.loading.load) if priors.trend or priors.stretch else 0.0
         if not is_one_load:
             if past.loading.bending != future.loading.bending:
                 k = intensity(body, future.tables, a, half, past.loading.bending)
-            past_density, past_share = _slopes(path, past, c, k, a, half)
+            past_density, past_share = _slopes(path, past, priors, flaw, k, a, half)
             new_share = past_share if past_density < STANDS_STILL else new_share
         rise = 0.5 * (share + new_share) * step
         log_a, log_c, share = log_a + rise, log_c + step - rise, new_share

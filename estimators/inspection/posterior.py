@@ -23,6 +23,7 @@ from crackwatch.estimators.inspection.paths import (
     at,
     failing_place,
     passes_until,
+    place_at,
     place_of,
 )
 from crackwatch.estimators.inspection.sample import MOST_PATHS, ROUGH_PATHS, Sample
@@ -98,7 +99,7 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
     by_slip = math.log(max(c.priors.slip, _LEAST_SLIP) * (_SLIP_EVERY - 1))
     finer = min(MOST_PATHS // len(paths), _FINEST) if c.q.is_fine else 1
     for i in range(len(paths)):
-        path, offset = paths[i], (i + 0.5) * _GOLDEN % 1.0
+        path, offset, place = paths[i], (i + 0.5) * _GOLDEN % 1.0, 0.0
         path.share, path.is_slip = 0.0, is_proved and i % _SLIP_EVERY == 0
         (mean, sd, log_weight), (slowest, bound) = pace_prior(path, c), _bounds(path, c, not path.is_slip)
         log_weight += path.log_weight - math.log(sd) + by_slip * path.is_slip
@@ -129,7 +130,8 @@ def _lay_points(points: Array, paths: Array, c: Case, none: Array) -> int:
             p, pace, count = points[count], math.exp(u), count + 1
             p.weight = log_weight + math.log(space) - 0.5 * ((u - mean) / sd) ** 2
             p.weight += weigh(path, c, pace, c.priors.slip, none)
-            p.path, p.log_pace, p.place = i, u, min(place_of(path.past, path, pace * passes), furthest)
+            place = place_at(path, pace * passes, place)
+            p.path, p.log_pace, p.place = i, u, min(place, furthest)
             p.life = max(end - at(path.future, path, p.place), 0.0) / (pace * path.after)
     return count
 
