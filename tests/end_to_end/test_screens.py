@@ -278,6 +278,7 @@ def test_the_register_is_kept_on_screen(served, page):
     page.get_by_label("Another setting").select_option(label="Sensor max, mm")
     page.get_by_label("Its value").fill("45")
     page.get_by_role("button", name="Save the changes").click()
+    expect(page.get_by_role("textbox", name="Sensor max, mm")).to_have_value("45")  # so the page has been loaded again
     expect(page.get_by_role("textbox", name="Critical crack, mm")).to_have_value("40")
     answer(page, True)
     page.get_by_role("button", name="Retire").click()
