@@ -19,7 +19,7 @@ from crackwatch.monitor.parts.load.odometer import Odometer
 from crackwatch.monitor.parts.load.spectrum import Spectrum
 from crackwatch.monitor.parts.load.usage import DAYS_KEPT, Usage
 
-ENGINE_VERSION = 7
+ENGINE_VERSION = 8
 """Raise it when a state's layout or meaning changes: stored states are then rebuilt from their events."""
 
 # What the last event was worth to the alarms.
@@ -75,8 +75,11 @@ class Sensor(Row):
     last_residual: float
     noise: float = -0.2
     """ln(real sd/declared sd)."""
+    last_step: float
+    unrest: float
+    """Of the last few steps that turned back: their variance over the expected one, less 1."""
     weather: float = -0.5
-    """The same for an error that lasts for some readings."""
+    """As `noise`, for an error that lasts for some readings."""
     last_score: float
     expected_mm: float
     """The growth predicted since a reading was last used."""

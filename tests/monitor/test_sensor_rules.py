@@ -71,6 +71,7 @@ AT_MOST = {
     "the noise is learned": (noisy(1.0), "faults", 0.1, 0.9),
     "earlier readings lose weight as the noise rises": (noisy(1.0), "score", 0.7, 0.75),
     "a noisy start teaches no rate": (noisy(1.0, judged=(0.02, 0.25)), "score", 1.2, 2.7),
+    "noise that sets in is learned quickly": (TURNS_NOISY, "overconfident", 0.35, 0.53),
     "a stopped sensor is not noisy": (SELDOM_STUCK, "late", 0.2, 0.26),
     "held readings that agree are not noise": (falling(4), "late", 0.07, 0.27),
     "a lone spike is not noise": (spiked(lambda i: 3 * (i % 6 == 5)), "error_mm", 0.065, 0.075),

@@ -16,6 +16,10 @@ _FLOOR = -0.3
 """Of ln(real sd/declared sd). The room below zero keeps chance and lone spikes from inflating it."""
 _SLOWEST_PACE = 0.03
 """The noise follows about the last 30 readings."""
+_UNREST_PACE, _CHANGED_FROM, _CHANGED_PACE = 0.25, 3.0, 0.15
+"""Spikes alone stay below this unrest. Above it the noise has changed, and is learned at this pace."""
+_GARBAGE_SD = 20.0
+"""A larger step is no unrest, or an erratic sensor would pass for a noisy one."""
 _LARGEST_STEP_SD, _LONE_SPIKE_SD = 3.0, 1.7
 """A step counts as no more than this. A lone spike says little of the usual noise."""
 _READINGS_AVERAGED = 10
@@ -46,11 +50,18 @@ def learn(s: Sensor, setup: Setup, bank: Array, variance: float, is_outlier: boo
     if fits_best or stuck.weight > _STOPPED_WEIGHT:
         return variance
     expected, before = variance + f.total, max(s.noise, 0.0)
-    most = _LONE_SPIKE_SD if is_outlier and s.doubts == 0 and s.readings >= _SPIKES_FROM else _LARGEST_STEP_SD
-    step = abs(f.residual - s.last_residual)
-    step = min(step, abs(f.residual - s.suspect_residual)) if s.suspects else step
-    surprise = min(step * step / expected, most * most) - 1.0
+    step = f.residual - s.last_residual
+    if s.suspects and abs(f.residual - s.suspect_residual) < abs(step):
+        step = f.residual - s.suspect_residual
+    surprise = min(step * step / expected, _LARGEST_STEP_SD**2) - 1.0
+    if step * s.last_step < 0.0 and step * step < _GARBAGE_SD**2 * expected:  # noise zigzags, a new rate does not
+        s.unrest += _UNREST_PACE * (surprise - s.unrest)
+    s.last_step = step
     pace = max(_SLOWEST_PACE, 1.0 / (s.readings + _DECLARED_WORTH))
+    if s.unrest > _CHANGED_FROM:
+        pace = max(pace, _CHANGED_PACE)
+    elif is_outlier and s.doubts == 0 and s.readings >= _SPIKES_FROM:
+        surprise = min(surprise, _LONE_SPIKE_SD**2 - 1.0)
     s.noise = max(s.noise + pace * surprise * variance / expected, _FLOOR)
     factor = math.exp(2.0 * max(s.noise - before, 0.0))
     if factor > 1.0:  # the readings so far were trusted too much
