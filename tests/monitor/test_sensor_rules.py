@@ -51,6 +51,7 @@ def wild_good_wild(life):
     return np.append([30, 9.05, 70], (life.mm + life.noise())[3:])
 
 
+NOISY_START = noisy(1.0, judged=(0.02, 0.25))
 SELDOM_STUCK = stuck(every=20_000, seconds=MONTHLY)
 SAGS = falling(15, part=PLANT, seconds=3 * DAY)
 FROZEN = Trouble(lambda life: np.where(life.during(0.4), life.at(0.4), life.mm + life.noise()), judged=(0.4, 0.6))
@@ -69,8 +70,8 @@ MISPLACED = Trouble(first_mm=9.7, judged=(0, 0.6))
 
 AT_MOST = {
     "the noise is learned": (noisy(1.0), "faults", 0.1, 0.9),
-    "earlier readings lose weight as the noise rises": (noisy(1.0), "score", 0.7, 0.75),
-    "a noisy start teaches no rate": (noisy(1.0, judged=(0.02, 0.25)), "score", 1.2, 2.7),
+    "earlier readings lose weight as the noise rises": (NOISY_START, "overconfident", 0.18, 0.25),
+    "a noisy start teaches no rate": (NOISY_START, "score", 1.2, 2.7),
     "noise that sets in is learned quickly": (TURNS_NOISY, "overconfident", 0.35, 0.53),
     "a stopped sensor is not noisy": (SELDOM_STUCK, "late", 0.2, 0.26),
     "held readings that agree are not noise": (falling(4), "late", 0.07, 0.27),
@@ -131,7 +132,7 @@ AT_MOST = {
         *("criticals", 0.0, 0.97),
     ),
     "noise is not taken for a gain": (Trouble(part=PLANT, seconds=3 * DAY), "error_mm", 0.22, 0.26),
-    "no single reading settles a filter's weight": (TURNS_NOISY, "faults", 0.5, 0.57),
+    "no single reading settles a filter's weight": (TURNS_NOISY, "faults", 0.32, 0.37),
     "a crack that outruns its band may be unlike its settings": (Trouble(faster=(0, 2)), "late", 0.1, 0.13),
 }
 AT_LEAST = {
