@@ -74,6 +74,7 @@ AT_MOST = {
     "a noisy start teaches no rate": (NOISY_START, "score", 1.2, 2.7),
     "noise that sets in is learned quickly": (TURNS_NOISY, "overconfident", 0.35, 0.53),
     "a stopped sensor is not noisy": (SELDOM_STUCK, "late", 0.2, 0.26),
+    "nor is one that has fallen": (falling(4), "score", 1.5, 1.66),
     "held readings that agree are not noise": (falling(4), "late", 0.07, 0.27),
     "a lone spike is not noise": (spiked(lambda i: 3 * (i % 6 == 5)), "error_mm", 0.065, 0.075),
     "the weather is learned": (WEATHER, "score", 1.3, 2.9),

@@ -6,7 +6,7 @@ from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking.normal import clip
 from crackwatch.monitor.parts.setup import Setup
-from crackwatch.monitor.parts.state import Sensor
+from crackwatch.monitor.parts.state import BACKWARDS, Sensor
 
 EARLY = 30
 """Within so many readings little is known of a sensor, so what it shows counts for more."""
@@ -18,8 +18,8 @@ _SLOWEST_PACE = 0.03
 """The noise follows about the last 30 readings."""
 _UNREST_PACE, _CHANGED_FROM, _CHANGED_PACE = 0.25, 3.0, 0.15
 """Spikes alone stay below this unrest. Above it the noise has changed, and is learned at this pace."""
-_GARBAGE_SD = 20.0
-"""A larger step is no unrest, or an erratic sensor would pass for a noisy one."""
+_GARBAGE_SD = 30.0
+"""Of the declared sd. A larger step is no unrest, or an erratic sensor would pass for a noisy one."""
 _LARGEST_STEP_SD, _LONE_SPIKE_SD = 3.0, 1.7
 """A step counts as no more than this. A lone spike says little of the usual noise."""
 _READINGS_AVERAGED = 10
@@ -43,18 +43,19 @@ _WEATHER_READINGS = 15.0
 @kernel
 def learn(s: Sensor, setup: Setup, bank: Array, variance: float, is_outlier: bool) -> float:
     """Returns the reading's new variance. It goes by the step between two residuals, which neither a filter that
-    lags nor a jump keeps large. The readings of a sensor that has stopped are off too, but that is no noise.
+    lags nor a jump keeps large. The readings of a sensor that has stopped or fallen are off too, but that is no noise.
     """
     f, stuck = bank[banks.likeliest(bank)], bank[banks.STOPPED]
     fits_best = stuck.weight > 0.0 and stuck.score < f.score and f.span**2 > _PLAIN_GROWTH_SD**2 * variance
-    if fits_best or stuck.weight > _STOPPED_WEIGHT:
+    if fits_best or stuck.weight > _STOPPED_WEIGHT or s.status == BACKWARDS:
         return variance
     expected, before = variance + f.total, max(s.noise, 0.0)
     step = f.residual - s.last_residual
     if s.suspects and abs(f.residual - s.suspect_residual) < abs(step):
         step = f.residual - s.suspect_residual
     surprise = min(step * step / expected, _LARGEST_STEP_SD**2) - 1.0
-    if step * s.last_step < 0.0 and step * step < _GARBAGE_SD**2 * expected:  # noise zigzags, a new rate does not
+    is_garbage = abs(step) > _GARBAGE_SD * math.sqrt(variance) * math.exp(-before)
+    if step * s.last_step < 0.0 and not is_garbage:  # noise zigzags, and a new rate does not
         s.unrest += _UNREST_PACE * (surprise - s.unrest)
     s.last_step = step
     pace = max(_SLOWEST_PACE, 1.0 / (s.readings + _DECLARED_WORTH))
