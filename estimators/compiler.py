@@ -22,7 +22,7 @@ from crackwatch.estimators.compiled import borrowed
 from crackwatch.estimators.long_compile import LongCompile
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_rewrites": True}
-_NOT_FROM_C: dict[str, Any] = {**_OPTIONS, "no_cfunc_wrapper": True}
+_NOT_FROM_C: Any = {**_OPTIONS, "no_cfunc_wrapper": True}
 _OWN_CODE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _registered: set[FunctionType] = set()
 Piece = tuple[FunctionType, tuple[Any, ...]]

@@ -59,8 +59,7 @@ def acting(
     from crackwatch.adapters.storage.record import change_trail
 
     settings = settings or settings_of(config)
-    database = database_of(settings, create)
-    try:
+    with database_of(settings, create) as database:
         with database.transaction(writes=True) as db:
             yield (call := Call(db, settings, actor(by), time.time()))
             written = change_trail.newest_number(db)
@@ -72,8 +71,6 @@ def acting(
                 ]
             for line in [line for line in said if line["reason"] and line["component"] in call.touched][:_SHOWN]:
                 output.say(f"{line['component']}: {line['reason']}")
-    finally:
-        database.engine.dispose()
 
 
 def catch_up(config: Settings, names: Collection[str] | None) -> None:
@@ -85,8 +82,8 @@ def catch_up(config: Settings, names: Collection[str] | None) -> None:
     from crackwatch.adapters.storage.schema import components
     from crackwatch.monitor.parts.fingerprints import is_from_older_engine
 
-    database, c, area = database_of(config), components.c, config.mqtt.prefix
-    try:
+    c, area = components.c, config.mqtt.prefix
+    with database_of(config) as database:
         with database.transaction() as db:
             rows = db.execute(select(c.name, c.fingerprint).where(c.area == area))
             old = {name for name, made in rows if is_from_older_engine(made)}
@@ -97,8 +94,6 @@ def catch_up(config: Settings, names: Collection[str] | None) -> None:
             with database.transaction(writes=True) as db:
                 tasks.post(db, (tasks.Task(area, name, tasks.LOAD, None) for name in old))
             _settle(database, config, old)
-    finally:
-        database.engine.dispose()
 
 
 def _settle(database: Database, config: Settings, names: Collection[str]) -> None:

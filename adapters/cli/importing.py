@@ -13,7 +13,7 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting, actor, catch_up, reason_option
-from crackwatch.adapters.cli.options import Command, database_of, settings_of, zone_of
+from crackwatch.adapters.cli.options import Command, settings_of, transaction, zone_of
 from crackwatch.monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -68,12 +68,8 @@ def run_import(
         options = replace(options, zone=zone_of(settings))
 
     def look() -> Preview:
-        database = database_of(settings, create=True)
-        try:
-            with database.transaction() as db, output.progress_bar("import") as progress:
-                return preview(Call(db, settings, actor(), time.time()), options, progress)
-        finally:
-            database.engine.dispose()
+        with transaction(settings, create=True) as db, output.progress_bar("import") as progress:
+            return preview(Call(db, settings, actor(), time.time()), options, progress)
 
     if (found := look()).unchecked:
         catch_up(settings, found.unchecked)

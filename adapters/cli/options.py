@@ -92,12 +92,9 @@ def file_options(function: Command) -> Command:
         **rest: Any,
     ) -> Any:
         from crackwatch.adapters.files.tables.dates import zone_named
-        from crackwatch.adapters.files.tables.table import Options
+        from crackwatch.adapters.files.tables.table import Options, named_columns
 
-        if bad := [column for column in columns if "=" not in column]:
-            raise InputError(f"--column {bad[0]}: write FIELD=NAME, such as crack_mm=Gauge")
-        named = dict(column.split("=", 1) for column in columns)
-        options = Options(named, decimal, date_order, zone_named(time_zone), sheet, detectable_mm)
+        options = Options(named_columns(columns), decimal, date_order, zone_named(time_zone), sheet, detectable_mm)
         return function(options=options, **rest)
 
     return wrapper
@@ -133,13 +130,9 @@ def database_of(settings: Settings, create: bool = False) -> Database:
 
 
 @contextmanager
-def transaction(settings: Settings, writes: bool = False) -> Iterator[Connection]:
-    database = database_of(settings)
-    try:
-        with database.transaction(writes) as connection:
-            yield connection
-    finally:
-        database.engine.dispose()
+def transaction(settings: Settings, writes: bool = False, create: bool = False) -> Iterator[Connection]:
+    with database_of(settings, create) as database, database.transaction(writes) as connection:
+        yield connection
 
 
 def with_register(settings: Settings) -> Settings:
@@ -152,12 +145,11 @@ def with_register(settings: Settings) -> Settings:
     from crackwatch.adapters.storage.record import register
 
     try:
-        database = Database(settings.database)
-        if database.revision() != schema.REVISION:
-            return settings
-        with database.transaction() as db:
-            entries = register.entries(db)
-        database.engine.dispose()
+        with Database(settings.database) as database:
+            if database.revision() != schema.REVISION:
+                return settings
+            with database.transaction() as db:
+                entries = register.entries(db)
     except (SQLAlchemyError, InputError) as error:
         say(f"warning: the register cannot be read, so only the config counts: {cause(error)}")
         return settings

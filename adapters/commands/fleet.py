@@ -10,6 +10,7 @@ from dateutil.relativedelta import relativedelta
 from sqlalchemy import Connection, select
 
 from crackwatch.adapters.commands import live
+from crackwatch.adapters.commands.parts import labels
 from crackwatch.adapters.commands.sheets.preview import Progress
 from crackwatch.adapters.files.tables import dates
 from crackwatch.adapters.storage import bulk
@@ -79,6 +80,9 @@ class Choice(NamedTuple):
     def in_words(self) -> str:
         return ", ".join(f"{key} {' or '.join(values)}" for key, values in self._asdict().items() if values)
 
+    def remarks(self) -> list[str]:
+        return [f"Only parts with {self.in_words()}."] * any(self)
+
 
 def _watched(db: Connection, config: Settings, entries: dict[str, register.Entry]) -> list[str]:
     """The parts of this area that are not retired."""
@@ -87,11 +91,6 @@ def _watched(db: Connection, config: Settings, entries: dict[str, register.Entry
     areas |= {row.name: row.area for row in db.execute(select(components.c.name, components.c.area))}
     names = (name for name in dict.fromkeys([*config.components, *areas]) if areas.get(name, area) == area)
     return [name for name in names if not (name in entries and entries[name].retired)]
-
-
-def _labels(part: Part | None) -> dict[str, Any]:
-    labels = {key: (part and getattr(part.spec, key)) or None for key in ("description", "location", "family")}
-    return labels | {"tags": list(part.spec.tags) if part else []}
 
 
 class Member(NamedTuple):
@@ -114,7 +113,7 @@ class Member(NamedTuple):
             row["warnings"] = row["warnings"] + (self.stored.doubts if self.stored else [live.UNHEARD])
         except InputError as error:
             row = instead(self.limit, str(error))
-        return {"component": self.name, **row, **_labels(self.part if isinstance(self.part, Part) else None)}
+        return {"component": self.name, **row, **labels(self.part if isinstance(self.part, Part) else None)}
 
 
 def members(db: Connection, config: Settings, choice: Choice, rule: str, value: float | None = None) -> list[Member]:

@@ -19,8 +19,9 @@ from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.ordering import revisions
 from crackwatch.monitor.ordering.revisions import Flat, Step
-from crackwatch.monitor.settings import Settings, assumptions, check_name
+from crackwatch.monitor.settings import Part, Settings, assumptions, check_name
 from crackwatch.monitor.settings.dotted import dotted, nested
+from crackwatch.monitor.texts import folded
 
 _MANY = 200
 """So many parts are checked without SQLite's lock, which the service needs for its alarms."""
@@ -183,6 +184,11 @@ def _set_retired(call: Call, name: str, retired: bool, reason: str) -> dict[str,
     return call.note(call.line(name, action, reason, {"retired": not retired}, {"retired": retired}))
 
 
+def labels(part: Part | None) -> dict[str, Any]:
+    texts = {key: (part and getattr(part.spec, key)) or None for key in ("description", "location", "family")}
+    return texts | {"tags": list(part.spec.tags) if part else []}
+
+
 def listed(db: Connection | None, config: Settings, tag: str | None = None) -> list[dict[str, Any]]:
     """Every part, by name: of the config, of the register, or enrolled by a template. `keys` are the register's."""
     entries = register.entries(db) if db else {}
@@ -204,13 +210,9 @@ def listed(db: Connection | None, config: Settings, tag: str | None = None) -> l
                 "state": "retired" if entry.retired else "not tracked" if problem else watched if part else elsewhere,
                 "retired": entry.retired,
                 "source": " and ".join(filter(None, [origin, "register" * bool(entry.keys)])) or None,
-                **{
-                    key: (getattr(part.spec, key) or None) if part else None
-                    for key in ("description", "location", "family")
-                },
-                "tags": list(part.spec.tags) if part else [],
+                **labels(part),
                 "keys": entry.keys,
                 "problem": problem,
             }
         )
-    return [row for row in rows if tag is None or tag.casefold() in map(str.casefold, row["tags"])]
+    return [row for row in rows if tag is None or folded(tag) in map(folded, row["tags"])]

@@ -111,7 +111,7 @@ class Programme:
             if left_over
             else "Every part stays within its target.",
         ]
-        return lines + [f"Only parts with {self.choice.in_words()}."] * any(self.choice)
+        return lines + self.choice.remarks()
 
 
 def _calendar(asked: Request, now: float, zone: tzinfo) -> Calendar:

@@ -52,7 +52,7 @@ class Plan:
         ]
         if unknown := totals["without_forecast"]:
             lines.append(f"Not in those figures: {phrases.counted(unknown, 'part')} with no forecast by date.")
-        return lines + [f"Only parts with {self.choice.in_words()}."] * any(self.choice)
+        return lines + self.choice.remarks()
 
 
 def _moments(first: str, second: str, now: float, zone: tzinfo) -> tuple[float, float]:

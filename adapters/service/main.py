@@ -113,9 +113,8 @@ class Service:
                 self._is_checked = True
             if self.database.revision() not in (None, schema.REVISION):
                 log.info("migrating the database to format %s", schema.REVISION)
-                with self.health.busy_elsewhere():
-                    (unlimited := Database(self.settings.database)).migrate()
-                    unlimited.engine.dispose()
+                with self.health.busy_elsewhere(), Database(self.settings.database) as unlimited:
+                    unlimited.migrate()
             self.database.migrate()
             if ownership := self.database.own(area):
                 self._owns = True

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Self
 
 from sqlalchemy import Connection, create_engine, event, inspect, make_url, text
 from sqlalchemy.exc import ArgumentError, DBAPIError
@@ -70,6 +71,12 @@ class Database:
             limit_s = settings.timeout_s if limited else None
             event.listen(self.engine, "do_connect", lambda _d, _r, args, kw: postgres.connect(limit_s, *args, **kw))
         self.label = str(self.path or url.set(query={}).render_as_string(hide_password=True))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.engine.dispose()
 
     def connect(self, writes: bool = False) -> Connection:
         if self.path and not self.path.parent.is_dir():

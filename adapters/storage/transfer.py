@@ -28,27 +28,22 @@ def backup(source: Database, path: Path) -> None:
         with source.connect() as connection:
             connection.connection.cursor().execute("VACUUM INTO ?", (str(partial),))
     else:
-        target = sqlite_file(partial)
-        copy(source, target)
-        target.engine.dispose()
+        with sqlite_file(partial) as target:
+            copy(source, target)
     partial.rename(path)
 
 
 def restore(path: Path, target: Database) -> None:
     """A backup of an older format is migrated on a copy, so that the file stays as it is."""
-    source = sqlite_file(path)
-    try:
+    with sqlite_file(path) as source:
         if source.revision() in (None, schema.REVISION):
             copy(source, target)
             return
         with tempfile.TemporaryDirectory(dir=target.path.parent if target.path else None) as folder:
             backup(source, Path(folder, "restored.db"))
-            migrated = sqlite_file(Path(folder, "restored.db"))
-            migrated.migrate()
-            copy(migrated, target)
-            migrated.engine.dispose()
-    finally:
-        source.engine.dispose()
+            with sqlite_file(Path(folder, "restored.db")) as migrated:
+                migrated.migrate()
+                copy(migrated, target)
 
 
 def copy(source: Database, target: Database) -> None:

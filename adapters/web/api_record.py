@@ -24,6 +24,9 @@ class Reasoned(BaseModel, extra="forbid"):
     by: str | None = Field(None, max_length=100, description="Only where nobody logs in")
 
 
+UNREASONED = Reasoned(reason="", by=None)
+
+
 class Voiding(Reasoned):
     undo: bool = False
 
@@ -112,12 +115,10 @@ def edit_part(ctx: Ctx, who: Engineer, name: str, body: Keys) -> Response:
 
 
 @router.post("/api/parts/{name}/retire", response_model=Change)
-def retire_part(ctx: Ctx, who: Engineer, name: str, body: Reasoned | None = None) -> Response:
-    said = body or Reasoned(reason="", by=None)
-    return run_command(ctx, who, said, lambda call: parts.retire(call, name, said.reason))
+def retire_part(ctx: Ctx, who: Engineer, name: str, body: Reasoned = UNREASONED) -> Response:
+    return run_command(ctx, who, body, lambda call: parts.retire(call, name, body.reason))
 
 
 @router.post("/api/parts/{name}/restore", response_model=Change)
-def restore_part(ctx: Ctx, who: Engineer, name: str, body: Reasoned | None = None) -> Response:
-    said = body or Reasoned(reason="", by=None)
-    return run_command(ctx, who, said, lambda call: parts.restore(call, name, said.reason))
+def restore_part(ctx: Ctx, who: Engineer, name: str, body: Reasoned = UNREASONED) -> Response:
+    return run_command(ctx, who, body, lambda call: parts.restore(call, name, body.reason))

@@ -16,10 +16,10 @@ from crackwatch.adapters.commands.sheets import history_import, register_import
 from crackwatch.adapters.commands.sheets.preview import Preview
 from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.files.tables.export import MEDIA_TYPES
-from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.files.tables.table import Options, named_columns
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, as_json, new_router
-from crackwatch.adapters.web.api_record import Change, Reasoned, run_command
+from crackwatch.adapters.web.api_record import UNREASONED, Change, Reasoned, run_command
 from crackwatch.adapters.web.context import Context, Ctx, Engineer
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.texts import MAX_NOTE
@@ -57,11 +57,8 @@ class Importing:
         detectable_mm: Annotated[float | None, Query(gt=0, le=1e5)] = None,
         limit: Limit = 1000,
     ) -> None:
-        if not all("=" in named for named in column or ()):
-            raise InputError("write a column as FIELD=TITLE, such as crack_mm=Gauge")
-        columns = {key.strip(): title.strip() for key, title in (named.split("=", 1) for named in column or ())}
         zone = zone_named(time_zone) if time_zone else ctx.zone
-        self.options = Options(columns, decimal, date_order, zone, sheet, detectable_mm)
+        self.options = Options(named_columns(column or ()), decimal, date_order, zone, sheet, detectable_mm)
         self.dry_run, self.reason, self.by, self.limit = dry_run, reason, by, limit
 
 
@@ -127,15 +124,13 @@ def import_history(
 
 
 @router.post("/api/parts/imports/{id}/undo", response_model=Change)
-def undo_parts(ctx: Ctx, who: Engineer, id: int, body: Reasoned | None = None) -> Response:
-    said = body or Reasoned(reason="", by=None)
-    return run_command(ctx, who, said, lambda call: register_import.undo(call, id, said.reason))
+def undo_parts(ctx: Ctx, who: Engineer, id: int, body: Reasoned = UNREASONED) -> Response:
+    return run_command(ctx, who, body, lambda call: register_import.undo(call, id, body.reason))
 
 
 @router.post("/api/imports/{id}/undo", response_model=Change)
-def undo_history(ctx: Ctx, who: Engineer, id: int, body: Reasoned | None = None) -> Response:
-    said = body or Reasoned(reason="", by=None)
-    return run_command(ctx, who, said, lambda call: records.undo_import(call, id, said.reason))
+def undo_history(ctx: Ctx, who: Engineer, id: int, body: Reasoned = UNREASONED) -> Response:
+    return run_command(ctx, who, body, lambda call: records.undo_import(call, id, body.reason))
 
 
 def download(content: bytes, name: str, form: str) -> Response:

@@ -1,6 +1,6 @@
 """A table in a file: finds its header, its units and its rows of data."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from itertools import accumulate, chain, islice, zip_longest
@@ -56,6 +56,13 @@ class Options:
     """What a row is that does not say."""
     date: float | None = None
     """Of the rows that have no time of their own."""
+
+
+def named_columns(words: Collection[str]) -> dict[str, str]:
+    """`Options.columns`, from FIELD=NAME."""
+    if bad := [word for word in words if "=" not in word]:
+        raise InputError(f"the column {quoted(bad[0])}: write FIELD=NAME, such as crack_mm=Gauge")
+    return {field.strip(): title.strip() for field, title in (word.split("=", 1) for word in words)}
 
 
 def _is_blank(cells: list[str]) -> bool:
