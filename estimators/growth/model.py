@@ -12,37 +12,11 @@ from numpy.typing import ArrayLike
 from crackwatch.estimators.compiled import Array, entry
 from crackwatch.estimators.fracture.diagram import Strength
 from crackwatch.estimators.fracture.shape import BAR, IN_PIPES, NEAR_THE_EDGE, Geometry
-from crackwatch.estimators.growth.body import (
-    FASTEST,
-    SLOWEST,
-    Body,
-    effective,
-    failure_mode,
-    intensity,
-    is_valid,
-    rate,
-    threshold,
-    utilisation,
-)
+from crackwatch.estimators.growth.body import Body, effective, intensity, rate
 from crackwatch.estimators.growth.closure import Closure, Opening
 from crackwatch.estimators.growth.laws import Curve, Law, Nasgro
 from crackwatch.estimators.growth.path import LONGEST_MM, Loading, Point, trace
 from crackwatch.estimators.growth.tables import Pool, intern, pool
-
-__all__ = [
-    "FASTEST",
-    "SLOWEST",
-    "Body",
-    "Growth",
-    "Rate",
-    "effective",
-    "failure_mode",
-    "intensity",
-    "is_valid",
-    "rate",
-    "threshold",
-    "utilisation",
-]
 
 Rate: TypeAlias = Callable[[Any], Any]
 """Growth in mm for one unit of load, such as a cycle, as a function of the crack's depth."""
