@@ -2,7 +2,8 @@
 
 - A `@kernel` stays a Python function. Called from Python it runs as it is, and numba is not imported.
 - A `@large_kernel` is compiled on its own, and called through its address. numba optimises every other kernel again
-  with each of its callers, and with theirs, which would take half of the compile's time. It must raise nothing.
+  with each of its callers, and with theirs, which would take half of the compile's time.
+  Its caller would not see an exception, so no kernel raises one.
 - An `@entry` is a way in to compiled code: its first call compiles it, with every kernel that it calls.
   Other threads run on while it computes.
 - A kernel allocates nothing; its caller gives it the arrays. Dividing by zero gives inf or NaN when compiled.
@@ -44,7 +45,7 @@ def borrowed(array: Array) -> Array:
 
 
 def entry(function: F) -> F:
-    """Call it with the same types every time: each new combination is compiled anew."""
+    """It is compiled anew for other classes of arguments. An array of another dtype or layout is a `TypeError`."""
     return _entry(function, checks=True)
 
 
@@ -57,18 +58,17 @@ def unchecked_entry(function: F) -> F:
 
 
 def _entry(function: F, checks: bool) -> F:
-    ready: Callable[..., Any] | None = None
+    ready: dict[object, Callable[..., Any]] = {}
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal ready
-        if ready is None:
+        if (classes := checks and tuple(map(type, arguments))) not in ready:
             try:
                 from crackwatch.estimators.compiler import compile_entry
             except PermissionError as error:  # from numba's test of executable memory
                 raise OSError(f"{_NOT_ALLOWED} ({error})") from None
-            ready = compile_entry(function, arguments, checks)
-        return ready(*arguments)
+            ready[classes] = compile_entry(function, arguments, checks)
+        return ready[classes](*arguments)
 
     return cast(F, call)
 

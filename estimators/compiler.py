@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import numba
 import numpy as np
@@ -66,6 +66,8 @@ def _uses(function: FunctionType) -> tuple[str, list[FunctionType]]:
                 kernels.append(value)
             elif isinstance(value, float | int | tuple | np.ndarray | np.dtype):
                 text += repr(value.tolist() if isinstance(value, np.ndarray) else value)
+            elif isinstance(value, type) and issubclass(value, tuple):
+                text += repr(getattr(value, "_fields", None))
     return text, kernels
 
 
@@ -83,18 +85,27 @@ def _named(function: FunctionType, *traits: object) -> str:
 
 
 def _returned(function: FunctionType) -> Any:
-    return as_numba_type(get_type_hints(function)["return"])
+    hint = get_type_hints(function)["return"]  # the oldest numba cannot read a `tuple[...]`
+    return numba.types.Tuple([*map(as_numba_type, get_args(hint))]) if get_args(hint) else as_numba_type(hint)
+
+
+def _described(kind: Any) -> Any:
+    """numba's own name for a named tuple's type lacks the fields."""
+    if isinstance(kind, tuple | numba.types.BaseTuple):
+        return getattr(kind, "fields", None), [*map(_described, kind)]
+    return str(kind)
 
 
 def _meet(function: FunctionType, types: tuple[Any, ...]) -> str:
     """Returns the symbol at which the piece's address will stand."""
-    symbol = _named(function, str(types))
+    symbol = _named(function, _described(types))
     binding.add_symbol(symbol, ctypes.addressof(_addresses.setdefault((function, types), ctypes.c_void_p())))
     return symbol
 
 
 def _call_by_address(function: FunctionType) -> None:
     """Makes compiled code call a large kernel as it would call one of C."""
+    returned = _returned(function)  # an error within numba's typing is tried again at every level above, for hours
 
     @intrinsic
     def call(_: Any, types: Any = None) -> Any:
@@ -104,7 +115,7 @@ def _call_by_address(function: FunctionType) -> None:
             address = ir.GlobalVariable(builder.module, kind.as_pointer(), _meet(function, tuple(types)))
             return builder.call(builder.load(address), values)
 
-        return _returned(function)(types), emit
+        return returned(types), emit
 
     def caller(*values: Any) -> Any:
         return call(values)
@@ -126,7 +137,7 @@ def _built(function: Any, types: tuple[Any, ...]) -> Any:
         return numba.njit([types], cache=keeps, nogil=True, **_NOT_FROM_C)(placed)
 
     texts = [_named(k, k.__annotations__["return"]) if hasattr(k, "is_large") else _uses(k)[0] for k in callees]
-    name = _named(function, _uses(function)[0], texts, _OWN_CODE, str(types), sys.version, numba.__version__)
+    name = _named(function, _uses(function)[0], texts, _OWN_CODE, _described(types), sys.version, numba.__version__)
     config: Any = numba.config
     usual, config.SLP_VECTORIZE = config.SLP_VECTORIZE, True  # the loops over a covariance are short and unrolled
     try:
@@ -159,5 +170,4 @@ def compile_entry(function: Any, arguments: tuple[Any, ...], checks: bool) -> Ca
         compiled = _built(function, types)
         for built in _build_pieces():
             progress.count_done(_reach(built))
-    compiled.disable_compile(False)
     return compiled if checks else compiled.get_overload(types)

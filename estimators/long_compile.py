@@ -32,7 +32,8 @@ class LongCompile(event.Listener, ExitStack):
     def _start_helper(self) -> None:
         with suppress(OSError):
             command, nowhere = [sys.executable, "-c", _HELPER, *sys.path], subprocess.DEVNULL
-            helper = self.enter_context(subprocess.Popen(command, 0, None, subprocess.PIPE, nowhere, nowhere))
+            helper = subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere)
+            self.enter_context(helper)
             self._pipe, self._sender = helper.stdin, self.enter_context(ThreadPoolExecutor(1))  # a full pipe blocks
             self.callback(helper.kill)
 

@@ -124,6 +124,7 @@ class Service:
                 return
             self._people.own(False)
             self._clock.settle(self._clock.step_s)  # the owner follows it
+            clock.make_up(0.0)
             if self._link:
                 self._drop_link()
                 while self._inbox.take():  # unacknowledged, so the new owner gets them

@@ -130,8 +130,11 @@ def _slopes(
         speed *= path.rate_scale
         if speed > 1.0 / STANDS_STILL and path.tilt != 0.0:
             speed *= math.exp(path.tilt * (log_k(priors, drive.loading.load * delta_k) - flaw.log_k))
-        along = max(speed, 1e-30) * path.surface / half_mm if point else max(speed, 1e-30) / depth_mm
-        down = down if point else along
+        speed = max(speed, 1e-30)
+        if point:
+            along = speed * path.surface / half_mm
+        else:
+            down = along = speed / depth_mm
     return 1.0 / (down + along), down / (down + along)
 
 

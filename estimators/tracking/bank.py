@@ -219,7 +219,8 @@ def may_stick(bank: Array, drive: Drive, look: Look, chance: float) -> None:
 def may_sag(bank: Array) -> None:
     """A sensor that has stopped may fall as well as stand. For the reading that `judge` has just seen."""
     f = bank[STOPPED]
-    f.P[OFFSET, OFFSET] += max((min(f.residual, 0.0) / _SAGS_FROM_SD) ** 2 - f.total, 0.0) if f.weight else 0.0
+    if f.weight > 0.0:
+        f.P[OFFSET, OFFSET] += max((min(f.residual, 0.0) / _SAGS_FROM_SD) ** 2 - f.total, 0.0)
 
 
 @large_kernel

@@ -1,8 +1,10 @@
+import ast
 import ctypes
 import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -67,6 +69,47 @@ def test_a_cache_that_lacks_a_piece_is_made_whole(tmp_path, lost):
     (piece,) = tmp_path.glob(f"kernels/{lost}")
     piece.unlink()
     assert run_kernels(tmp_path, 1.0, CRACKWATCH_CACHE=str(tmp_path)) == 4 and piece.exists()
+
+
+PAIR = """
+from typing import NamedTuple
+from crackwatch.estimators.compiled import *
+
+class Pair(NamedTuple):
+    {}: float
+    {}: float
+
+@large_kernel
+def ordered(pair: Pair) -> tuple[float, float]:
+    return pair.past, pair.future
+
+@entry
+def run(x):
+    return ordered(Pair(x, 2 * x))
+
+print(*run(1), *run(1.5))
+"""
+
+
+def test_a_large_kernel_follows_the_order_of_a_named_tuple_and_the_type_of_an_argument(tmp_path):
+    def printed(*fields):
+        env = os.environ | {"CRACKWATCH_CACHE": str(tmp_path)}
+        (tmp_path / "pair.py").write_text(PAIR.format(*fields))
+        return subprocess.check_output([sys.executable, "-B", "pair.py"], cwd=tmp_path, env=env, text=True)
+
+    assert printed("past", "future") == "1.0 2.0 1.5 3.0\n"
+    assert printed("future", "past") == "2.0 1.0 3.0 1.5\n"
+
+
+def test_no_kernel_raises_since_a_large_one_would_lose_the_exception():
+    root = Path(__file__).parents[2]
+    kernels = [
+        node
+        for file in (*root.glob("estimators/**/*.py"), *root.glob("monitor/**/*.py"))
+        for node in ast.walk(ast.parse(file.read_text()))
+        if any(ast.unparse(each) in ("kernel", "large_kernel") for each in getattr(node, "decorator_list", ()))
+    ]
+    assert kernels and not [k.name for k in kernels for n in ast.walk(k) if isinstance(n, ast.Raise | ast.Assert)]
 
 
 MANY = "".join(

@@ -89,8 +89,8 @@ class Courier:
     def problem(self) -> str | None:
         if not self._cause and self.age_s < _LATE_S:
             return None
-        waited = f"{self.waiting:,} wait, the oldest since {iso(round(clock.on_the_calendar(self._oldest)))}"
-        return f"{self.recipient.label} does not take alarms ({self._cause or 'it is slow'}): {waited}"
+        since = f": some wait since {iso(round(clock.on_the_calendar(self._oldest)))}" if self.waiting else ""
+        return f"{self.recipient.label} does not take alarms ({self._cause or 'it is slow'}){since}"
 
     def _serve(self) -> None:
         sent = False

@@ -32,7 +32,7 @@ _LEVEL_PACE, _FASTEST_RISE = 0.3, 3.0
 @kernel
 def forget(s: Sensor) -> None:
     """The crack has been set by other means."""
-    s.last_residual = s.expected_mm = s.read_at_mm = s.mark_mm = 0.0
+    s.last_residual = s.last_step = s.unrest = s.expected_mm = s.read_at_mm = s.mark_mm = 0.0
     s.suspects = s.doubts = s.behind = 0
 
 
