@@ -52,7 +52,7 @@ _LIKELY = 0.05
 """A filter with less weight must fit a measurement that much better to excuse it."""
 _LEAST_LIKELIHOOD = 1e-6
 """No single reading should settle anything."""
-_SAGS_FROM_SD = 2.0
+_SAGS_FROM_SD = 1.5
 """A stopped sensor that reads so far below its level has fallen."""
 _LEAP_SD, _SLOPE_SD = 0.05, 0.3
 """What a leap adds to the sd of the log rate, and the relative error of a change that three readings have shown."""

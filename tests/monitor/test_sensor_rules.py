@@ -54,6 +54,7 @@ def wild_good_wild(life):
 NOISY_START = noisy(1.0, judged=(0.02, 0.25))
 SELDOM_STUCK = stuck(every=20_000, seconds=MONTHLY)
 SAGS = falling(15, part=PLANT, seconds=3 * DAY)
+RARELY = {"part": PLANT, "every": 10_000, "seconds": 15 * DAY}
 FROZEN = Trouble(lambda life: np.where(life.during(0.4), life.at(0.4), life.mm + life.noise()), judged=(0.4, 0.6))
 TURNS_NOISY = Trouble(lambda life: life.mm + life.noise() + life.noise(0.7) * life.during(0.4), judged=(0.4, 0.7))
 WEATHER = Trouble(lambda life: life.mm + life.noise() + life.weather(0.4, 15), PLANT, 500, 0.7 * DAY)
@@ -90,6 +91,11 @@ AT_MOST = {
     "drift may hide some growth": (dropped(1.2), "faults", 0.4, 0.63),
     "a slow fall is a fault too": (SAGS, "score", 2.0, 19),
     "a sensor that has stopped may sag": (SAGS, "late", 0.07, 0.56),
+    "rare readings do not shrink a crack": (falling(15, **RARELY), "late", 0.12, 0.86),
+    "a jump that only two readings showed can be taken back": (
+        spiked(lambda i: 3 * np.isin(i, (4, 5)), **RARELY | {"every": 4000}),
+        *("faults", 0.2, 1.0),
+    ),
     "frozen digits speak for a stuck sensor": (FROZEN, "overconfident", 0.035, 0.055),
     "a crack that stalls is followed": (Trouble(faster=(0.6, 0.15), every=10_000), "criticals", 0.0, 0.77),
     "held readings show a new rate": (Trouble(part=PLANT, faster=(0.7, 5), judged=(0.92, 0.99)), "late", 0.6, 1.0),
@@ -157,6 +163,11 @@ def test_a_rule_prevents_its_harm(rule):
 def test_a_rule_raises_its_alarm(rule):
     trouble, figure, limit, without = AT_LEAST[rule]
     assert getattr(figures(trouble), figure) >= limit > without
+
+
+@pytest.mark.parametrize("mm_in_a_life", [2, 8])
+def test_a_fall_of_any_pace_gives_few_late_forecasts(mm_in_a_life):
+    assert figures(falling(mm_in_a_life)).late <= 0.07
 
 
 def test_a_sensor_that_is_set_right_after_an_inspection_does_not_make_the_crack_leap():

@@ -46,8 +46,9 @@ def _follow(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, resi
         if abs(residual + bank[i].x[OFFSET]) < min(GATE * sd, abs(residual) / 2):
             kalman.reset(bank[i], OFFSET, 0.0, 0.0)
     banks.relocate(bank, drive, setup.priors, look, False)
+    mark_mm = reading - MARK_SD * sd if s.suspects >= AGREEING else s.mark_mm  # two may be spikes, and be taken back
     faults.forget(s)
-    s.status, s.mark_mm = max(s.status, JUMPED), reading - MARK_SD * sd
+    s.status, s.mark_mm = max(s.status, JUMPED), mark_mm
 
 
 @kernel
@@ -62,7 +63,7 @@ def hold(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, residua
     s.suspect_residual, s.suspect_expected_mm = residual, s.expected_mm
     s.status = s.status if s.status >= FAULTY else SUSPECT
     # A crack cannot shrink. Readings below the estimate are followed only if they are above the earlier ones.
-    if s.suspects >= AGREEING - seldom and (residual > 0.0 or seldom or reading > s.mark_mm + PROGRESS_SD * sd):
+    if s.suspects >= AGREEING - seldom and (residual > 0.0 or reading > s.mark_mm + PROGRESS_SD * sd):
         _follow(s, setup, bank, drive, look, residual)
     elif s.suspects >= FAULTY_RUN:
         faults.fail(s, setup, bank, BACKWARDS, reading)
