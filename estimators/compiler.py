@@ -23,6 +23,7 @@ from crackwatch.estimators.long_compile import LongCompile
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_rewrites": True}
 _NOT_FROM_C: Any = {**_OPTIONS, "no_cfunc_wrapper": True}
+_TUPLES: Any = (tuple, numba.types.BaseTuple)
 _OWN_CODE = hashlib.sha256(Path(__file__).read_bytes()).hexdigest()
 _registered: set[FunctionType] = set()
 Piece = tuple[FunctionType, tuple[Any, ...]]
@@ -91,7 +92,7 @@ def _returned(function: FunctionType) -> Any:
 
 def _described(kind: Any) -> Any:
     """numba's own name for a named tuple's type lacks the fields."""
-    if isinstance(kind, tuple | numba.types.BaseTuple):
+    if isinstance(kind, _TUPLES):
         return getattr(kind, "fields", None), [*map(_described, kind)]
     return str(kind)
 
