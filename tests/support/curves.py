@@ -1,6 +1,7 @@
 """Measured and simulated curves, and reference integration that shares no code with the product."""
 
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,7 @@ def cycles_between(a, b, law=rate):
     return quad(lambda x: 1 / law(x), a, b)[0]
 
 
+@cache
 def crack_after(a, cycles, law=rate):
     return solve_ivp(lambda _, x: law(x), (0, cycles), [a], rtol=1e-10, atol=1e-12).y[0, -1]
 

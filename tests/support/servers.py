@@ -116,17 +116,8 @@ class Postgres(Server):
             return None
 
     def start(self):
-        command = [
-            need("postgres"),
-            "-D",
-            self.folder / "data",
-            "-p",
-            str(self.port),
-            "-h",
-            "127.0.0.1",
-            "-k",
-            self.folder,
-        ]
+        command = [need("postgres"), "-D", self.folder / "data", "-p", str(self.port), "-h", "127.0.0.1"]
+        command += ["-k", self.folder, "-F"]  # no fsync, which matters only if the host fails
         self.process = subprocess.Popen(command, stderr=subprocess.DEVNULL, **self._as)
         wait_for(self._connect).close()
 

@@ -4,7 +4,7 @@ It steps in depth, draws every error at random, and weighs each draw by the find
 """
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
+from scipy.ndimage import map_coordinates
 
 from crackwatch.estimators.growth.body import intensity, utilisation
 from crackwatch.estimators.growth.tables import pool
@@ -32,34 +32,37 @@ class Cracks:
         surface, k = np.exp(sds["surface"] * z[6]), self._table(lambda a, c: intensity(self.body, pool(), a, c, 0.0))
 
         def slopes(a, c):
-            """Of ln a, ln c and the years, along ln a + ln c."""
-            delta_k = np.exp(k(self._at(a, c))).T * part.load * self.stress
-            down, along = np.where(delta_k > limit, law(delta_k), 1e-25) * pace / [a, c / surface]
+            """Of a = ln(depth), c = ln(half length) and the years, along a + c."""
+            delta_k = np.exp(k(a, c)) * part.load * self.stress
+            down, along = np.where(delta_k > limit, law(delta_k), 1e-25) * pace / [np.exp(a), np.exp(c) / surface]
             return np.array([down, along, np.ones(count)]) / (down + along)
 
         step = 2.6 * np.log(self.body.longest_mm / a).clip(0.1) / STEPS
         self.path = [state := np.array([np.log(a), np.log(c), np.zeros(count)])]
         for _ in range(STEPS):
-            middle = state + 0.5 * step * slopes(*np.exp(state[:2]))
-            self.path.append(state := state + step * slopes(*np.exp(middle[:2])))
+            middle = state + 0.5 * step * slopes(*state[:2])
+            self.path.append(state := state + step * slopes(*middle[:2]))
         self.path = np.array(self.path, dtype=np.float32).transpose(1, 0, 2)
         self.life = self.age_at_failure(part.peak[0])
 
-    @staticmethod
-    def _at(a, c):
-        return np.array([np.log(a).clip(-5, 3.3), np.log(c / a).clip(-1.5, 6)]).T
-
     def _table(self, function):
+        """Its logarithms, from those of the depth and the half length."""
         depths, shapes = np.linspace(-5, 3.3, 120), np.linspace(-1.5, 6, 50)
         values = [[function(min(np.exp(x), self.body.last_mm), np.exp(x + y)) for y in shapes] for x in depths]
-        return RegularGridInterpolator((depths, shapes), np.log(values))
+        grids = np.moveaxis(np.log(np.atleast_3d(values)), 2, 0).copy()
+
+        def look_up(a, c):
+            at = np.array([(x - axis[0]) / (axis[1] - axis[0]) for x, axis in ((a, depths), (c - a, shapes))])
+            return [map_coordinates(grid, at, order=1, mode="nearest") for grid in grids]
+
+        return look_up
 
     def age_at_failure(self, peak):
         """For a material with a toughness alone, and no residual stress."""
         use = self._table(lambda a, c: utilisation(self.body, pool(), a, c, peak, 0.0, 1.0)[0] + 1e-9)
         margin = np.log(self.stress / self.toughness)
         near = [
-            np.maximum(use(self._at(np.exp(a), np.exp(c))) + margin, a - np.log(self.body.longest_mm))
+            np.maximum(use(a, c)[0] + margin, a - np.log(self.body.longest_mm))
             for a, c in zip(*self.path[:2], strict=True)
         ]
         return self._where(np.maximum.accumulate(near), 0.0, self.path[2])
