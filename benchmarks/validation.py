@@ -75,9 +75,9 @@ def plant_trial(virkler: list[Specimen]) -> dict[str, Any]:
     even, odd = ([s for s in virkler if int(s.name) % 2 == rest] for rest in (0, 1))
     declared = calibrate(even, panel(), "auto").part
     part, repeats = declared.changed(conditions="plant"), 12
-    cases = {name: trial.run(part, odd, trouble, repeats)[0] for name, trouble in trial.CASES.items()}
-    cases["laboratory, declared so"] = trial.run(declared, odd, trial.CASES["laboratory"], repeats)[0]
-    cases["plant, declared a laboratory"] = trial.run(declared, odd, trial.CASES["plant"], repeats)[0]
+    cases = {name: trial.run(part, odd, trouble, repeats) for name, trouble in trial.CASES.items()}
+    cases["laboratory, declared so"] = trial.run(declared, odd, trial.CASES["laboratory"], repeats)
+    cases["plant, declared a laboratory"] = trial.run(declared, odd, trial.CASES["plant"], repeats)
     rng = np.random.default_rng(0)
     return {
         "cases": cases,

@@ -37,13 +37,13 @@ def calibrated():
 @pytest.mark.parametrize("case", trial.CASES)
 def test_the_plant_trial_meets_its_targets_on_the_defaults(calibrated, case):
     part, curves = calibrated
-    result, _ = trial.run(part.changed(conditions="plant"), curves, trial.CASES[case], repeats=12)
+    result = trial.run(part.changed(conditions="plant"), curves, trial.CASES[case], repeats=12)
     coverage, late = (0.84, 0.09) if case == "gain" else (0.87, 0.07)
     assert result.coverage >= coverage and result.late <= late and result.score <= TARGETS[case]
 
 
 def test_a_laboratory_that_says_so_keeps_its_narrow_intervals(calibrated):
-    result, _ = trial.run(*calibrated, trial.CASES["laboratory"], repeats=12)
+    result = trial.run(*calibrated, trial.CASES["laboratory"], repeats=12)
     assert 0.87 <= result.coverage <= 0.95 and result.late <= 0.05 and result.score <= 0.38
 
 

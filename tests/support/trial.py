@@ -66,6 +66,7 @@ def troubled(curve, trouble, rng, timed=False):
     read = true[0] + (true - true[0]) * (1 + rng.normal(0, trouble.gain_sd)) + rng.normal(0, trouble.noise_mm, len(at))
     read += trouble.season_mm * np.sin(2 * np.pi * (at / YEAR + rng.random()))
     read += np.cumsum(rng.normal(0, trouble.drift_mm * np.sqrt(trouble.every / YEAR), len(at)))
+    timed |= trouble.kind == "inspection"  # as in an import, a batch's older forecasts are then only rough
     messages = [
         {"kind": trouble.kind, "cycles": n, "crack_mm": a, "sd_mm": trouble.noise_mm}
         | ({"time": START + n / YEAR * YEAR_S} if timed else {})
@@ -76,24 +77,25 @@ def troubled(curve, trouble, rng, timed=False):
 
 def at_stages(part, messages, life, stages):
     """The estimate after the last message before each stage of the life."""
-    events = [parsing.build("part", kind, m, None) for m in messages for kind in parsing.kinds_of(m)]
-    outcome = Replay(Settings(), part).apply(events)
-    assert not outcome.rejected
-    last = np.searchsorted([m["cycles"] for m in messages], np.asarray(stages) * life, side="right") - 1
-    return to_builtins(list(outcome.after([outcome.accepted[i] for i in last]))), outcome.changes
+    fleet, estimates, start = Replay(Settings(), part), [], 0
+    for end in np.searchsorted([m["cycles"] for m in messages], np.asarray(stages) * life, side="right"):
+        batch = [parsing.build("part", kind, m, None) for m in messages[start:end] for kind in parsing.kinds_of(m)]
+        outcome = fleet.apply(batch)
+        assert not outcome.rejected
+        estimates += to_builtins(list(outcome.after(outcome.accepted[-1:]))) or estimates[-1:]
+        start = end
+    return estimates
 
 
-def run(part, curves, trouble, repeats=3, seed=0, timed=False):
-    """The scores, and each life's alarm changes with its length."""
-    rng, quantiles, true, lives = np.random.default_rng(seed), [], [], []
+def run(part, curves, trouble, repeats=3, seed=0):
+    rng, quantiles, true = np.random.default_rng(seed), [], []
     stages = [0.8, 0.84, 0.88, 0.92] if trouble.step != 1 else np.arange(1, 10) / 10
     for curve in list(curves) * repeats:
-        messages, life = troubled(curve, trouble, rng, timed)
-        estimates, changes = at_stages(part, messages, life, stages)
+        messages, life = troubled(curve, trouble, rng)
+        estimates = at_stages(part, messages, life, stages)
         quantiles += [list(e["life_cycles"].values()) for e in estimates]
         true += [life - e["cycles"] for e in estimates]
-        lives.append((changes, life))
-    return score(np.array(quantiles), np.array(true)), lives
+    return score(np.array(quantiles), np.array(true))
 
 
 class Felt(NamedTuple):
@@ -205,7 +207,7 @@ def run_shape(part, trouble, by, count, rng):
                 m["length_mm"] = m.pop("crack_mm")
             elif by == "both":
                 m["length_mm"] = np.interp(m["cycles"], cycles, lengths).item() + rng.normal(0, trouble.noise_mm)
-        estimates, _ = at_stages(part, messages, life * scale, np.arange(1, 10) / 10)
+        estimates = at_stages(part, messages, life * scale, np.arange(1, 10) / 10)
         quantiles += [list(e["life_cycles"].values()) for e in estimates]
         true += [life * scale - e["cycles"] for e in estimates]
     return score(np.array(quantiles), np.array(true))
