@@ -69,14 +69,14 @@ class Cursor(Struct, array_like=True, gc=False):
         return timeless and counters.is_straggler(self.machine, e.cycles or 0.0, e.time, counter_bits)
 
     def is_plainly_next(self, e: Event) -> bool:
-        """True for most events: those with a sound time after the last, and nothing else to look into."""
-        return (
-            e.timed
-            and EARLIEST <= self.time < e.time <= (e.received or self.time) + _AHEAD_S
-            and e.seq is None
-            and (e.cycles is None or (e.cycles >= 0.0 and e.cycles not in FAILED_READS))
-            and not self.misdated
-        )
+        """True for most events: with a sound time after the last, or else a higher count, and nothing to look into."""
+        count, last = e.cycles, self.counter
+        if e.seq is not None or self.misdated or (count is not None and (count < 0.0 or count in FAILED_READS)):
+            return False
+        if e.timed:
+            return EARLIEST <= self.time < e.time <= (e.received or self.time) + _AHEAD_S
+        rises = count is not None and last is not None and count > last and math.isnan(self.machine.ended_at)
+        return rises and e.time >= self.time and e.kind not in MARKS
 
     def note_late(self, e: Event) -> None:
         """For an event that has its place before the last."""

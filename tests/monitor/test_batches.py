@@ -61,18 +61,20 @@ def test_a_fault_in_one_piece_of_a_large_batch_costs_only_its_own_event():
     assert [name for name in NAMES if outcome.latest[name] != sound.latest[name]] == names
 
 
-def jumbled(rng):
+def jumbled(rng, timed):
     count, time = float(rng.choice([0, 65_000])), START
     for _ in range(60):
         count, time = count + float(rng.choice([0, 100, 100, 5e5, -300])), time + float(rng.choice([0, 60, 60, -30]))
         body = {"cycles": 65_535 if rng.random() < 0.1 else count, "time": time + 1e9 * (rng.random() < 0.05)}
+        body = body if rng.random() < timed else {"cycles": body["cycles"]}
         yield event("crack", crack_mm=9.1, **body) if rng.random() < 0.5 else event("load", **body)
 
 
+@pytest.mark.parametrize("timed", [0, 0.5, 1])
 @pytest.mark.parametrize("seed", range(20))
-def test_an_event_that_is_plainly_next_is_placed_as_the_full_search_would(monkeypatch, seed):
+def test_an_event_that_is_plainly_next_is_placed_as_the_full_search_would(monkeypatch, seed, timed):
     def placed():
-        bench, events = Bench(), list(jumbled(np.random.default_rng(seed)))
+        bench, events = Bench(), list(jumbled(np.random.default_rng(seed), timed))
         accepted = [bench.engine.apply(events[i : i + 7]).accepted for i in range(0, len(events), 7)]
         return accepted, bench.engine.fleet.packed("panel-1")
 
