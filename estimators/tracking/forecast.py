@@ -136,7 +136,7 @@ def believe(
                 variance = max(P[DEPTH, DEPTH] + less * P[DEPTH, RATE] ** 2, 0.0)
                 if _LONG_GROWTH * x[DEPTH] < abs(a) < _TAIL * span:
                     a = x[DEPTH] / max(1.0 - 0.5 * span * math.expm1(a / span) / x[DEPTH], _RUNS_AWAY) ** 2 - x[DEPTH]
-                a = clip(x[DEPTH] + a, updater.SHORTEST_MM, max(priors.stop_mm, x[DEPTH])) - base
+                a = clip(x[DEPTH] + a, updater.SHORTEST_MM, max(priors.stop_mm, x[ORIGIN])) - base
                 depth, depth2 = depth + weight * a, depth2 + weight * (a * a + min(variance, (a + base) ** 2))
                 c = x[LENGTH] + clip(moved * P[LENGTH, RATE], -2.0, 2.0)
                 length += weight * c

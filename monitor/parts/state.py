@@ -19,7 +19,7 @@ from crackwatch.monitor.parts.load.odometer import Odometer
 from crackwatch.monitor.parts.load.spectrum import Spectrum
 from crackwatch.monitor.parts.load.usage import DAYS_KEPT, Usage
 
-ENGINE_VERSION = 8
+ENGINE_VERSION = 9
 """Raise it when a state's layout or meaning changes: stored states are then rebuilt from their events."""
 
 # What the last event was worth to the alarms.
@@ -107,7 +107,10 @@ class Sensor(Row):
     level_mm: float
     """Where a faulty sensor stands."""
     suspects: int
-    doubts: int
+    falls: int
+    """How many held readings were far below the one before. Each sound reading makes up for one."""
+    calm: int
+    """How many readings in a row could be those of one crack."""
     suspect_residual: float
     suspect_expected_mm: float
     first_suspect_mm: float

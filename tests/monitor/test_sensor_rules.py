@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from tests.support.bench import Bench
-from tests.support.curves import crack_after
+from tests.support.curves import WIDTH, crack_after, cycles_between
 from tests.support.troubles import DAY, Trouble, figures
 
 PLANT = (("conditions", "plant"),)
@@ -62,6 +62,11 @@ GARBAGE = Trouble(
     lambda life: np.where(life.during(0.4, 0.7), life.rng.uniform(0, 45, len(life.mm)), life.mm + life.noise()),
     judged=(0.5, 0.7),
 )
+WILD = GARBAGE._replace(part=PLANT, seconds=3 * DAY, judged=(0.4, 0.95))
+WILD_AND_LOW = Trouble(
+    lambda life: np.where(life.during(0.3, 0.5), life.rng.uniform(0, 12, len(life.mm)), life.mm + life.noise()),
+    judged=(0.5, 0.95),
+)
 BREAKS = Trouble(
     lambda life: np.where(life.during(0.5), life.rng.uniform(52, 75, len(life.mm)), life.mm + life.noise()),
     judged=(0.5, 0.535),
@@ -85,6 +90,10 @@ AT_MOST = {
     ),
     "what a faulty sensor taught is undone": (falling(4), "score", 1.5, 4.8),
     "a stuck sensor may be mounted anew": (Trouble(remounted_after_sticking, judged=(0.6, 0.95)), "late", 0.07, 0.21),
+    "wild readings are no new mounting": (WILD_AND_LOW, "error_mm", 0.3, 2.9),
+    "a critical crack takes no new mounting": (WILD._replace(judged=(0.75, 0.95)), "error_mm", 6.2, 7.0),
+    "wild readings agree by chance": (WILD, "criticals", 0.2, 0.3),
+    "wild readings pass the gate by chance": (WILD, "overconfident", 0.12, 0.19),
     "a stuck sensor stays so until it moves": (stuck(), "late", 0.07, 0.54),
     "a sensor that rises again gets a new offset": (dropped(4), "late", 0.07, 0.16),
     "five low outliers are a fault": (dropped(4), "overconfident", 0.05, 0.2),
@@ -179,6 +188,21 @@ def test_a_sensor_that_is_set_right_after_an_inspection_does_not_make_the_crack_
         if n == 80_000:
             bench.send("inspection", crack_mm=true, sd_mm=0.05)
     assert estimate["crack_mm"]["mean"] == approx(true, abs=0.3)
+
+
+def test_a_crack_that_leaps_while_its_sensor_is_wild_is_followed_from_the_eighth_calm_reading():
+    bench = Bench()
+    sizes = [crack_after(9, 100 * i + 1) for i in range(20)] + [40, 3, 30, 15, 44, 2, 25, 5, 38, 1] + [50.5, 50.6] * 4
+    estimates = [bench.send("crack", cycles=100 * i, crack_mm=size) for i, size in enumerate(sizes)]
+    assert [e["alarm"] for e in estimates[-9:]] == ["sensor_fault"] * 8 + ["crack_critical"]
+
+
+@pytest.mark.parametrize("stuck_mm", [30, 46])
+def test_behind_a_stuck_sensor_the_crack_runs_to_the_parts_edge_and_no_further(stuck_mm):
+    bench, rng, stop = Bench(conditions="plant"), np.random.default_rng(0), cycles_between(9, stuck_mm)
+    sizes = {n: crack_after(9, min(n, stop) + 1) + rng.normal(0, 0.1) for n in range(0, 400_000, 2000)}
+    shown = [bench.send("crack", cycles=n, crack_mm=size)["crack_mm"]["mean"] for n, size in sizes.items()]
+    assert 0.98 * WIDTH / 2 < max(shown) <= WIDTH / 2
 
 
 def test_cycles_that_come_late_do_not_grow_the_crack_twice():

@@ -8,12 +8,15 @@ from crackwatch.estimators.tracking import updater
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
 from crackwatch.estimators.tracking.updater import Look
+from crackwatch.monitor.parts.sensor.disputes import GATE
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import BACKWARDS, FAULTY, FIRM, STUCK, Sensor
 
 AGREEING = 3
 """So many readings confirm a change. Two outliers in a row are too common."""
 FAULTY_RUN = 5
+ERRATIC_FALLS, _CALM_READINGS, _CALM_GROWTH = 4, 6, 1.25
+"""After so many falls a sensor is set aside, until so many readings have neither fallen nor risen by this factor."""
 PROGRESS_SD = 4.0
 """A reading so far above another shows that the sensor has moved."""
 MARK_SD = 2.0
@@ -33,7 +36,7 @@ _LEVEL_PACE, _FASTEST_RISE = 0.3, 3.0
 def forget(s: Sensor) -> None:
     """The crack has been set by other means."""
     s.last_residual = s.last_step = s.unrest = s.expected_mm = s.read_at_mm = s.mark_mm = 0.0
-    s.suspects = s.doubts = s.behind = 0
+    s.suspects = s.falls = s.behind = 0
 
 
 @kernel
@@ -73,9 +76,24 @@ def goes_backwards(s: Sensor, setup: Setup, look: Look) -> bool:
 
 
 @kernel
-def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look) -> bool:
-    """A sensor that reads far too short, but has begun to rise again, was mounted anew: it gets a new offset."""
+def _is_still_wild(s: Sensor, setup: Setup, look: Look, previous: float) -> bool:
+    """It goes by the readings alone. Some would pass the filters' gate by chance, and drag the crack along."""
+    slack, is_broken = GATE * math.sqrt(2.0 * look.variance), look.size_mm >= setup.body.longest_mm and not s.of_length
+    s.calm = s.calm + 1 if is_broken or previous - slack <= look.size_mm <= _CALM_GROWTH * previous + slack else 0
+    if s.falls >= ERRATIC_FALLS and s.calm >= _CALM_READINGS:
+        s.falls = s.suspects = 0
+    return s.falls >= ERRATIC_FALLS
+
+
+@kernel
+def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, previous: float) -> bool:
+    """A sensor that reads far too short, but has begun to rise again, was mounted anew: it gets a new offset.
+
+    Of a crack that is taken to be critical, only an inspection can say more.
+    """
     reading, sd = look.size_mm, math.sqrt(look.variance)
+    if _is_still_wild(s, setup, look, previous):
+        return True
     if s.status == STUCK:
         room_mm = PROGRESS_SD * sd + _WANDER_WHILE_STUCK * _wander_mm(setup)
         return s.recovery == AGREEING and abs(reading - s.level_mm) < room_mm
@@ -84,7 +102,7 @@ def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Lo
     s.level_mm += _LEVEL_PACE * min(reading - s.level_mm, 0.0)
     rise = reading - s.level_mm - _BEHIND_SD * sd
     s.behind = s.behind + 1 if 0.0 < rise < _FASTEST_RISE * s.expected_mm else 0
-    if s.behind < AGREEING:
+    if s.behind < AGREEING or s.calm < _CALM_READINGS or bank[banks.likeliest(bank)].x[DEPTH] >= setup.body.longest_mm:
         return True
     for i in range(banks.SOUND):
         if bank[i].weight > 0.0:

@@ -61,7 +61,7 @@ def learn(s: Sensor, setup: Setup, bank: Array, variance: float, is_outlier: boo
     pace = max(_SLOWEST_PACE, 1.0 / (s.readings + _DECLARED_WORTH))
     if s.unrest > _CHANGED_FROM:
         pace = max(pace, _CHANGED_PACE)
-    elif is_outlier and s.doubts == 0 and s.readings >= _SPIKES_FROM:
+    elif is_outlier and s.suspects == 0 and s.readings >= _SPIKES_FROM:
         surprise = min(surprise, _LONE_SPIKE_SD**2 - 1.0)
     s.noise = max(s.noise + pace * surprise * variance / expected, _FLOOR)
     factor = math.exp(2.0 * max(s.noise - before, 0.0))

@@ -1,4 +1,4 @@
-"""A reading that no filter explains is held back. Three that agree are followed."""
+"""A reading that no filter explains is held back. Three that agree are followed, and one more for each fall."""
 
 import math
 
@@ -58,16 +58,17 @@ def hold(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, residua
     agrees = before - slack - between <= residual <= max(before + slack + _FASTEST * between, 2.0 * before)
     both_broken = not s.of_length and min(reading, reading - residual + before) >= setup.body.longest_mm
     if s.suspects == 0 or residual * before <= 0.0 or not (agrees or both_broken):
+        s.falls += s.suspects > 0 and residual < before - slack - between
         s.suspects, s.first_suspect_mm, s.first_expected_mm = 0, reading, s.expected_mm
-    s.suspects, s.doubts = s.suspects + 1, s.doubts + 1
-    s.suspect_residual, s.suspect_expected_mm = residual, s.expected_mm
+    s.suspects, s.suspect_residual, s.suspect_expected_mm = s.suspects + 1, residual, s.expected_mm
     s.status = s.status if s.status >= FAULTY else SUSPECT
     # A crack cannot shrink. Readings below the estimate are followed only if they are above the earlier ones.
-    if s.suspects >= AGREEING - seldom and (residual > 0.0 or reading > s.mark_mm + PROGRESS_SD * sd):
+    is_possible = residual > 0.0 or reading > s.mark_mm + PROGRESS_SD * sd
+    if is_possible and s.suspects >= AGREEING - seldom + s.falls:  # wild readings may agree by chance
         _follow(s, setup, bank, drive, look, residual)
-    elif s.suspects >= FAULTY_RUN:
+    elif s.suspects >= FAULTY_RUN and not is_possible:
         faults.fail(s, setup, bank, BACKWARDS, reading)
-    elif s.doubts >= 2 * FAULTY_RUN and s.suspects < AGREEING:
+    elif s.falls >= faults.ERRATIC_FALLS:
         faults.fail(s, setup, bank, ERRATIC, reading)
 
 

@@ -110,7 +110,7 @@ def _accept(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, froz
     s.mark_mm = max(s.mark_mm, smooth - faults.MARK_SD * math.sqrt(kalman.project(f)))
     banks.may_stick(bank, drive, look, min(setup.priors.sticks * s.life_share, _MOST_STICKING))
     s.expected_mm = s.life_share = s.unused_s = 0.0
-    s.suspects = s.doubts = 0
+    s.suspects, s.falls = 0, max(s.falls - 1, 0)
     s.trust, s.recovery = FIRM, max(s.recovery - 1, 0)
     if faults.is_stuck(s, setup, bank, drive, look.size_mm, sd):
         faults.fail(s, setup, bank, STUCK, look.size_mm)
@@ -135,7 +135,7 @@ def read(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look
     banks.age_sensor(bank, priors, look, years)
     s.unused_s += seconds
     frozen = repeats.news(s, setup, bank, drive, look, previous)
-    if frozen > 0.0 and not faults.is_still_faulty(s, setup, bank, drive, look):
+    if frozen > 0.0 and not faults.is_still_faulty(s, setup, bank, drive, look, previous):
         state.evidence = max(state.evidence, RUNNING)
         _weigh(state, setup, bank, drive, room, look, e, seconds, frozen)
         if s.suspects == 0 and s.status < FAULTY:
