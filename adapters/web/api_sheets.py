@@ -22,6 +22,7 @@ from crackwatch.adapters.web.answers import Limit, as_json, new_router
 from crackwatch.adapters.web.api_record import UNREASONED, Change, Reasoned, run_command
 from crackwatch.adapters.web.context import Context, Ctx, Engineer
 from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.events.events import RowKind
 from crackwatch.monitor.texts import MAX_NOTE
 
 router = new_router()
@@ -107,7 +108,7 @@ def import_history(
     who: Engineer,
     path: Upload,
     asked: Asked,
-    kind: Literal["inspection", "repair", "proof", "failure", "crack", "load"] | None = None,
+    kind: RowKind | None = None,
     component: Short = None,
     date: Short = None,
 ) -> Response:

@@ -1,6 +1,6 @@
 """What can happen to a component."""
 
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, Literal, NamedTuple
 
 import msgspec
 from msgspec import Struct
@@ -35,6 +35,8 @@ KIND_NAMES = ("load", "stress", "crack", "inspection", "repair", "tick", "confir
 KINDS = {name: kind for kind, name in enumerate(KIND_NAMES)}
 SENT_KINDS = {KIND_NAMES[kind]: kind for kind in (CRACK, LOAD, STRESS, *MARKS)}
 """Those that a sender may name, in a topic or in a row."""
+RowKind = Literal["inspection", "repair", "proof", "failure", "crack", "load"]
+"""Those that an import may give to rows that name none."""
 
 
 class Place(NamedTuple):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import click
 
 from crackwatch.adapters.cli.acting import acting, told
 from crackwatch.adapters.cli.importing import check_undo, import_options, run_import
 from crackwatch.adapters.cli.options import PATH, command, file_options
+from crackwatch.monitor.events.events import RowKind
 
 if TYPE_CHECKING:
     from crackwatch.adapters.files.tables.table import Options
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 @click.argument("files", nargs=-1, type=PATH, metavar="FILE...")
 @click.option(
     "--kind",
-    type=click.Choice(["inspection", "repair", "proof", "failure", "crack", "load"], case_sensitive=False),
+    type=click.Choice(get_args(RowKind), case_sensitive=False),
     help="What a row is that does not say. A crack size is otherwise a sensor's reading.",
 )
 @click.option("--component", help="The part, where the file names none.")
