@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LAID_OUT := .venv/laid-out
+# Python compiles a module when it is first used, and must keep the result: the tests start it hundreds of times.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test brokers floors lint bench validation
 
@@ -8,7 +10,7 @@ demo: .venv/.run
 	$(BIN)/crackwatch demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
 
 # Needs rabbitmq-server and epmd on the PATH.
 brokers: .venv/.dev
@@ -36,13 +38,14 @@ validation: .venv/.dev
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --upgrade pip # an old one takes twice as long
 
 .venv/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
 .venv/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
 	$(BIN)/pip install --quiet --no-deps pysparkplug==0.6.1 # only its encoder is used; it asks for an old paho
 	touch $@ .venv/.run
 

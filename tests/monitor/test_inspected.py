@@ -8,6 +8,7 @@ from crackwatch.monitor.engine.component import snapshot_of, unheard
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.plans import planning
+from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
 from crackwatch.monitor.times import parse_time
@@ -37,8 +38,8 @@ def sized(age, depth, sd, **more):
     return age, ev.INSPECTION, {"crack_mm": depth, "sd_mm": sd, **more}
 
 
-def planned(material, keys, age, records, years=1, **asked):
-    """The plan until so many years after this age."""
+def aged(material, keys, age, records):
+    """The part, and its state at this age."""
     table = {
         "materials": {"m": material},
         "methods": METHODS,
@@ -47,8 +48,18 @@ def planned(material, keys, age, records, years=1, **asked):
     engine, now = Replay(settings := read_settings(table)), BORN + age * YEAR_S
     events = [messages.build("part", kind, body | {"time": BORN + at * YEAR_S}, None) for at, kind, body in records]
     assert engine.apply(events).rejected == []
-    then = snapshot_of(engine.fleet.packed("part"), now) if records else unheard(now)
-    return planning.plan(settings.part("part"), then, until=now + years * YEAR_S, **asked)
+    return settings.part("part"), snapshot_of(engine.fleet.packed("part"), now) if records else unheard(now)
+
+
+def planned(material, keys, age, records, years=1, **asked):
+    """The plan until so many years after this age."""
+    return planning.plan(*aged(material, keys, age, records), until=BORN + (age + years) * YEAR_S, **asked)
+
+
+def chances(material, keys, age, records, spans):
+    """The plans' failure probabilities, without their search for the highest load."""
+    prospect = Prospect(*aged(material, keys, age, records))
+    return {years: planning.failure_by(prospect, BORN + (age + years) * YEAR_S) for years in spans}
 
 
 TOUGH = PLAIN | {"toughness_mpa_sqrt_m": 40}
@@ -165,12 +176,9 @@ def free_shape(name, count=100_000):
         "proof": ([(14, ev.PROOF, {"stress_mpa": 300})], cracks.age_at_failure(300) > 14),
     }
     return {
-        (history, years): (
-            planned(STEEL, keys, 15, records, years)["failure_probability"],
-            *cracks.chance(15, years, seen),
-        )
+        (history, years): (ours, *cracks.chance(15, years, seen))
         for history, (records, seen) in histories.items()
-        for years in (1, 3, 10)
+        for years, ours in chances(STEEL, keys, 15, records, (1, 3, 10)).items()
     }
 
 
