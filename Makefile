@@ -10,7 +10,7 @@ demo: .venv/.run
 	$(BIN)/crackwatch demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
 
 # Needs rabbitmq-server and epmd on the PATH.
 brokers: .venv/.dev
