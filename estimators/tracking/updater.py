@@ -172,10 +172,22 @@ def _straighten(f: Filter, drive: Drive, priors: Priors, at_mm: float, origin_mm
 
 
 @kernel
+def _has_shrunk(f: Filter, residual: float, variance: float) -> bool:
+    """Whether not even a crack that has stood still explains it. It takes H from `expect`, and spoils it."""
+    f.H[ORIGIN], f.H[DEPTH] = f.H[DEPTH], 0.0
+    short = -residual - f.H[ORIGIN] * max(f.x[DEPTH] - f.x[ORIGIN], 0.0)
+    return bool(f.H[ORIGIN] > 0.0 and short > HOPELESS * math.sqrt(kalman.project(f) + variance))
+
+
+@kernel
 def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, stuck: bool) -> float:
     """How many standard deviations a measurement is off. It readies the filter for `absorb`, and changes no state."""
     f.bend_mm = 0.0
     trial, at, origin = f, f.x[DEPTH], f.x[ORIGIN]
+    f.residual = look.size_mm - expect(f, drive, look, stuck)
+    if f.residual < 0.0 and _has_shrunk(f, f.residual, look.variance):  # a tangent from so far away would fit anything
+        f.score, f.total = HOPELESS, look.variance
+        return f.score
     for i in range(_ITERATIONS + 1):
         f.residual = look.size_mm - expect(trial, drive, look, stuck)
         f.total = kalman.project(trial) + look.variance
@@ -183,7 +195,7 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
         depth = trial.x[DEPTH] + gain * trial.PH[DEPTH]
         if i == 0:
             leaps = f.residual > max(_LEAP_GROWTHS * f.span * abs(f.H[DEPTH]), _LEAP_SD * math.sqrt(f.total))
-            if leaps and look.by_sensor and look.patient and f.overrun == 0.0:
+            if look.by_sensor and (stuck or (leaps and look.patient and f.overrun == 0.0)):
                 break
             grown = gain * (f.PH[DEPTH] - f.carry * f.PH[ORIGIN])
             bent = grown * grown * (0.5 / max(f.span, 1e-12) + 1.0 / at)

@@ -40,6 +40,8 @@ _PLANT = {
 _CHANGING_CHANCE, _DRIFTING_CHANCE = 0.05, 0.45
 _STEP_SD, _STEP_CHANCE = 0.5, 0.05
 _STICKS_IN_PLANT, _STICKS_IN_LABORATORY = 0.05, 0.002
+_SHORT_OF_EDGE = 0.9
+"""A through crack's K has no bound at the part's edge, and a filter's steps could not follow it there."""
 _PART_THROUGH_SD = 0.07
 """Of K for a crack that has a depth and a length. Its formulas are fits to finite elements, for an ideal shape."""
 _WELD_STRESS_SD, _WELD_K_SD = math.hypot(0.10, 0.20), 0.20
@@ -182,7 +184,8 @@ def _priors(part: Part, p: Priors) -> None:
     p.sticks = _STICKS_IN_PLANT if plant else _STICKS_IN_LABORATORY
     p.surface = _SURFACE_SD * plant * part.body.two_points
     p.start_mm, p.end_mm, p.stop_mm = part.spec.initial_crack_mm, part.body.longest_mm, part.stop_mm
-    p.cap_mm = min(1.1 * part.body.longest_mm, part.body.last_mm, part.stop_mm)
+    edge_mm = part.body.last_mm * (1.0 if part.geometry.length_factor else _SHORT_OF_EDGE)
+    p.cap_mm = min(1.1 * part.body.longest_mm, edge_mm, part.stop_mm)
 
 
 def _rules(part: Part, r: Rules, p: Priors) -> None:

@@ -109,8 +109,6 @@ class Sensor(Row):
     suspects: int
     falls: int
     """How many held readings were far below the one before. Each sound reading makes up for one."""
-    calm: int
-    """How many readings in a row could be those of one crack."""
     suspect_residual: float
     suspect_expected_mm: float
     first_suspect_mm: float

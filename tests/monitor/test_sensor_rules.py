@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.support.bench import Bench
-from tests.support.curves import WIDTH, crack_after, cycles_between
+from crackwatch import replay
+from tests.support.bench import NOW, Bench
+from tests.support.curves import WIDTH, crack_after, cycles_between, panel
 from tests.support.troubles import DAY, Trouble, figures
 
 PLANT = (("conditions", "plant"),)
@@ -190,19 +191,57 @@ def test_a_sensor_that_is_set_right_after_an_inspection_does_not_make_the_crack_
     assert estimate["crack_mm"]["mean"] == approx(true, abs=0.3)
 
 
-def test_a_crack_that_leaps_while_its_sensor_is_wild_is_followed_from_the_eighth_calm_reading():
-    bench = Bench()
-    sizes = [crack_after(9, 100 * i + 1) for i in range(20)] + [40, 3, 30, 15, 44, 2, 25, 5, 38, 1] + [50.5, 50.6] * 4
-    estimates = [bench.send("crack", cycles=100 * i, crack_mm=size) for i, size in enumerate(sizes)]
-    assert [e["alarm"] for e in estimates[-9:]] == ["sensor_fault"] * 8 + ["crack_critical"]
+JUMPS = [40, 3, 30, 15, 44, 2, 25, 5, 38, 1]
 
 
-@pytest.mark.parametrize("stuck_mm", [30, 46])
-def test_behind_a_stuck_sensor_the_crack_runs_to_the_parts_edge_and_no_further(stuck_mm):
-    bench, rng, stop = Bench(conditions="plant"), np.random.default_rng(0), cycles_between(9, stuck_mm)
-    sizes = {n: crack_after(9, min(n, stop) + 1) + rng.normal(0, 0.1) for n in range(0, 400_000, 2000)}
-    shown = [bench.send("crack", cycles=n, crack_mm=size)["crack_mm"]["mean"] for n, size in sizes.items()]
-    assert 0.98 * WIDTH / 2 < max(shown) <= WIDTH / 2
+def after_sound_readings(sizes, **part):
+    bench = Bench(**part)
+    sizes = [crack_after(9, 100 * i + 1) for i in range(20)] + sizes
+    return bench, [bench.send("crack", cycles=100 * i, crack_mm=size) for i, size in enumerate(sizes)][20:]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "part"),
+    [
+        ([*JUMPS, 50.5, 50.6, 50.5, 50.6, 50.5], {}),
+        ([*JUMPS, 50.5, 50.6, 0.1, 50.5, 50.6, 0.1, 50.5], {}),
+        ([*JUMPS, *[55] * 5], {"sensor_max_mm": 55}),
+        ([*JUMPS, *[60] * 5], {"sensor_step_mm": 1}),
+        ([60, 60, 0.1, 60, 60], {}),
+        ([55] * 3, {"sensor_max_mm": 55}),
+    ],
+)
+def test_readings_that_agree_on_a_broken_part_are_followed_whatever_came_before_and_between(sizes, part):
+    _, estimates = after_sound_readings(sizes, **part)
+    assert [e["alarm"] == "crack_critical" for e in estimates[-2:]] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "is_believed"), [([*JUMPS, 60, 60.1, 60], True), ([*JUMPS, 60], False), ([60, 0.1], True)]
+)
+def test_a_part_that_breaks_may_take_a_wild_sensor_along(sizes, is_believed):
+    bench, _ = after_sound_readings(sizes)
+    bench.wait_until(NOW + DAY)
+    assert bench.alarms("crack_critical") == [("crack_critical", True)] * is_believed
+
+
+@pytest.mark.parametrize("true_mm", [12, 20, 30, 45])
+def test_no_lone_low_reading_is_believed(true_mm):
+    cycles = np.arange(0, cycles_between(9, true_mm), 400).tolist()
+    sizes = [crack_after(9, n + 1) for n in cycles]
+    for low_mm in np.linspace(0.5, true_mm - 2, 15).tolist():
+        read = [{"cycles": n, "crack_mm": size} for n, size in zip(cycles, [*sizes[:-1], low_mm], strict=True)]
+        *_, last = replay(panel(conditions="plant"), read)
+        assert (last["sensor"], last["crack_mm"]["mean"]) == ("suspect", approx(sizes[-1], abs=0.3))
+
+
+@pytest.mark.parametrize("critical_mm", [49.8, 70, 75])
+def test_behind_a_stuck_sensor_the_crack_runs_on_to_the_parts_edge_and_no_life_comes_back(critical_mm):
+    bench, rng = Bench(conditions="plant", critical_crack_mm=critical_mm), np.random.default_rng(0)
+    sizes = {n: crack_after(9, min(n, cycles_between(9, 30)) + 1) for n in range(0, 400_000, 2000)}
+    shown = [bench.send("crack", cycles=n, crack_mm=size + rng.normal(0, 0.1)) for n, size in sizes.items()]
+    lives, cracks = [e["life_cycles"]["p05"] for e in shown], [e["crack_mm"]["mean"] for e in shown]
+    assert not any(lives[lives.index(0) :]) and 0.8 * WIDTH / 2 < cracks[-1] <= max(cracks) <= WIDTH / 2
 
 
 def test_cycles_that_come_late_do_not_grow_the_crack_twice():

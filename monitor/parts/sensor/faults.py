@@ -8,15 +8,14 @@ from crackwatch.estimators.tracking import updater
 from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
 from crackwatch.estimators.tracking.updater import Look
-from crackwatch.monitor.parts.sensor.disputes import GATE
 from crackwatch.monitor.parts.setup import Setup
-from crackwatch.monitor.parts.state import BACKWARDS, FAULTY, FIRM, STUCK, Sensor
+from crackwatch.monitor.parts.state import BACKWARDS, ERRATIC, FAULTY, FIRM, STUCK, Sensor
 
 AGREEING = 3
 """So many readings confirm a change. Two outliers in a row are too common."""
 FAULTY_RUN = 5
-ERRATIC_FALLS, _CALM_READINGS, _CALM_GROWTH = 4, 6, 1.25
-"""After so many falls a sensor is set aside, until so many readings have neither fallen nor risen by this factor."""
+ERRATIC_FALLS = 3
+"""From so many on, all of a sensor's readings are held back: some would pass the gate by chance."""
 PROGRESS_SD = 4.0
 """A reading so far above another shows that the sensor has moved."""
 MARK_SD = 2.0
@@ -50,7 +49,7 @@ def fail(s: Sensor, setup: Setup, bank: Array, fault: int, reading: float) -> No
     if s.status < FAULTY:
         s.status, s.level_mm = fault, stuck.x[OFFSET] if fault == STUCK else reading
         # Undo what the faulty readings have taught.
-        if stuck.weight > 0.0 and stuck.x[DEPTH] > bank[banks.likeliest(bank)].x[DEPTH]:
+        if fault != ERRATIC and stuck.weight > 0.0 and stuck.x[DEPTH] > bank[banks.likeliest(bank)].x[DEPTH]:
             banks.adopt(bank, setup.priors, banks.STOPPED)
     elif fault == BACKWARDS:
         s.status, s.level_mm = fault, reading
@@ -76,24 +75,12 @@ def goes_backwards(s: Sensor, setup: Setup, look: Look) -> bool:
 
 
 @kernel
-def _is_still_wild(s: Sensor, setup: Setup, look: Look, previous: float) -> bool:
-    """It goes by the readings alone. Some would pass the filters' gate by chance, and drag the crack along."""
-    slack, is_broken = GATE * math.sqrt(2.0 * look.variance), look.size_mm >= setup.body.longest_mm and not s.of_length
-    s.calm = s.calm + 1 if is_broken or previous - slack <= look.size_mm <= _CALM_GROWTH * previous + slack else 0
-    if s.falls >= ERRATIC_FALLS and s.calm >= _CALM_READINGS:
-        s.falls = s.suspects = 0
-    return s.falls >= ERRATIC_FALLS
-
-
-@kernel
 def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, previous: float) -> bool:
     """A sensor that reads far too short, but has begun to rise again, was mounted anew: it gets a new offset.
 
     Of a crack that is taken to be critical, only an inspection can say more.
     """
     reading, sd = look.size_mm, math.sqrt(look.variance)
-    if _is_still_wild(s, setup, look, previous):
-        return True
     if s.status == STUCK:
         room_mm = PROGRESS_SD * sd + _WANDER_WHILE_STUCK * _wander_mm(setup)
         return s.recovery == AGREEING and abs(reading - s.level_mm) < room_mm
@@ -101,8 +88,9 @@ def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Lo
         return False
     s.level_mm += _LEVEL_PACE * min(reading - s.level_mm, 0.0)
     rise = reading - s.level_mm - _BEHIND_SD * sd
-    s.behind = s.behind + 1 if 0.0 < rise < _FASTEST_RISE * s.expected_mm else 0
-    if s.behind < AGREEING or s.calm < _CALM_READINGS or bank[banks.likeliest(bank)].x[DEPTH] >= setup.body.longest_mm:
+    is_smooth = abs(reading - previous) < _BEHIND_SD * sd + _FASTEST_RISE * s.last_growth_mm + setup.step_mm
+    s.behind = s.behind + 1 if is_smooth and 0.0 < rise < _FASTEST_RISE * s.expected_mm else 0
+    if s.behind < FAULTY_RUN or bank[banks.likeliest(bank)].x[DEPTH] >= setup.body.longest_mm:
         return True
     for i in range(banks.SOUND):
         if bank[i].weight > 0.0:

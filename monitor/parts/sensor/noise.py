@@ -54,10 +54,11 @@ def learn(s: Sensor, setup: Setup, bank: Array, variance: float, is_outlier: boo
     if s.suspects and abs(f.residual - s.suspect_residual) < abs(step):
         step = f.residual - s.suspect_residual
     surprise = min(step * step / expected, _LARGEST_STEP_SD**2) - 1.0
-    is_garbage = abs(step) > _GARBAGE_SD * math.sqrt(variance) * math.exp(-before)
-    if step * s.last_step < 0.0 and not is_garbage:  # noise zigzags, and a new rate does not
+    last_step, s.last_step, garbage_mm = s.last_step, step, _GARBAGE_SD * math.sqrt(variance) * math.exp(-before)
+    if s.readings > EARLY and max(abs(step), abs(last_step)) > garbage_mm:
+        return variance
+    if step * last_step < 0.0 and abs(step) <= garbage_mm:  # noise zigzags, and a new rate does not
         s.unrest += _UNREST_PACE * (surprise - s.unrest)
-    s.last_step = step
     pace = max(_SLOWEST_PACE, 1.0 / (s.readings + _DECLARED_WORTH))
     if s.unrest > _CHANGED_FROM:
         pace = max(pace, _CHANGED_PACE)

@@ -29,9 +29,8 @@ def news(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, previou
     Sets the size and the variance of a gauge's reading.
     """
     reading, step, sd = look.size_mm, setup.step_mm, math.sqrt(look.variance)
-    if reading >= setup.max_mm and (
-        reading == previous or updater.size_of(bank[banks.likeliest(bank)], drive, s.of_length) >= reading
-    ):
+    believed = updater.size_of(bank[banks.likeliest(bank)], drive, s.of_length)
+    if reading >= setup.max_mm and (believed >= reading or (reading == previous and s.suspects == 0)):
         return 0.0  # a gauge at its end says "at least", not "stopped"
     if step > 0.0:
         settled = s.trust == FIRM and s.suspects == 0
