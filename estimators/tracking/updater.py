@@ -155,12 +155,14 @@ def _straighten(f: Filter, drive: Drive, priors: Priors, at_mm: float, origin_mm
     x, H = f.x, f.H
     distance, ratio, wider, slope_here, slope_there = walk(f, drive, priors, at_mm)
     distance -= f.overrun
-    carried = f.carry * (origin_mm - x[ORIGIN])
+    # The clock bends at the origin too. Else a crack whose size is less sure than its growth would fit anything.
+    own, other = walk(f, drive, priors, x[ORIGIN]), walk(f, drive, priors, origin_mm)
+    carried, carry = f.carry * own[1] * (other[0] - own[0]), f.carry * own[1] / other[1]
     factor = clip(1.0 + (distance - carried) / f.span, _LEAST_GROWTH, _MOST_GROWTH)
     # The tangent of the clock there, at the filter's own mean. `factor` is the growth over the expected one.
-    clock = f.span * (factor - 1.0 - factor * math.log(factor))
+    clock = f.span * (factor - 1.0 - factor * math.log(factor)) + carried - carry * (origin_mm - x[ORIGIN])
     depth = at_mm + ratio * (clock - distance)
-    by_depth, by_origin = ratio * factor, ratio * f.carry * (1.0 - factor)
+    by_depth, by_origin = ratio * factor, ratio * (carry - f.carry * factor)
     if drive.body.two_points:
         kalman.clear(H)
         H[LENGTH], H[DEPTH], H[ORIGIN] = 1.0, slope_there * by_depth - slope_here, slope_there * by_origin
@@ -168,15 +170,7 @@ def _straighten(f: Filter, drive: Drive, priors: Priors, at_mm: float, origin_mm
     kalman.clear(H)
     H[DEPTH], H[ORIGIN] = by_depth, by_origin
     kalman.replace(f, DEPTH, depth if abs(depth) > 1e-9 else 1e-9)
-    f.span, f.carry, f.overrun = f.span * ratio * factor, f.carry * ratio, 0.0
-
-
-@kernel
-def _has_shrunk(f: Filter, residual: float, variance: float) -> bool:
-    """Whether not even a crack that has stood still explains it. It takes H from `expect`, and spoils it."""
-    f.H[ORIGIN], f.H[DEPTH] = f.H[DEPTH], 0.0
-    short = -residual - f.H[ORIGIN] * max(f.x[DEPTH] - f.x[ORIGIN], 0.0)
-    return bool(f.H[ORIGIN] > 0.0 and short > HOPELESS * math.sqrt(kalman.project(f) + variance))
+    f.span, f.carry, f.overrun = f.span * ratio * factor, carry * ratio, 0.0
 
 
 @kernel
@@ -184,10 +178,6 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
     """How many standard deviations a measurement is off. It readies the filter for `absorb`, and changes no state."""
     f.bend_mm = 0.0
     trial, at, origin = f, f.x[DEPTH], f.x[ORIGIN]
-    f.residual = look.size_mm - expect(f, drive, look, stuck)
-    if f.residual < 0.0 and _has_shrunk(f, f.residual, look.variance):  # a tangent from so far away would fit anything
-        f.score, f.total = HOPELESS, look.variance
-        return f.score
     for i in range(_ITERATIONS + 1):
         f.residual = look.size_mm - expect(trial, drive, look, stuck)
         f.total = kalman.project(trial) + look.variance
@@ -195,7 +185,7 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
         depth = trial.x[DEPTH] + gain * trial.PH[DEPTH]
         if i == 0:
             leaps = f.residual > max(_LEAP_GROWTHS * f.span * abs(f.H[DEPTH]), _LEAP_SD * math.sqrt(f.total))
-            if look.by_sensor and (stuck or (leaps and look.patient and f.overrun == 0.0)):
+            if leaps and look.by_sensor and look.patient and f.overrun == 0.0:
                 break
             grown = gain * (f.PH[DEPTH] - f.carry * f.PH[ORIGIN])
             bent = grown * grown * (0.5 / max(f.span, 1e-12) + 1.0 / at)
@@ -207,7 +197,8 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
         ):
             break
         damping = 1.0 if i < _UNDAMPED else 0.5
-        origin += damping * (trial.x[ORIGIN] + gain * trial.PH[ORIGIN] - origin)
+        fitted = trial.x[ORIGIN] + gain * trial.PH[ORIGIN]
+        origin += damping * (clip(fitted, _SHORTEST_TRY * origin, _LONGEST_TRY * origin) - origin)
         at += damping * (clip(depth, max(_SHORTEST_TRY * at, SHORTEST_MM), _LONGEST_TRY * at) - at)
         f.bend_mm, f.bend_origin_mm, trial = at, origin, spare
         kalman.copy(f, spare)

@@ -15,7 +15,7 @@ from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.ordering.cursor import Cursor
 from crackwatch.monitor.parts import reports
 from crackwatch.monitor.pipeline import Pipeline
-from tests.support.bench import Bench, event
+from tests.support.bench import NOW, Bench, event
 from tests.support.curves import START, crack_after, panel, settings
 
 NAMES = [f"panel-{i}" for i in range(2 * AT_ONCE + 50)]
@@ -67,7 +67,9 @@ def jumbled(rng, timed):
         count, time = count + float(rng.choice([0, 100, 100, 5e5, -300])), time + float(rng.choice([0, 60, 60, -30]))
         body = {"cycles": 65_535 if rng.random() < 0.1 else count, "time": time + 1e9 * (rng.random() < 0.05)}
         body = body if rng.random() < timed else {"cycles": body["cycles"]}
-        yield event("crack", crack_mm=9.1, **body) if rng.random() < 0.5 else event("load", **body)
+        kind, received = rng.choice(["crack", "load", "inspection"], p=[0.45, 0.45, 0.1]), NOW + rng.integers(-99, 99)
+        body |= {} if kind == "load" else {"crack_mm": 9.1}
+        yield replace(event(str(kind), received=float(received), **body), cycles=float(body["cycles"]))
 
 
 @pytest.mark.parametrize("timed", [0, 0.5, 1])

@@ -48,6 +48,16 @@ def remounted_after_sticking(life):
     return np.where(life.during(0.6), life.mm - life.at(0.6) + 2, life.held(0.3)) + life.noise()
 
 
+def wild(start, end, most_mm, then=lambda life: life.mm, **more):
+    """A loose connector."""
+
+    def read(life):
+        sound = np.where(life.gone < start, life.mm, then(life)) + life.noise()
+        return np.where(life.during(start, end), life.rng.uniform(0, most_mm, len(life.mm)), sound)
+
+    return Trouble(read, PLANT, 1000, 1.5 * DAY, judged=(start, 0.97))._replace(**more)
+
+
 def wild_good_wild(life):
     return np.append([30, 9.05, 70], (life.mm + life.noise())[3:])
 
@@ -63,11 +73,8 @@ GARBAGE = Trouble(
     lambda life: np.where(life.during(0.4, 0.7), life.rng.uniform(0, 45, len(life.mm)), life.mm + life.noise()),
     judged=(0.5, 0.7),
 )
-WILD = GARBAGE._replace(part=PLANT, seconds=3 * DAY, judged=(0.4, 0.95))
-WILD_AND_LOW = Trouble(
-    lambda life: np.where(life.during(0.3, 0.5), life.rng.uniform(0, 12, len(life.mm)), life.mm + life.noise()),
-    judged=(0.5, 0.95),
-)
+LONG_WILD = wild(0.3, 0.7, 45)
+MILDLY_WILD = wild(0.3, 0.5, 16, every=400, seconds=DAY / 2, judged=(0.3, 0.5))
 BREAKS = Trouble(
     lambda life: np.where(life.during(0.5), life.rng.uniform(52, 75, len(life.mm)), life.mm + life.noise()),
     judged=(0.5, 0.535),
@@ -91,10 +98,16 @@ AT_MOST = {
     ),
     "what a faulty sensor taught is undone": (falling(4), "score", 1.5, 4.8),
     "a stuck sensor may be mounted anew": (Trouble(remounted_after_sticking, judged=(0.6, 0.95)), "late", 0.07, 0.21),
-    "wild readings are no new mounting": (WILD_AND_LOW, "error_mm", 0.3, 2.9),
-    "a critical crack takes no new mounting": (WILD._replace(judged=(0.75, 0.95)), "error_mm", 6.2, 7.0),
-    "wild readings agree by chance": (WILD, "criticals", 0.2, 0.3),
-    "wild readings pass the gate by chance": (WILD, "overconfident", 0.12, 0.19),
+    "wild readings are no new mounting": (wild(0.3, 0.5, 12), "error_mm", 0.6, 2.2),
+    "wild readings agree by chance": (LONG_WILD, "criticals", 0.3, 0.53),
+    "wild readings pass the gate by chance": (LONG_WILD, "overconfident", 0.1, 0.32),
+    "wild steps are no noise": (MILDLY_WILD, "late", 0.07, 0.14),
+    "nor are a wild sensor's small ones": (MILDLY_WILD, "score", 1.2, 1.89),
+    "a wild sensor may yet stick": (wild(0.6, 0.7, 45, lambda life: life.at(0.6)), "late", 0.12, 0.53),
+    "a low sensor that creeps up is not back": (
+        wild(0.6, 0.7, 30, lambda life: life.mm - 5, every=400, seconds=DAY / 2),
+        *("overconfident", 0.25, 0.46),
+    ),
     "a stuck sensor stays so until it moves": (stuck(), "late", 0.07, 0.54),
     "a sensor that rises again gets a new offset": (dropped(4), "late", 0.07, 0.16),
     "five low outliers are a fault": (dropped(4), "overconfident", 0.05, 0.2),
@@ -225,11 +238,23 @@ def test_a_part_that_breaks_may_take_a_wild_sensor_along(sizes, is_believed):
     assert bench.alarms("crack_critical") == [("crack_critical", True)] * is_believed
 
 
+def test_a_wild_sensors_readings_do_not_agree_by_doubling_their_lead():
+    _, estimates = after_sound_readings([*JUMPS, 11.1, 12.7, 15.6, 20.8, 30.1])
+    assert estimates[-1]["crack_mm"]["mean"] < 10
+
+
+def test_behind_a_crack_past_its_limit_no_sensor_counts_as_mounted_anew():
+    bench = Bench()
+    sizes = [9, 9, 9, 60, 60, 60, *(crack_after(9, 2000 * i + 1) for i in range(60))]
+    estimates = [bench.send("crack", cycles=2000 * i, crack_mm=size) for i, size in enumerate(sizes)]
+    assert {(e["sensor"], e["life_cycles"]["p95"]) for e in estimates[10:]} == {("backwards", 0)}
+
+
 @pytest.mark.parametrize("true_mm", [12, 20, 30, 45])
 def test_no_lone_low_reading_is_believed(true_mm):
     cycles = np.arange(0, cycles_between(9, true_mm), 400).tolist()
     sizes = [crack_after(9, n + 1) for n in cycles]
-    for low_mm in np.linspace(0.5, true_mm - 2, 15).tolist():
+    for low_mm in np.linspace(0.5, true_mm - 1.3, 15).tolist():
         read = [{"cycles": n, "crack_mm": size} for n, size in zip(cycles, [*sizes[:-1], low_mm], strict=True)]
         *_, last = replay(panel(conditions="plant"), read)
         assert (last["sensor"], last["crack_mm"]["mean"]) == ("suspect", approx(sizes[-1], abs=0.3))

@@ -66,7 +66,8 @@ def troubled(curve, trouble, rng, timed=False):
     read = true[0] + (true - true[0]) * (1 + rng.normal(0, trouble.gain_sd)) + rng.normal(0, trouble.noise_mm, len(at))
     read += trouble.season_mm * np.sin(2 * np.pi * (at / YEAR + rng.random()))
     read += np.cumsum(rng.normal(0, trouble.drift_mm * np.sqrt(trouble.every / YEAR), len(at)))
-    timed |= trouble.kind == "inspection"  # as in an import, a batch's older forecasts are then only rough
+    # With dates the engine spends little on a forecast that a later inspection of its batch has overtaken.
+    timed |= trouble.kind == "inspection"
     messages = [
         {"kind": trouble.kind, "cycles": n, "crack_mm": a, "sd_mm": trouble.noise_mm}
         | ({"time": START + n / YEAR * YEAR_S} if timed else {})

@@ -15,7 +15,7 @@ AGREEING = 3
 """So many readings confirm a change. Two outliers in a row are too common."""
 FAULTY_RUN = 5
 ERRATIC_FALLS = 3
-"""From so many on, all of a sensor's readings are held back: some would pass the gate by chance."""
+"""With so many `Sensor.falls` a sensor is wild. All its readings are held back, or some would pass by chance."""
 PROGRESS_SD = 4.0
 """A reading so far above another shows that the sensor has moved."""
 MARK_SD = 2.0
@@ -48,7 +48,7 @@ def fail(s: Sensor, setup: Setup, bank: Array, fault: int, reading: float) -> No
     stuck = bank[banks.STOPPED]
     if s.status < FAULTY:
         s.status, s.level_mm = fault, stuck.x[OFFSET] if fault == STUCK else reading
-        # Undo what the faulty readings have taught.
+        # Undo what the faulty readings have taught. Wild ones have taught nothing, and the sensor may yet stick.
         if fault != ERRATIC and stuck.weight > 0.0 and stuck.x[DEPTH] > bank[banks.likeliest(bank)].x[DEPTH]:
             banks.adopt(bank, setup.priors, banks.STOPPED)
     elif fault == BACKWARDS:
@@ -78,19 +78,23 @@ def goes_backwards(s: Sensor, setup: Setup, look: Look) -> bool:
 def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, previous: float) -> bool:
     """A sensor that reads far too short, but has begun to rise again, was mounted anew: it gets a new offset.
 
-    Of a crack that is taken to be critical, only an inspection can say more.
+    Of a crack that is taken to be past its limit, only an inspection can say more.
     """
     reading, sd = look.size_mm, math.sqrt(look.variance)
     if s.status == STUCK:
         room_mm = PROGRESS_SD * sd + _WANDER_WHILE_STUCK * _wander_mm(setup)
         return s.recovery == AGREEING and abs(reading - s.level_mm) < room_mm
-    if s.status != BACKWARDS or reading > s.mark_mm - _BEHIND_SD * sd:
+    if s.status != BACKWARDS:
+        return False
+    is_smooth = abs(reading - previous) < _BEHIND_SD * sd + _FASTEST_RISE * s.last_growth_mm + setup.step_mm
+    if (min(reading, s.level_mm) if is_smooth else reading) > s.mark_mm - _BEHIND_SD * sd:  # it is back
+        s.level_mm = reading
         return False
     s.level_mm += _LEVEL_PACE * min(reading - s.level_mm, 0.0)
     rise = reading - s.level_mm - _BEHIND_SD * sd
-    is_smooth = abs(reading - previous) < _BEHIND_SD * sd + _FASTEST_RISE * s.last_growth_mm + setup.step_mm
     s.behind = s.behind + 1 if is_smooth and 0.0 < rise < _FASTEST_RISE * s.expected_mm else 0
-    if s.behind < FAULTY_RUN or bank[banks.likeliest(bank)].x[DEPTH] >= setup.body.longest_mm:
+    is_past_limit = bank[banks.likeliest(bank)].x[DEPTH] >= setup.body.longest_mm
+    if s.behind < FAULTY_RUN or is_past_limit:
         return True
     for i in range(banks.SOUND):
         if bank[i].weight > 0.0:

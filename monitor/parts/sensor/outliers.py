@@ -1,4 +1,4 @@
-"""A reading that no filter explains is held back. Three that agree are followed, and one more for each fall."""
+"""A reading that no filter explains is held back. Three that agree are followed; five, if the sensor is wild."""
 
 import math
 

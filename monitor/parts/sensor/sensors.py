@@ -186,7 +186,7 @@ def _weigh(
     gate = _FIRST_GATE if s.trust == UNREAD else NARROW_GATE if seldom and f.residual > 0.0 else GATE
     if faults.goes_backwards(s, setup, look):
         faults.fail(s, setup, bank, BACKWARDS, reading)
-    elif score <= gate and not (is_wild or s.behind):
+    elif score <= gate and not is_wild:
         _accept(s, setup, bank, drive, look, frozen)
     elif s.trust != FIRM:
         outliers.start_at(state, setup, bank, drive, look)
