@@ -30,7 +30,7 @@ _PLANT = {
     "rate_change": 0.1,
     "toughness": 0.15,
     "threshold": 0.1,
-    "gain": 0.045,
+    "gain": 0.05,
     # For a sensor of 0.1 mm. A finer one drifts less in proportion.
     "drift_mm": 0.45,
     "seasonal_mm": 0.25,
