@@ -156,8 +156,9 @@ def _straighten(f: Filter, drive: Drive, priors: Priors, at_mm: float, origin_mm
     distance, ratio, wider, slope_here, slope_there = walk(f, drive, priors, at_mm)
     distance -= f.overrun
     # The clock bends at the origin too. Else a crack whose size is less sure than its growth would fit anything.
-    own, other = walk(f, drive, priors, x[ORIGIN]), walk(f, drive, priors, origin_mm)
-    carried, carry = f.carry * own[1] * (other[0] - own[0]), f.carry * own[1] / other[1]
+    to_own, own_ratio, _, _, _ = walk(f, drive, priors, x[ORIGIN])
+    to_other, other_ratio, _, _, _ = walk(f, drive, priors, origin_mm)
+    carried, carry = f.carry * own_ratio * (to_other - to_own), f.carry * own_ratio / other_ratio
     factor = clip(1.0 + (distance - carried) / f.span, _LEAST_GROWTH, _MOST_GROWTH)
     # The tangent of the clock there, at the filter's own mean. `factor` is the growth over the expected one.
     clock = f.span * (factor - 1.0 - factor * math.log(factor)) + carried - carry * (origin_mm - x[ORIGIN])

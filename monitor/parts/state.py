@@ -109,6 +109,7 @@ class Sensor(Row):
     suspects: int
     falls: int
     """How many held readings were far below the one before. Each sound reading makes up for one."""
+    suspect_mm: float
     suspect_residual: float
     suspect_expected_mm: float
     first_suspect_mm: float

@@ -9,7 +9,7 @@ from pytest import approx
 
 from crackwatch import replay
 from tests.support.bench import NOW, Bench
-from tests.support.curves import WIDTH, crack_after, cycles_between, panel
+from tests.support.curves import START, WIDTH, crack_after, cycles_between, panel
 from tests.support.troubles import DAY, Trouble, figures
 
 PLANT = (("conditions", "plant"),)
@@ -108,6 +108,7 @@ AT_MOST = {
         wild(0.6, 0.7, 30, lambda life: life.mm - 5, every=400, seconds=DAY / 2),
         *("overconfident", 0.25, 0.46),
     ),
+    "a new mounting may show a fast crack": (dropped(6)._replace(faster=(0.35, 2)), "error_mm", 1.0, 3.9),
     "a stuck sensor stays so until it moves": (stuck(), "late", 0.07, 0.54),
     "a sensor that rises again gets a new offset": (dropped(4), "late", 0.07, 0.16),
     "five low outliers are a fault": (dropped(4), "overconfident", 0.05, 0.2),
@@ -230,12 +231,26 @@ def test_readings_that_agree_on_a_broken_part_are_followed_whatever_came_before_
 
 
 @pytest.mark.parametrize(
-    ("sizes", "is_believed"), [([*JUMPS, 60, 60.1, 60], True), ([*JUMPS, 60], False), ([60, 0.1], True)]
+    ("sizes", "is_believed"),
+    [
+        ([*JUMPS, 60, 60.1], True),
+        ([*JUMPS, 60, 60, 60, 0.1], True),
+        ([60, 0.1] * 3, True),
+        ([60, 0.1], True),
+        ([*JUMPS, 60], False),
+    ],
 )
 def test_a_part_that_breaks_may_take_a_wild_sensor_along(sizes, is_believed):
     bench, _ = after_sound_readings(sizes)
     bench.wait_until(NOW + DAY)
     assert bench.alarms("crack_critical") == [("crack_critical", True)] * is_believed
+
+
+def test_a_rare_reading_of_a_large_crack_is_followed_however_the_sensor_has_fallen():
+    bench = Bench(conditions="plant")
+    for i, size in enumerate([9.0, 9.1, 9.1, 9.2, 8, 6, 4, 2, 30]):
+        estimate = bench.send("crack", cycles=1000 * i, time=START + i * MONTHLY, crack_mm=size)
+    assert estimate["crack_mm"]["mean"] == approx(30, abs=1)
 
 
 def test_a_wild_sensors_readings_do_not_agree_by_doubling_their_lead():

@@ -14,8 +14,6 @@ from crackwatch.monitor.parts.state import BACKWARDS, ERRATIC, FAULTY, FIRM, STU
 AGREEING = 3
 """So many readings confirm a change. Two outliers in a row are too common."""
 FAULTY_RUN = 5
-ERRATIC_FALLS = 3
-"""With so many `Sensor.falls` a sensor is wild. All its readings are held back, or some would pass by chance."""
 PROGRESS_SD = 4.0
 """A reading so far above another shows that the sensor has moved."""
 MARK_SD = 2.0
@@ -91,10 +89,9 @@ def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Lo
         s.level_mm = reading
         return False
     s.level_mm += _LEVEL_PACE * min(reading - s.level_mm, 0.0)
-    rise = reading - s.level_mm - _BEHIND_SD * sd
-    s.behind = s.behind + 1 if is_smooth and 0.0 < rise < _FASTEST_RISE * s.expected_mm else 0
+    s.behind = s.behind + 1 if is_smooth and reading > s.level_mm + _BEHIND_SD * sd else 0
     is_past_limit = bank[banks.likeliest(bank)].x[DEPTH] >= setup.body.longest_mm
-    if s.behind < FAULTY_RUN or is_past_limit:
+    if s.behind < AGREEING or is_past_limit:
         return True
     for i in range(banks.SOUND):
         if bank[i].weight > 0.0:
@@ -102,4 +99,5 @@ def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Lo
             bank[i].x[OFFSET] += missed
             bank[i].P[OFFSET, OFFSET] += missed * missed
     forget(s)
+    s.level_mm = reading
     return False

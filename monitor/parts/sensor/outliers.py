@@ -11,7 +11,7 @@ from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.sensor import faults
 from crackwatch.monitor.parts.sensor.disputes import GATE
-from crackwatch.monitor.parts.sensor.faults import AGREEING, ERRATIC_FALLS, FAULTY_RUN, MARK_SD, PROGRESS_SD
+from crackwatch.monitor.parts.sensor.faults import AGREEING, FAULTY_RUN, MARK_SD, PROGRESS_SD
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import (
     BACKWARDS,
@@ -28,6 +28,7 @@ from crackwatch.monitor.parts.state import (
 
 _SLOWEST, _FASTEST = 0.5, 4.0
 """Held readings agree if the crack grows up to so many times as fast as predicted. They scale the rate within these."""
+_WILD_FALLS = 3
 _STEADY_GROWTH = 0.1
 """After a fall, readings that agree may each be so much larger. Before one, their lead may double."""
 _PLAIN_SD = 3.0
@@ -54,40 +55,46 @@ def _follow(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, resi
 
 
 @kernel
-def _count(s: Sensor, setup: Setup, look: Look, residual: float) -> None:
-    """Adds the reading to those that agree, or begins anew with it."""
-    reading, before, between = look.size_mm, s.suspect_residual, s.expected_mm - s.suspect_expected_mm
-    slack, is_wild = GATE * math.sqrt(2.0 * look.variance), s.falls >= ERRATIC_FALLS
-    least, most = before - slack - between, before + slack + _FASTEST * between
-    most = max(most, before + _STEADY_GROWTH * reading if s.falls else 2.0 * before)
-    both_broken = not s.of_length and min(reading, reading - residual + before) >= setup.body.longest_mm
-    if s.suspects == 0 or not (both_broken or (least <= residual <= most and (is_wild or residual * before > 0.0))):
-        s.falls += s.suspects > 0 and residual < least
-        s.suspects, s.first_suspect_mm, s.first_expected_mm = 0, reading, s.expected_mm
-    s.suspects, s.suspect_residual, s.suspect_expected_mm = s.suspects + 1, residual, s.expected_mm
+def is_wild(s: Sensor) -> bool:
+    """All its readings are held back, or some would pass the gate by chance."""
+    return s.falls >= _WILD_FALLS
 
 
 @kernel
-def hold(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, residual: float, seldom: bool) -> bool:
-    """Returns whether the reading is now the last of those that are held."""
-    reading, sd, was_wild = look.size_mm, math.sqrt(look.variance), s.falls >= ERRATIC_FALLS
+def _count(s: Sensor, setup: Setup, look: Look, residual: float) -> bool:
+    """Adds the reading to those that agree, or begins anew with it. Returns whether it has fallen."""
+    reading, before, between = look.size_mm, s.suspect_residual, s.expected_mm - s.suspect_expected_mm
+    slack, leeway = GATE * math.sqrt(2.0 * look.variance), (_STEADY_GROWTH * reading if s.falls else before)
+    least, most = before - slack - between, before + max(slack + _FASTEST * between, leeway)
+    agrees = least <= residual <= most and (is_wild(s) or residual * before > 0.0)
+    both_broken = not s.of_length and min(reading, s.suspect_mm) >= setup.body.longest_mm
+    has_fallen = s.suspects > 0 and residual < least and not both_broken
+    if s.suspects == 0 or not (agrees or both_broken):
+        s.suspects, s.first_suspect_mm, s.first_expected_mm = 0, reading, s.expected_mm
+    s.suspects += 1
+    s.suspect_mm, s.suspect_residual, s.suspect_expected_mm = reading, residual, s.expected_mm
+    return has_fallen
+
+
+@kernel
+def hold(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, residual: float, seldom: bool) -> None:
+    """A sensor that reads `seldom` is never wild: five readings would take months."""
+    reading, sd, was_wild = look.size_mm, math.sqrt(look.variance), is_wild(s)
     s.status = s.status if s.status >= FAULTY else SUSPECT
-    is_dropout = s.behind > 0 and s.suspects > 0 and (s.suspect_residual > 0.0 or was_wild)
-    if is_dropout:  # it cannot be true, so it says nothing against those before it
-        s.falls += s.behind == 1
-    else:
-        _count(s, setup, look, residual)
+    # A reading far below the sound ones cannot be true, so it says nothing against those that are held.
+    is_dropout = s.behind > 0 and s.suspects > 0 and (s.suspect_residual > 0.0 or was_wild) and not seldom
+    has_fallen = s.behind == 1 if is_dropout else _count(s, setup, look, residual)
+    s.falls += has_fallen and not seldom
     # A crack cannot shrink. Readings below the estimate are followed only if they are above the earlier ones.
     is_possible = residual > 0.0 or reading > s.mark_mm + PROGRESS_SD * sd
     if is_possible and s.suspects >= min(AGREEING - seldom + s.falls, FAULTY_RUN):  # wild ones may agree by chance
         _follow(s, setup, bank, drive, look, residual)
-    elif s.suspects >= FAULTY_RUN and was_wild:
+    elif s.suspects >= FAULTY_RUN and was_wild:  # it is steady again, so the gate may judge the next
         s.falls = 0
     elif s.suspects >= FAULTY_RUN:
         faults.fail(s, setup, bank, BACKWARDS, reading)
-    elif s.falls >= ERRATIC_FALLS:
+    elif is_wild(s):
         faults.fail(s, setup, bank, ERRATIC, reading)
-    return s.suspects > 0 and not is_dropout
 
 
 @kernel

@@ -180,7 +180,7 @@ def _weigh(
     seldom = s.status < FAULTY and (gap_s >= _SELDOM_S or s.last_growth_mm > _SELDOM_GROWTH * f.x[DEPTH])
     look.patient = not seldom
     score = banks.judge(bank, drive, setup.priors, look)
-    is_wild = s.falls >= faults.ERRATIC_FALLS
+    is_wild = outliers.is_wild(s)
     if s.trust != UNREAD and not is_wild:
         look.variance = noise.learn(s, setup, bank, look.variance, score > GATE)
     gate = _FIRST_GATE if s.trust == UNREAD else NARROW_GATE if seldom and f.residual > 0.0 else GATE
@@ -191,8 +191,8 @@ def _weigh(
     elif s.trust != FIRM:
         outliers.start_at(state, setup, bank, drive, look)
     else:
-        residual = reading - updater.expect(f, drive, look, False)
-        if outliers.hold(s, setup, bank, drive, look, residual, seldom) and seldom and s.status < FAULTY:
+        outliers.hold(s, setup, bank, drive, look, reading - updater.expect(f, drive, look, False), seldom)
+        if seldom and s.suspects > 0 and s.status < FAULTY:
             _act_on(state, setup, bank, drive, room, look, True)
     s.blind |= overdue and s.status == JUMPED
 
@@ -208,7 +208,7 @@ def _act_on(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, l
 
 @kernel
 def awaits_confirmation(s: Sensor) -> bool:
-    is_credible = s.suspects > 0 if s.status < JUMPED else s.suspects >= faults.AGREEING and s.status >= FAULTY
+    is_credible = s.suspects > 0 if s.status < JUMPED else s.suspects > 1 and s.status >= FAULTY
     return s.trust == UNCONFIRMED or (is_credible and s.suspect_residual > 0.0)
 
 
@@ -221,5 +221,5 @@ def confirm(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, l
         damage.restart_ldcl(state, bank, drive, f.x[DEPTH], math.sqrt(f.P[DEPTH, DEPTH]))
     elif awaits_confirmation(s):
         describe(s, look, e)
-        look.size_mm, look.variance = s.first_suspect_mm if s.behind else s.last_mm, setup.sensor_sd_mm**2
+        look.size_mm, look.variance = s.suspect_mm, setup.sensor_sd_mm**2
         _act_on(state, setup, bank, drive, room, look, False)
