@@ -18,8 +18,8 @@ _SLOWEST_PACE = 0.03
 """The noise follows about the last 30 readings."""
 _UNREST_PACE, _CHANGED_FROM, _CHANGED_PACE = 0.25, 3.0, 0.15
 """Spikes alone stay below this unrest. Above it the noise has changed, and is learned at this pace."""
-_GARBAGE_SD = 30.0
-"""Of the declared sd. A larger step is no noise, or an erratic sensor would pass for a noisy one."""
+_GARBAGE_SD, _GARBAGE_LEARNED_SD = 30.0, 6.0
+"""Of the declared sd and the learned one. A larger step is no noise, or an erratic sensor would pass for a noisy one."""
 _LARGEST_STEP_SD, _LONE_SPIKE_SD = 3.0, 1.7
 """A step counts as no more than this. A lone spike says little of the usual noise."""
 _READINGS_AVERAGED = 10
@@ -54,7 +54,8 @@ def learn(s: Sensor, setup: Setup, bank: Array, variance: float, is_outlier: boo
     if s.suspects and abs(f.residual - s.suspect_residual) < abs(step):
         step = f.residual - s.suspect_residual
     surprise = min(step * step / expected, _LARGEST_STEP_SD**2) - 1.0
-    last_step, s.last_step, garbage_mm = s.last_step, step, _GARBAGE_SD * math.sqrt(variance) * math.exp(-before)
+    garbage_mm = math.sqrt(variance) * max(_GARBAGE_SD * math.exp(-before), _GARBAGE_LEARNED_SD)
+    last_step, s.last_step = s.last_step, step
     if s.readings > EARLY and max(abs(step), abs(last_step)) > garbage_mm:
         return variance
     if step * last_step < 0.0 and abs(step) <= garbage_mm:  # noise zigzags, and a new rate does not
