@@ -101,6 +101,7 @@ AT_MOST = {
     "wild readings are no new mounting": (wild(0.3, 0.5, 12), "error_mm", 0.6, 2.2),
     "wild readings agree by chance": (LONG_WILD, "criticals", 0.3, 0.53),
     "wild readings pass the gate by chance": (LONG_WILD, "overconfident", 0.1, 0.32),
+    "a very noisy sensor's steps stay noise": (noisy(4.0), "overconfident", 0.17, 0.26),
     "wild steps are no noise": (MILDLY_WILD, "late", 0.07, 0.14),
     "nor are a wild sensor's small ones": (MILDLY_WILD, "score", 1.2, 1.89),
     "a wild sensor may yet stick": (wild(0.6, 0.7, 45, lambda life: life.at(0.6)), "late", 0.12, 0.53),

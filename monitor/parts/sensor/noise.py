@@ -19,7 +19,7 @@ _SLOWEST_PACE = 0.03
 _UNREST_PACE, _CHANGED_FROM, _CHANGED_PACE = 0.25, 3.0, 0.15
 """Spikes alone stay below this unrest. Above it the noise has changed, and is learned at this pace."""
 _GARBAGE_SD, _GARBAGE_LEARNED_SD = 30.0, 6.0
-"""Of the declared sd and the learned one. A larger step is no noise, or an erratic sensor would pass for a noisy one."""
+"""Of the declared sd and the learned one. A larger step is no noise, or a wild sensor would pass for a noisy one."""
 _LARGEST_STEP_SD, _LONE_SPIKE_SD = 3.0, 1.7
 """A step counts as no more than this. A lone spike says little of the usual noise."""
 _READINGS_AVERAGED = 10
