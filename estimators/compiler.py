@@ -91,9 +91,9 @@ def _returned(function: FunctionType) -> Any:
 
 
 def _described(kind: Any) -> Any:
-    """numba's own name for a named tuple's type lacks the fields."""
+    """numba's own name for a named tuple's type lacks the fields, and the module by which the cache finds it again."""
     if isinstance(kind, _TUPLES):
-        return getattr(kind, "fields", None), [*map(_described, kind)]
+        return getattr(kind, "instance_class", None), getattr(kind, "fields", None), [*map(_described, kind)]
     return str(kind)
 
 

@@ -12,8 +12,9 @@ from crackwatch.monitor.errors import InputError, quoted
 _LATEST = 2.5e11
 """Near the end of year 9999."""
 _HOUR_24 = re.compile(r"(?<=[T ])24(?=:[0-5]\d(?!\d)|00(?:00)?(?:Z|$))")
-CENTURY_HOURS = 876_600.0
-"""No date is given beyond it."""
+DAY_S, YEAR_HOURS = 86400.0, 8766.0
+YEAR_S, CENTURY_HOURS = 3600 * YEAR_HOURS, 100 * YEAR_HOURS
+"""No date is given beyond a century."""
 ENDLESS_CYCLES = 1e14
 """Only a crack that does not grow has so many."""
 
@@ -84,7 +85,7 @@ def duration(hours: float) -> str:
     for limit, size, unit in ((1.5, 1 / 60, "minute"), (48, 1, "hour"), (2400, 24, "day"), (17532, 730.5, "month")):
         if hours < limit:
             return f"{round(hours / size)} {unit}{'' if round(hours / size) == 1 else 's'}"
-    return f"{hours / 8766:.0f} years" if hours < CENTURY_HOURS else "over 100 years"
+    return f"{hours / YEAR_HOURS:.0f} years" if hours < CENTURY_HOURS else "over 100 years"
 
 
 def calendar_day(time: float) -> str:

@@ -12,7 +12,6 @@ from crackwatch.adapters.storage.record import change_trail, queries, register
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.ordering import revisions
-from crackwatch.monitor.ordering.counters import DAY_S
 from crackwatch.monitor.parts.reports import sizing_sd
 from crackwatch.monitor.parts.setup import uncertainties
 from crackwatch.monitor.parts.state import recent_load
@@ -23,6 +22,7 @@ from crackwatch.monitor.settings.material import Properties, library_material
 from crackwatch.monitor.settings.spelling import material_table
 from crackwatch.monitor.studies import cautious
 from crackwatch.monitor.studies.assessment import assess
+from crackwatch.monitor.times import DAY_S
 
 _NOT_INPUTS = ("description", "location", "tags", "methods.", "material.name")
 _OF_SENSORS: tuple[str, ...] = ("sensor_step_mm", "samples.", "readings_tip_to_tip", "material.ldcl_q")

@@ -21,11 +21,10 @@ from crackwatch.monitor.plans import programme
 from crackwatch.monitor.plans.programme import Calendar
 from crackwatch.monitor.settings import Settings, methods
 from crackwatch.monitor.texts import in_order
-from crackwatch.monitor.times import iso
+from crackwatch.monitor.times import DAY_S, iso
 
 _AT_ONCE, _MOST_CAMPAIGNS = 20, 400
 _USUAL_METHOD = "magnetic-particles"
-_DAY_S = 86400.0
 ASSUMPTIONS = (
     "Each probability is given that the part stands and that nothing has been found.",
     "A crack that is found is repaired, or its size is entered and the programme is made again.",
@@ -122,16 +121,16 @@ def _calendar(asked: Request, now: float, zone: tzinfo) -> Calendar:
     horizon = fleet.date_ahead(f"{asked.years:.4f} years", now, zone)
     if asked.on:
         times = sorted({fleet.date_ahead(text, now, zone) for text in asked.on})
-        if outside := [time for time in times if not now - _DAY_S <= time < horizon]:
+        if outside := [time for time in times if not now - DAY_S <= time < horizon]:
             day, end = (phrases.day(iso(time), zone) for time in (outside[0], horizon))
             raise InputError(f"the campaign on {day} does not lie between today and the programme's end, {end}")
         times = sorted({max(time, now) for time in times})
     else:
         every = asked.every or "1 year"
-        if (first := fleet.span_ahead(every, now, zone)) is None or first < now + _DAY_S:
+        if (first := fleet.span_ahead(every, now, zone)) is None or first < now + DAY_S:
             raise InputError(f'{quoted(every)} is no span between campaigns. Give one such as "2 years" or "6 months".')
         ahead = (fleet.span_ahead(every, now, zone, turn) or horizon for turn in range(_MOST_CAMPAIGNS + 1))
-        times = list(takewhile(lambda time: time < horizon - _DAY_S, ahead))
+        times = list(takewhile(lambda time: time < horizon - DAY_S, ahead))
     if len(times) > _MOST_CAMPAIGNS:
         raise InputError(f"a programme has at most {_MOST_CAMPAIGNS} campaigns")
     return Calendar(now, times, horizon)

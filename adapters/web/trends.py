@@ -17,10 +17,9 @@ from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.settings import Part
-from crackwatch.monitor.times import CENTURY_HOURS, iso, parse_time
+from crackwatch.monitor.times import CENTURY_HOURS, YEAR_S, iso, parse_time
 
 _QUANTILES = ("p05", "p50", "p95")
-_YEAR_S = 8766 * 3600
 _LEAST_YEARS, _MOST_YEARS = 10, 30
 
 
@@ -164,7 +163,7 @@ class Trends:
     def _ahead_s(self) -> float:
         """How far an inspected part's charts look: as long as its record is, within limits."""
         past = self._present() - min((entry.event.time for entry in self._entries), default=math.inf)
-        return min(max(past, _LEAST_YEARS * _YEAR_S), _MOST_YEARS * _YEAR_S)
+        return min(max(past, _LEAST_YEARS * YEAR_S), _MOST_YEARS * YEAR_S)
 
     def risk(self) -> dict[str, Any] | None:
         """For a part with no sensor, until the chance of failure is well past the accepted one."""
@@ -174,7 +173,7 @@ class Trends:
             self._live[0].alarms.risk,
             Chart(f"date, {self._zone}", "chance, %", (True, False), self._zone, None),
         )
-        span = min(max(float(hours.ppf(min(4 * limit, 0.9))), 24 * 30), _MOST_YEARS * _YEAR_S / 3600)
+        span = min(max(float(hours.ppf(min(4 * limit, 0.9))), 24 * 30), _MOST_YEARS * YEAR_S / 3600)
         ahead = np.linspace(0, span, 60)
         chart.line("estimate", self._prospect.time + 3600 * ahead, 100 * hours.cdf(ahead))
         chart.limit(100 * limit, f"accepted: {phrases.percent(limit)}")

@@ -20,7 +20,7 @@ from crackwatch.estimators.fracture.shape import (
     Shape,
     Size,
 )
-from crackwatch.estimators.growth.tables import intern, interpolate
+from crackwatch.estimators.tables import intern, interpolate
 
 _NO_WIDTH = "σm: the section is taken as so wide that the crack does not weaken it"
 

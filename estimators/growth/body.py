@@ -92,8 +92,8 @@ def rate(body: Body, tables: Array, delta_k: float, ratio: float, depth_mm: floa
 
 
 @kernel
-def threshold(body: Body, ratio: float) -> float:
-    """The ΔK at and below which nothing grows. No law's depends on the ratio."""
+def threshold(body: Body) -> float:
+    """The ΔK at and below which nothing grows."""
     return max(body.threshold, body.law.threshold) / body.top_class
 
 

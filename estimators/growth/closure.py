@@ -83,10 +83,4 @@ class Wheeler(Struct, frozen=True):
 @kernel
 def plastic_zone_mm(peak_k: float, yield_mpa: float) -> float:
     """Irwin's plane-stress zone."""
-    return 1000 / (2 * math.pi) * (peak_k / yield_mpa) ** 2
-
-
-@kernel
-def retardation(peak_k: float, room_mm: float, yield_mpa: float, exponent: float) -> float:
-    """Wheeler's factor on the rate. `room_mm` runs from the crack tip to the far end of the overload's zone."""
-    return math.pow(min(plastic_zone_mm(peak_k, yield_mpa) / max(room_mm, TINY), 1.0), exponent)
+    return 1000 / (2 * math.pi) * (max(peak_k, 0.0) / yield_mpa) ** 2

@@ -12,7 +12,7 @@ from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.closure import TINY as TINY
 from crackwatch.estimators.growth.closure import Constraint, Newman, Opening, PeakShare, open_share
 from crackwatch.estimators.growth.closure import Positive as Positive
-from crackwatch.estimators.growth.tables import interpolate
+from crackwatch.estimators.tables import interpolate
 
 Exponent = Annotated[float, Meta(gt=0, le=20)]
 Bend = Annotated[float, Meta(ge=0, le=10)]

@@ -15,8 +15,8 @@ from crackwatch.estimators.fracture.shape import BAR, IN_PIPES, NEAR_THE_EDGE, G
 from crackwatch.estimators.growth.body import Body, effective, intensity, rate
 from crackwatch.estimators.growth.closure import Closure, Opening
 from crackwatch.estimators.growth.laws import Curve, Law, Nasgro
-from crackwatch.estimators.growth.path import LONGEST_MM, Loading, Point, trace
-from crackwatch.estimators.growth.tables import Pool, intern, pool
+from crackwatch.estimators.growth.path import LONGEST_MM, Cycle, Point, trace
+from crackwatch.estimators.tables import Pool, intern, pool
 
 Rate: TypeAlias = Callable[[Any], Any]
 """Growth in mm for one unit of load, such as a cycle, as a function of the crack's depth."""
@@ -100,9 +100,9 @@ class Growth:
         return self.plain.record()
 
     @cached_property
-    def loading(self) -> Loading:
+    def loading(self) -> Cycle:
         span, peak = (self.span, self.peak) if self.span else (_TYPICAL_MPA, _TYPICAL_MPA)
-        return Loading(*effective(self.plain, span, peak), self.bending)
+        return Cycle(*effective(self.plain, span, peak), self.bending)
 
     @cached_property
     def _log_aspects(self) -> tuple[Array, Array]:

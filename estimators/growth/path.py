@@ -1,6 +1,7 @@
 """One crack's path under a steady load, with no scatter. It runs as Python, so nothing has to be compiled.
 
 The steps are equal in ln a + ln c, so that one point of the front may stand still while the other grows.
+Steps in cycles, as `drive.grow` takes, would leap where a crack that stood still passes its threshold.
 """
 
 import math
@@ -8,14 +9,14 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from crackwatch.estimators.growth.body import Body, intensity, rate
-from crackwatch.estimators.growth.tables import pool
+from crackwatch.estimators.tables import pool
 
 _STEP = 0.04
 LONGEST_MM = 1e5
 """No crack is followed further."""
 
 
-class Loading(NamedTuple):
+class Cycle(NamedTuple):
     """An effective range and ratio, and the share that is bending."""
 
     load: float
@@ -30,9 +31,9 @@ class Point(NamedTuple):
     cycles: float = 0.0
 
 
-def _advance(body: Body, loading: Loading, start: Point, step: float) -> Point:
+def _advance(body: Body, cycle: Cycle, start: Point, step: float) -> Point:
     """One step of Runge and Kutta's rule."""
-    tables, (load, ratio, bending) = pool(), loading
+    tables, (load, ratio, bending) = pool(), cycle
 
     def slopes(distance: float, share: float) -> tuple[float, float]:
         """The depth's share of a step, and the cycles for a whole one."""
@@ -53,7 +54,7 @@ def _advance(body: Body, loading: Loading, start: Point, step: float) -> Point:
     return Point(start.depth_mm * deeper, start.half_length_mm * longer, start.cycles + step * cycles)
 
 
-def trace(body: Body, loading: Loading, start: Point, has_ended: Callable[[Point], bool]) -> list[Point]:
+def trace(body: Body, cycle: Cycle, start: Point, has_ended: Callable[[Point], bool]) -> list[Point]:
     """From the start to the first crack that has ended."""
 
     def ended(point: Point) -> bool:
@@ -62,12 +63,12 @@ def trace(body: Body, loading: Loading, start: Point, has_ended: Callable[[Point
     points = [start]
     if ended(start):
         return points
-    while not ended(end := _advance(body, loading, points[-1], _STEP)):
+    while not ended(end := _advance(body, cycle, points[-1], _STEP)):
         points.append(end)
     low, high = 0.0, _STEP
     for _ in range(32):
         middle = (low + high) / 2
-        if ended(trial := _advance(body, loading, points[-1], middle)):
+        if ended(trial := _advance(body, cycle, points[-1], middle)):
             high, end = middle, trial
         else:
             low = middle

@@ -5,8 +5,8 @@ from typing import Annotated, NamedTuple
 
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import Body
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection.detection import Curve
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.priors import Priors
 from crackwatch.estimators.tracking.scenarios import Evidence
 

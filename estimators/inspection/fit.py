@@ -23,7 +23,7 @@ from crackwatch.estimators.inspection.paths import (
     follow,
     passes_until,
 )
-from crackwatch.estimators.tracking.normal import clip
+from crackwatch.estimators.normal import clip
 
 SLIP_CHANCE = 1e-3
 """That a record has nothing to do with the crack. Chosen, not measured."""
@@ -178,7 +178,7 @@ def descend(fit: Fit, path: Path, c: Case, threshold_score: float) -> None:
 def find(fit: Fit, path: Path, c: Case) -> None:
     """A crack below its threshold gives a search no slope, so where the fit is poor it is also tried without one."""
     descend(fit, path, c, 0.0)
-    if not fit.is_good and threshold(c.future.body, 0.0) > 0.0:
+    if not fit.is_good and threshold(c.future.body) > 0.0:
         with_threshold = fit.log_evidence
         descend(fit, path, c, NO_THRESHOLD)
         if fit.log_evidence < with_threshold:

@@ -5,8 +5,8 @@ import math
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.inspection.case import ERRATIC, Case, is_sized, measured
 from crackwatch.estimators.inspection.paths import AFTER, BEFORE, Path, at, place_of
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking.cells import add_scatter, fading, log_mean
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import scaled
 from crackwatch.estimators.tracking.priors import Priors
 

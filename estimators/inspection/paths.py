@@ -7,13 +7,13 @@ toughness and the material's local scatter. Each is a normal score. The pace onl
 import math
 from typing import Annotated
 
+from crackwatch.estimators import normal
 from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.growth.body import intensity, rate, utilisation
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, SCORES, Case, Demand, Flaw, Question
-from crackwatch.estimators.tracking import normal
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking.cells import log_mean
-from crackwatch.estimators.tracking.drive import Drive
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import log_k
 from crackwatch.estimators.tracking.priors import RATE_PRIORS, Priors
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import intensity, threshold
+from crackwatch.estimators.growth.drive import highest_load
 from crackwatch.estimators.inspection import fit as fits
 from crackwatch.estimators.inspection.case import SCORES, Case, has_proof
 from crackwatch.estimators.inspection.fit import Fit, dot
@@ -31,7 +32,7 @@ from crackwatch.estimators.inspection.paths import (
     place_of,
     stress_error,
 )
-from crackwatch.estimators.tracking.normal import clip
+from crackwatch.estimators.normal import clip
 
 ROUGH_PATHS, _PATHS, _PLAIN_PATHS, _SIZED_PATHS, MOST_PATHS = 32, 128, 192, 512, 2048
 _SLOWEST_SCORE, _FASTEST_SCORE = -4.2, 5.2
@@ -100,12 +101,10 @@ def _find_direction(sample: Sample, path: Path, c: Case) -> None:
     length = math.sqrt(dot(slopes, slopes, SCORES))
     for j in range(SCORES):
         direction[j] = -slopes[j] / length if length > 1e-9 else 1.0 * (j == DEPTH)
-    limit = threshold(future.body, 0.0)
+    limit = threshold(future.body)
     if limit > 0.0 and c.q.segments == 0:
         deep, ends = intensity(future.body, future.tables, flaw.depth_mm, flaw.half_length_mm, future.loading.bending)
-        highest = 1e-30
-        for i in range(len(future.levels)):
-            highest = max(highest, future.levels[i].load * max(deep, ends))
+        highest = highest_load(future.levels) * max(deep, ends) + 1e-30
         by_depth = 0.5 * math.sqrt(math.log1p((flaw.depth_sd_mm / flaw.depth_mm) ** 2))
         by_stress = stress_error(c, _PROBE) / _PROBE
         sd = math.sqrt(by_depth**2 + by_stress**2 + c.priors.threshold**2) + 1e-9
@@ -122,7 +121,7 @@ def _find_direction(sample: Sample, path: Path, c: Case) -> None:
 def count_for(c: Case, is_rough: bool) -> int:
     """A proof test picks a thin band of the paths, so it needs the most. A mixture of stress errors has long tails."""
     body = c.future.body
-    is_plain = not (body.two_points or body.can_fracture or threshold(body, 0.0) > 0.0)
+    is_plain = not (body.two_points or body.can_fracture or threshold(body) > 0.0)
     count = _PATHS if c.q.last < 0 else _PLAIN_PATHS if is_plain else _SIZED_PATHS
     count = MOST_PATHS if has_proof(c) else count if c.priors.last_is_reserve or c.q.last >= 0 else _SIZED_PATHS
     return max(count // 16, ROUGH_PATHS) if is_rough else count

@@ -7,8 +7,8 @@ How well the stress is known needs no filters of its own: see `scenarios.py`.
 import math
 
 from crackwatch.estimators.compiled import Array, kernel, large_kernel
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.tracking import kalman, updater
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import (
     CHANGE,
     DAY_COS,

@@ -8,14 +8,15 @@ that matters, nodes carry them: each node has its own ends, and the slowness tha
 import math
 from typing import Annotated
 
+from crackwatch.estimators import normal
 from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
+from crackwatch.estimators.growth.drive import Drive, growth_chance, speeds
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
-from crackwatch.estimators.tracking import kalman, life, normal, scenarios, updater
+from crackwatch.estimators.tracking import kalman, life, scenarios, updater
 from crackwatch.estimators.tracking.bank import DORMANT, FILTERS
-from crackwatch.estimators.tracking.drive import Drive, growth_chance, speeds
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, LOCAL, ORIGIN, RATE, SURFACE, TILT, Filter
 from crackwatch.estimators.tracking.life import FAILED, Life
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.path import (
     CELLS,
     Ending,

@@ -7,9 +7,9 @@ So a part that has run unseen for long can already have failed, and one that was
 import math
 from typing import Annotated
 
+from crackwatch.estimators import normal
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.estimators.tracking import normal
-from crackwatch.estimators.tracking.normal import clip
+from crackwatch.estimators.normal import clip
 
 TERMS = 256
 NEVER = 1e18

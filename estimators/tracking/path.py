@@ -6,10 +6,10 @@ from typing import Annotated
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.fracture.modes import FRACTURE, LIMIT
 from crackwatch.estimators.growth.body import failure_mode, utilisation
+from crackwatch.estimators.growth.drive import Drive, speeds
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking.cells import add_scatter, fading, log_mean
-from crackwatch.estimators.tracking.drive import Drive, speeds
 from crackwatch.estimators.tracking.kalman import DEPTH, LENGTH, LOCAL, ORIGIN, SURFACE, TILT, Filter
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import LONGEST_LOG, log_k, scaled
 from crackwatch.estimators.tracking.priors import Priors
 

@@ -9,10 +9,10 @@ law. Carrying the crack's error along by g(after)/g(before) makes it, to first o
 import math
 
 from crackwatch.estimators.compiled import kernel
+from crackwatch.estimators.growth.drive import STEP, Drive, tangent_at
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import kalman
-from crackwatch.estimators.tracking.drive import STEP, Drive, tangent_at
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, LOCAL, RATE, SURFACE, TILT, Filter
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.priors import Priors, life_share
 from crackwatch.estimators.tracking.scatter import K_REACH
 

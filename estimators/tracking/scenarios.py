@@ -8,9 +8,9 @@ import math
 from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking.bank import DORMANT, FILTERS, STOPPED
 from crackwatch.estimators.tracking.kalman import RATE
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.priors import RATE_PRIORS, Priors
 
 _SLIGHT = 1e-7

@@ -10,8 +10,9 @@ law's clock, and the clock bends. The filter is then linearised where the measur
 import math
 
 from crackwatch.estimators.compiled import Row, kernel
+from crackwatch.estimators.growth.drive import FARTHEST_MM, Drive, speeds
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import kalman
-from crackwatch.estimators.tracking.drive import FARTHEST_MM, Drive, speeds
 from crackwatch.estimators.tracking.kalman import (
     DAY_COS,
     DAY_SIN,
@@ -28,7 +29,6 @@ from crackwatch.estimators.tracking.kalman import (
     YEAR_SIN,
     Filter,
 )
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.predictor import LONGEST_LOG
 from crackwatch.estimators.tracking.priors import Priors
 

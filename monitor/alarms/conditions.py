@@ -26,6 +26,7 @@ from crackwatch.monitor.parts.sensor import sensors
 from crackwatch.monitor.parts.sensor.disputes import GATE
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import ASSUMED, FAULTY, IDLE, JUMPED, NEW_LIFE, UNCONFIRMED, State
+from crackwatch.monitor.times import YEAR_HOURS
 
 HYSTERESIS = 1.25
 """At a confidence of 0.95, an alarm is raised when the 5 % life is below its limit. It clears when the 0.05 % life,
@@ -36,7 +37,6 @@ _CRACK_CLEARS_AT = 0.95
 _FAST_CLEARS = 2.0
 """Standard deviations."""
 _FAST_MIN_TAU = 0.01
-_YEAR_HOURS = 8766.0
 _ALL = 0xFFFF
 
 
@@ -56,7 +56,7 @@ def _this_year(o: Outlook, r: Record, per_hour: float, unseen_hours: float) -> N
     already = 0.0 if o.noticed else life.probability(lives, unseen_hours * per_hour)
     r.already = already if already > 1e-30 else 0.0
     if o.per_hour > 0.0:
-        more = life.probability(lives, (unseen_hours + _YEAR_HOURS) * per_hour) - already
+        more = life.probability(lives, (unseen_hours + YEAR_HOURS) * per_hour) - already
         r.annual = 1.0 if already > 1.0 - 1e-9 else more / (1.0 - already) * (more > 1e-30)
 
 

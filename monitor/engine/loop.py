@@ -3,7 +3,7 @@
 import math
 
 from crackwatch.estimators.compiled import Array, Row, borrowed, kernel, unchecked_entry
-from crackwatch.estimators.tracking.drive import Drive, Loading
+from crackwatch.estimators.growth.drive import Drive, Loading
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.alarms import conditions

@@ -6,8 +6,8 @@ import msgspec
 import numpy as np
 
 from crackwatch.estimators.compiled import Array
-from crackwatch.estimators.growth.tables import pool
-from crackwatch.estimators.tracking.drive import Level
+from crackwatch.estimators.growth.drive import Level
+from crackwatch.estimators.tables import pool
 from crackwatch.monitor.alarms.conditions import Verdict
 from crackwatch.monitor.engine import loop
 from crackwatch.monitor.engine.component import Component

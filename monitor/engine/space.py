@@ -3,12 +3,12 @@
 import numpy as np
 
 from crackwatch.estimators.compiled import Array
+from crackwatch.estimators.growth.drive import Level
 from crackwatch.estimators.inspection.case import MOST_FINDINGS, Finding
 from crackwatch.estimators.inspection.paths import Path
 from crackwatch.estimators.inspection.posterior import MOST_POINTS, Point
 from crackwatch.estimators.inspection.sample import MOST_PATHS
 from crackwatch.estimators.tracking import bank, forecast
-from crackwatch.estimators.tracking.drive import Level
 from crackwatch.estimators.tracking.kalman import Filter
 from crackwatch.monitor.alarms.conditions import Verdict
 from crackwatch.monitor.engine.loop import Result, Task

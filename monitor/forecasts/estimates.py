@@ -5,17 +5,16 @@ import math
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import intensity, is_valid
+from crackwatch.estimators.growth.drive import Drive
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import forecast, life
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.forecast import Forecast, Question
 from crackwatch.estimators.tracking.kalman import DEPTH, RATE
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.path import CELLS
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.forecasts.records import Record
-from crackwatch.monitor.ordering.counters import DAY_S
 from crackwatch.monitor.parts import cautions, reports
 from crackwatch.monitor.parts.inspection import inspected
 from crackwatch.monitor.parts.inspection.inspected import Room
@@ -23,6 +22,7 @@ from crackwatch.monitor.parts.load import spectrum, usage
 from crackwatch.monitor.parts.reports import Report
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import UNCONFIRMED, UNREAD, State
+from crackwatch.monitor.times import DAY_S
 
 STALE_S = 600.0
 """A part whose newest event is older than this is shown as it is by now."""

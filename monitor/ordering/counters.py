@@ -10,8 +10,8 @@ from msgspec import Struct
 
 from crackwatch.estimators.compiled import Row, kernel
 from crackwatch.monitor.events.events import CRACK, LOAD, STRESS, UNNUMBERED
+from crackwatch.monitor.times import DAY_S
 
-DAY_S = 86400.0
 EARLIEST = 946_684_800.0
 """The year 2000. A live message from before then has a clock that was never set."""
 UNSET_S = 365 * DAY_S

@@ -8,8 +8,9 @@ from msgspec import Struct, field
 
 from crackwatch.monitor.events.events import CRACK, INSPECTION, LOAD, MARKS, STRESS, UNNUMBERED, Event, adjusted, pack
 from crackwatch.monitor.ordering import counters
-from crackwatch.monitor.ordering.counters import DAY_S, EARLIEST, FAILED_READS, UNSET_S, Counter
+from crackwatch.monitor.ordering.counters import EARLIEST, FAILED_READS, UNSET_S, Counter
 from crackwatch.monitor.ordering.repeats import Submission
+from crackwatch.monitor.times import DAY_S
 
 MISDATED = "a message has an impossible time, so it stands where it arrived. Check the sender's clock"
 _WILD_S = 3653 * DAY_S

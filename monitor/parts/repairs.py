@@ -2,8 +2,8 @@
 
 import math
 
+from crackwatch.estimators import normal
 from crackwatch.estimators.compiled import kernel
-from crackwatch.estimators.tracking import normal
 from crackwatch.estimators.tracking.kalman import DEPTH, LENGTH, Filter
 from crackwatch.estimators.tracking.updater import SHORTEST_MM
 from crackwatch.monitor.parts.reports import GROUND, UNSAID, Report

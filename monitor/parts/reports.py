@@ -7,8 +7,8 @@ from msgspec import Struct
 
 from crackwatch.estimators import rainflow
 from crackwatch.estimators.compiled import Array, Row
+from crackwatch.estimators.growth.drive import Level
 from crackwatch.estimators.inspection.detection import Curve
-from crackwatch.estimators.tracking.drive import Level
 from crackwatch.monitor.events.events import HOWS, INSPECTION, PROOF, TICK, Event
 from crackwatch.monitor.events.suitability import loads_of, sample_scaling
 from crackwatch.monitor.settings import Part, methods

@@ -4,13 +4,13 @@ import hashlib
 import math
 from functools import lru_cache
 
+from crackwatch.estimators import normal
 from crackwatch.estimators.compiled import Row
 from crackwatch.estimators.fracture.welds import WeldToe
 from crackwatch.estimators.growth.body import Body
 from crackwatch.estimators.growth.laws import PRODUCT
-from crackwatch.estimators.growth.tables import intern
 from crackwatch.estimators.inspection.fit import SLIP_CHANCE
-from crackwatch.estimators.tracking import normal
+from crackwatch.estimators.tables import intern
 from crackwatch.estimators.tracking.priors import Priors
 from crackwatch.monitor.settings import Part, assumptions
 from crackwatch.monitor.settings.loads import kind_of
@@ -125,9 +125,9 @@ class Setup(Row):
     lowest_k: float
     highest_k: float = math.inf
 
-    ldcl_q: float
     q_table: int
     q_points: int
+    """LDCL's Q by load, for `interpolate`."""
 
     sensor_sd_mm: float
     step_mm: float
@@ -225,9 +225,8 @@ def _built(part: Part) -> bytes:
         s.yield_mpa, s.retardation = wheeler.yield_mpa, wheeler.exponent
     if properties.fitted_range_mpa_sqrt_m:
         s.lowest_k, s.highest_k = properties.fitted_range_mpa_sqrt_m
-    s.ldcl_q = part.ldcl_q
-    if by_load := properties.ldcl_q_by_load:
-        s.q_table, s.q_points = intern([value for pair in by_load for value in pair]), len(by_load)
+    loads, qs = part.material.ldcl_q_table
+    s.q_table, s.q_points = intern(loads + qs), len(loads)
     s.sensor_sd_mm, s.step_mm, s.max_mm = spec.sensor_sd_mm, spec.sensor_step_mm, spec.sensor_max_mm or math.inf
     s.in_service, s.keeps_aspect = (
         math.nan if part.in_service is None else part.in_service,

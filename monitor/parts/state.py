@@ -115,6 +115,7 @@ class Sensor(Row):
     first_suspect_mm: float
     first_expected_mm: float
     behind: int
+    """Readings in a row that were far below `mark_mm`; or, once it has gone backwards, that rose above `level_mm`."""
     recovery: int
 
 

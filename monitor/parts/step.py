@@ -3,9 +3,9 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import scenarios
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, RATE
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import SHORTEST_MM, Look

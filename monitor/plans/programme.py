@@ -22,11 +22,10 @@ from crackwatch.monitor.plans.prospect import Prospect
 from crackwatch.monitor.plans.shutdown import NO_RATE
 from crackwatch.monitor.settings import Part
 from crackwatch.monitor.settings.methods import Method
-from crackwatch.monitor.times import iso
+from crackwatch.monitor.times import YEAR_HOURS, iso
 
 UNSAFE, TOO_LATE, CRACKED, UNKNOWN, KEPT = VERDICTS = ("unsafe", "too_late", "cracked", "unknown", "kept")
-_YEAR_HOURS = 8766.0
-_LONGEST_STEP = 1.01 * _YEAR_HOURS
+_LONGEST_STEP = 1.01 * YEAR_HOURS
 """A leap year is still one step."""
 _ALL_GONE = 1e-9
 """With less than this share of the cracks standing, the part has surely failed."""
@@ -71,7 +70,7 @@ class _Search:
         failed = self._cohort.failed(weights, self._ranks[first : end + 1])
         standing = weights.sum() - failed[:-1]
         within = np.where(standing > _ALL_GONE * weights.sum(), np.diff(failed) / np.maximum(standing, 1e-300), 1.0)
-        years = np.diff(self._calendar.hours[first : end + 1]) / _YEAR_HOURS
+        years = np.diff(self._calendar.hours[first : end + 1]) / YEAR_HOURS
         return np.clip(1.0 - (1.0 - np.clip(within, 0.0, 1.0)) ** (1 / years), 0.0, 1.0)
 
     def run(self, target: float, looks_first: bool) -> None:

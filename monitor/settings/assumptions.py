@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from crackwatch.estimators.fracture.welds import WeldToe
 from crackwatch.estimators.growth.body import intensity, threshold
-from crackwatch.estimators.growth.tables import pool
+from crackwatch.estimators.tables import pool
 
 if TYPE_CHECKING:
     from crackwatch.monitor.settings.part import Part
@@ -33,7 +33,7 @@ def assumed(part: "Part") -> int:
     body = part.growth.plain
     if spec.conditions == "plant" and part.cycles_per_hour and not part.rpm and not part.has_spectrum and part.load:
         delta_k = part.load * max(intensity(body, pool(), *part.start[:2], part.bending))
-        flags |= ONE_RANGE * bool(delta_k < _NEAR_THRESHOLD * threshold(body, part.ratio))
+        flags |= ONE_RANGE * bool(delta_k < _NEAR_THRESHOLD * threshold(body))
     return flags
 
 

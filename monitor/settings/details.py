@@ -7,7 +7,7 @@ from statistics import geometric_mean
 
 from crackwatch.estimators.growth.body import effective
 from crackwatch.estimators.growth.model import Growth
-from crackwatch.estimators.growth.path import Loading, Point, trace
+from crackwatch.estimators.growth.path import Cycle, Point, trace
 
 SOUND_MM, SOUND_SD_MM, SOUND_ASPECT, SOUND_ASPECT_LOG_SD = 0.15, 0.1, 0.62, 0.385
 """JCSS Probabilistic Model Code, "Fatigue models for metallic structures"."""
@@ -37,7 +37,7 @@ def _fitted(growth: Growth, category_mpa: float, range_mpa: float, ratio: float,
 
     for _ in range(12):
         factor = math.exp(middle := (low + high) / 2)
-        loading = Loading(*effective(body, factor * range_mpa, factor * range_mpa / (1 - ratio)), growth.bending)
+        loading = Cycle(*effective(body, factor * range_mpa, factor * range_mpa / (1 - ratio)), growth.bending)
         lives = [trace(each, loading, start, has_ended)[-1].cycles for each in bodies]
         low, high = (middle, high) if geometric_mean(lives) > wanted else (low, middle)
     return math.exp((low + high) / 2)

@@ -11,8 +11,8 @@ from crackwatch.estimators.fracture import diagram
 from crackwatch.estimators.growth import laws
 from crackwatch.estimators.growth.closure import CLOSURES, Closure, Wheeler
 from crackwatch.estimators.growth.laws import LAWS, Law, Positive
-from crackwatch.estimators.growth.tables import intern
 from crackwatch.estimators.life.parameters import ModelParameters, NonNegative
+from crackwatch.estimators.tables import intern
 from crackwatch.estimators.tracking.scatter import Scatter
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted, suggestion
@@ -71,6 +71,12 @@ class Material:
             return self.properties.ldcl_q
         scatter = self.properties.scatter
         return _Q_PER_RATE_VARIANCE * (scatter.rate**2 + scatter.local**2 / 10)
+
+    @property
+    def ldcl_q_table(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """Rising loads, and the Q at each."""
+        loads, qs = zip(*self.properties.ldcl_q_by_load or [(0.0, self.ldcl_q)], strict=True)
+        return loads, qs
 
 
 def _in_our_units(law: Any, properties: Properties, where: str) -> Law:

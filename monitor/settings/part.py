@@ -19,9 +19,9 @@ from crackwatch.estimators.fracture.welds import WeldToe
 from crackwatch.estimators.growth import laws
 from crackwatch.estimators.growth.body import Body, effective, failure_mode, intensity, utilisation
 from crackwatch.estimators.growth.model import Growth
-from crackwatch.estimators.growth.path import Loading, Point, trace
-from crackwatch.estimators.growth.tables import pool
+from crackwatch.estimators.growth.path import Cycle, Point, trace
 from crackwatch.estimators.life.parameters import NonNegative
+from crackwatch.estimators.tables import pool
 from crackwatch.monitor import units
 from crackwatch.monitor.errors import InputError, quoted, suggestion
 from crackwatch.monitor.settings import details
@@ -219,8 +219,8 @@ class Part:
         return self.growth.body
 
     @cached_property
-    def loading(self) -> Loading:
-        return Loading(*effective(self.growth.plain, self.growth.span, self.growth.peak), self.bending)
+    def loading(self) -> Cycle:
+        return Cycle(*effective(self.growth.plain, self.growth.span, self.growth.peak), self.bending)
 
     @property
     def load(self) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 from crackwatch.estimators.fracture.pipes import THROUGH_CRACK
 from crackwatch.estimators.growth import body as kernels
 from crackwatch.estimators.growth.path import Point
-from crackwatch.estimators.growth.tables import pool
+from crackwatch.estimators.tables import pool
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.settings import assumptions
 from crackwatch.monitor.settings.library import LIBRARY
@@ -145,7 +145,7 @@ def _sources(part: Part) -> dict[str, str]:
     growth += f", with {constants}" if constants else ""
     if part.has_spectrum:
         growth += ", summed over the spectrum. The ΔK shown is that of its equivalent range"
-    if limit := kernels.threshold(part.growth.plain, part.ratio) * part.growth.plain.top_class:
+    if limit := kernels.threshold(part.growth.plain) * part.growth.plain.top_class:
         growth += f". A cycle below ΔK = {limit:.3g} does no damage"
     if material.closure and not part.growth.full_range:
         growth += f". Closure by {type(material.closure).__name__}, with {_constants(material.closure)}"

@@ -7,7 +7,7 @@ from typing import Any
 
 from crackwatch.estimators.growth.body import utilisation
 from crackwatch.estimators.growth.path import Point
-from crackwatch.estimators.growth.tables import pool
+from crackwatch.estimators.tables import pool
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.parts.reports import sizing_sd
 from crackwatch.monitor.settings import Part

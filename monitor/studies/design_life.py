@@ -62,8 +62,7 @@ def _constants(part: Part, p: Problem, fitted: ParisScatter | None) -> tuple[Par
 
 
 def _ldcl(part: Part, p: Problem, _: str) -> LifeDistribution:
-    by_load = np.array(part.material.properties.ldcl_q_by_load or [(0.0, part.ldcl_q)])
-    return ray_tangirala.ldcl_life(p, float(np.interp(part.load, by_load[:, 0], by_load[:, 1])))
+    return ray_tangirala.ldcl_life(p, float(np.interp(part.load, *part.material.ldcl_q_table)))
 
 
 def _ldcg(part: Part, p: Problem, _: str) -> LifeDistribution:

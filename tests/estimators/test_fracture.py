@@ -20,7 +20,7 @@ from crackwatch.estimators.fracture.welds import BENDING_DEEP, MEMBRANE_DEEP, We
 from crackwatch.estimators.growth import body as kernels
 from crackwatch.estimators.growth.laws import Paris
 from crackwatch.estimators.growth.model import Growth
-from crackwatch.estimators.growth.tables import pool
+from crackwatch.estimators.tables import pool
 
 S355 = diagram.strength(100, 355, 510, 207_000)
 

@@ -6,8 +6,9 @@ from pytest import approx
 from scipy.linalg import expm
 from scipy.special import ndtr
 
+from crackwatch.estimators import normal
 from crackwatch.estimators.tracking import bank as banks
-from crackwatch.estimators.tracking import kalman, normal
+from crackwatch.estimators.tracking import kalman
 from crackwatch.estimators.tracking.kalman import DEPTH, LOCAL, RATE, STATES, TILT, Filter
 from crackwatch.monitor.parts import state
 from tests.support.bench import Bench, event

@@ -69,10 +69,7 @@ RARELY = {"part": PLANT, "every": 10_000, "seconds": 15 * DAY}
 FROZEN = Trouble(lambda life: np.where(life.during(0.4), life.at(0.4), life.mm + life.noise()), judged=(0.4, 0.6))
 TURNS_NOISY = Trouble(lambda life: life.mm + life.noise() + life.noise(0.7) * life.during(0.4), judged=(0.4, 0.7))
 WEATHER = Trouble(lambda life: life.mm + life.noise() + life.weather(0.4, 15), PLANT, 500, 0.7 * DAY)
-GARBAGE = Trouble(
-    lambda life: np.where(life.during(0.4, 0.7), life.rng.uniform(0, 45, len(life.mm)), life.mm + life.noise()),
-    judged=(0.5, 0.7),
-)
+GARBAGE = wild(0.4, 0.7, 45, part=(), every=2000, seconds=0.0, judged=(0.5, 0.7))
 LONG_WILD = wild(0.3, 0.7, 45)
 MILDLY_WILD = wild(0.3, 0.5, 16, every=400, seconds=DAY / 2, judged=(0.3, 0.5))
 BREAKS = Trouble(

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from crackwatch.estimators.growth.tables import Pool
+from crackwatch.estimators.tables import Pool
 from crackwatch.monitor.engine import loop
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages

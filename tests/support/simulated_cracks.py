@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from crackwatch.estimators.growth.body import intensity, utilisation
-from crackwatch.estimators.growth.tables import pool
+from crackwatch.estimators.tables import pool
 
 STEPS = 90
 SHIFT = 1.0

@@ -11,8 +11,8 @@ from msgspec import to_builtins
 from crackwatch import Specimen
 from crackwatch.estimators.growth.body import intensity
 from crackwatch.estimators.growth.path import Point
-from crackwatch.estimators.growth.tables import pool
 from crackwatch.estimators.scoring import score
+from crackwatch.estimators.tables import pool
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages as parsing
 from crackwatch.monitor.replay import Replay, replay

@@ -11,12 +11,11 @@ from crackwatch.adapters.phrases import day
 from crackwatch.adapters.storage.record import event_log, holdings
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
-from crackwatch.monitor.times import iso
+from crackwatch.monitor.times import YEAR_S, iso
 
 _KINDS = (ev.INSPECTION, ev.REPAIR)
 """A sensor often reads the same size twice, so an equal reading says nothing of a mended date."""
-_YEAR_S = 365.25 * 86400
-_FAR_S = 3 * _YEAR_S
+_FAR_S = 3 * YEAR_S
 """A shorter gap is a usual interval between inspections."""
 _FEW = 0.1
 """A larger share of the dates is an early survey, and no slip."""
@@ -83,7 +82,7 @@ def stray_years(new: Sequence[Event], beside: Iterable[Event], zone: tzinfo) -> 
         if (gap := gaps[count - 1]) > _FAR_S and gap > 2 * max(gaps[count:]):
             first = times[count]
             return {
-                i: f"Check the year: {day(iso(e.time), zone)[:4]} is {(first - e.time) / _YEAR_S:.0f} years before "
+                i: f"Check the year: {day(iso(e.time), zone)[:4]} is {(first - e.time) / YEAR_S:.0f} years before "
                 f"the other dates, which begin on {day(iso(first), zone)}."
                 for i, e in enumerate(new)
                 if e.time < first

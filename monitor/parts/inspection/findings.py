@@ -3,12 +3,12 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection import hypotheses
 from crackwatch.estimators.inspection.case import ERRATIC, Finding, is_sized
 from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
 from crackwatch.estimators.inspection.hypotheses import Trial
 from crackwatch.estimators.tracking import bank as banks
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.inspection import handover, inspected, unseen
 from crackwatch.monitor.parts.inspection.inspected import Room

@@ -3,12 +3,12 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel, large_kernel
+from crackwatch.estimators.growth.drive import Drive, speeds
 from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, Question
 from crackwatch.estimators.inspection.fit import dot
 from crackwatch.estimators.inspection.posterior import Moments
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import forecast, kalman, updater
-from crackwatch.estimators.tracking.drive import Drive, speeds
 from crackwatch.estimators.tracking.forecast import Forecast
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, ORIGIN, RATE, TILT
 from crackwatch.estimators.tracking.predictor import log_k, slowness_at

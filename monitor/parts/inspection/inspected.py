@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from crackwatch.estimators.compiled import Array, Row, kernel, large_kernel
 from crackwatch.estimators.fracture.modes import LIMIT
+from crackwatch.estimators.growth.drive import Drive, Loading
 from crackwatch.estimators.inspection import hypotheses, posterior, sample
 from crackwatch.estimators.inspection.case import Case, Question, has_proof, pose
 from crackwatch.estimators.inspection.hypotheses import Trials
 from crackwatch.estimators.inspection.posterior import Moments
 from crackwatch.estimators.inspection.sample import Sample
 from crackwatch.estimators.tracking import kalman, path
-from crackwatch.estimators.tracking.drive import Drive, Loading
 from crackwatch.estimators.tracking.forecast import Forecast
 from crackwatch.estimators.tracking.kalman import DEPTH, LENGTH, ORIGIN, Filter
 from crackwatch.monitor.parts.load import spectrum

@@ -5,14 +5,15 @@ import math
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, kernel, large_kernel
 from crackwatch.estimators.growth.body import effective, intensity
+from crackwatch.estimators.growth.closure import plastic_zone_mm
+from crackwatch.estimators.growth.drive import Drive, grow, growth_chance
+from crackwatch.estimators.tables import interpolate
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
-from crackwatch.estimators.tracking.drive import Drive, grow, growth_chance, plastic_zone_mm
 from crackwatch.estimators.tracking.forecast import threshold_sd
 from crackwatch.estimators.tracking.kalman import DEPTH, RATE, Filter
 from crackwatch.estimators.tracking.priors import life_share
 from crackwatch.monitor.events.events import STRESS
-from crackwatch.monitor.ordering.counters import DAY_S
 from crackwatch.monitor.parts import cautions, reports
 from crackwatch.monitor.parts.inspection import unseen
 from crackwatch.monitor.parts.load import spectrum, usage
@@ -20,11 +21,12 @@ from crackwatch.monitor.parts.load.spectrum import Sums
 from crackwatch.monitor.parts.reports import Report
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import RUNNING, State
+from crackwatch.monitor.times import DAY_S, YEAR_S
 
 _LOST_SD = 0.5
 """Of the damage guessed for missing messages, as a share of it."""
 _NO_CHANCE = 1e-4
-_MONTH_S, _YEAR_S = 30 * DAY_S, 365 * DAY_S
+_MONTH_S = 30 * DAY_S
 _ALIKE = 0.8
 """A high load recurs if another month reaches this share of it. Chosen."""
 _ABSURD_TIMES, _ABSURD_K = 4.0, 250.0
@@ -126,19 +128,6 @@ def _take_mixture(s: State, setup: Setup, bank: Array, drive: Drive, e: Report) 
 
 
 @kernel
-def _ldcl_q(setup: Setup, tables: Array, load: float) -> float:
-    if setup.q_points == 0:
-        return setup.ldcl_q
-    at = setup.q_table
-    for _ in range(setup.q_points - 1):
-        if load < tables[at + 2]:
-            within = max(load - tables[at], 0.0) / (tables[at + 2] - tables[at])
-            return float(tables[at + 1] + within * (tables[at + 3] - tables[at + 1]))
-        at += 2
-    return float(tables[at + 1])
-
-
-@kernel
 def assume_growth(f: Filter, setup: Setup, drive: Drive) -> float:
     """Sets the drive's threshold to where it usually is if this crack grows. Returns the chance that it does."""
     depth, sd = min(f.x[DEPTH], setup.body.last_mm), threshold_sd(f, setup.priors)
@@ -174,7 +163,8 @@ def _run(s: State, setup: Setup, bank: Array, drive: Drive, passes: float, sums:
     free_mm = grow(drive, mean_before, moments.half_length_mm, passes * is_retarded, priors.stop_mm)[0] - mean_before
     loading.yield_mpa, loading.retardation, loading.zone_end_mm = setup.yield_mpa, setup.retardation, d.zone_end_mm
     moments.mean_mm, moments.half_length_mm = grow(drive, mean_before, moments.half_length_mm, passes, priors.stop_mm)
-    ldcl.advance(moments, math.log(moments.mean_mm / mean_before), _ldcl_q(setup, drive.tables, loading.load))
+    q = interpolate(drive.tables, setup.q_table, setup.q_points, loading.load)
+    ldcl.advance(moments, math.log(moments.mean_mm / mean_before), q)
 
     _meet_threshold(s, setup, bank, drive)
     loading.zone_end_mm += before - mean_before
@@ -214,7 +204,7 @@ def _bear(s: State, drive: Drive, time: float, is_mixture: bool) -> None:
         d.peak_time = time
     elif is_later and peak > d.other_peak:
         d.other_peak, d.other_bending = peak, drive.loading.bending
-    if time - d.peak_time > _YEAR_S and 0.0 < d.other_peak < _ALIKE * d.peak and d.peak <= highest.peak:
+    if time - d.peak_time > YEAR_S and 0.0 < d.other_peak < _ALIKE * d.peak and d.peak <= highest.peak:
         d.peak, d.peak_bending = d.other_peak, d.other_bending
     unseen.bear(s.unseen, peak, drive.loading.bending)
 

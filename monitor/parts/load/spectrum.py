@@ -8,8 +8,8 @@ in proportion to the life that is left.
 import math
 
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.estimators.tracking.drive import Loading
-from crackwatch.estimators.tracking.normal import clip
+from crackwatch.estimators.growth.drive import Loading
+from crackwatch.estimators.normal import clip
 
 _MEMORY = 0.15
 """In ln(crack length)."""

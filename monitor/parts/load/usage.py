@@ -8,7 +8,8 @@ import math
 from typing import Annotated
 
 from crackwatch.estimators.compiled import Array, Row, kernel
-from crackwatch.monitor.ordering.counters import DAY_S, elapsed_s
+from crackwatch.monitor.ordering.counters import elapsed_s
+from crackwatch.monitor.times import DAY_S
 
 WEEK_S = 7 * DAY_S
 DAYS_KEPT = 42

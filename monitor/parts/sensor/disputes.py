@@ -7,12 +7,12 @@ does, by correcting the record.
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection.case import is_impossible
 from crackwatch.estimators.inspection.detection import Curve, detectable_mm, miss_probability
 from crackwatch.estimators.inspection.hypotheses import MATTERS, UNLIKELY_MISS
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import DEPTH, ORIGIN
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.setup import Setup

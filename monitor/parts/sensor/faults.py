@@ -3,9 +3,9 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.setup import Setup
@@ -25,8 +25,10 @@ _WANDER_SD, _WANDER_WHILE_STUCK = 3.0, 0.3
 _SURELY_STUCK, _SURELY_MOVING = 0.998, 0.05
 _HIDDEN_BY_NOISE, _HIDDEN_BY_DRIFT, _MOST_HIDDEN = 5.0, 2.0, 0.25
 """The growth that a sound sensor may miss: in sds of its noise and its drift, and at most this share of the crack."""
-_LEVEL_PACE, _FASTEST_RISE = 0.3, 3.0
-"""A low sensor's level follows it down at this pace. Rising at up to so many times the growth, it was mounted anew."""
+_LEVEL_PACE = 0.3
+"""A low sensor's level follows it down at this pace."""
+_FASTEST_RISE = 3.0
+"""Readings are smooth if they differ by their noise and at most so many times the predicted growth."""
 
 
 @kernel

@@ -3,8 +3,8 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import BACKWARDS, Sensor
 

@@ -3,11 +3,11 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.growth.drive import Drive
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import kalman, updater
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import DEPTH, OFFSET
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.sensor import faults
 from crackwatch.monitor.parts.sensor.disputes import GATE

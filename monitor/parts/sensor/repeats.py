@@ -6,10 +6,10 @@ A repeat counts only once the crack should have moved it.
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.growth.drive import Drive
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
-from crackwatch.estimators.tracking.drive import Drive
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import FIRM, UNCONFIRMED, Sensor
@@ -29,9 +29,10 @@ def news(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, previou
     Sets the size and the variance of a gauge's reading.
     """
     reading, step, sd = look.size_mm, setup.step_mm, math.sqrt(look.variance)
-    believed = updater.size_of(bank[banks.likeliest(bank)], drive, s.of_length)
-    if reading >= setup.max_mm and (believed >= reading or (reading == previous and s.suspects == 0)):
-        return 0.0  # a gauge at its end says "at least", not "stopped"
+    if reading >= setup.max_mm:  # a gauge at its end says "at least", not "stopped"
+        believed = updater.size_of(bank[banks.likeliest(bank)], drive, s.of_length)
+        if believed >= reading or (reading == previous and s.suspects == 0):
+            return 0.0
     if step > 0.0:
         settled = s.trust == FIRM and s.suspects == 0
         repeats = settled and -1.5 * step < reading - previous < step / 2  # the same strand, or a flicker by one

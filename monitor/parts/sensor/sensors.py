@@ -8,14 +8,14 @@ import math
 
 from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, kernel, large_kernel
+from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection.case import GUESS_SD
+from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import kalman, updater
-from crackwatch.estimators.tracking.drive import Drive
 from crackwatch.estimators.tracking.kalman import DEPTH, ORIGIN
-from crackwatch.estimators.tracking.normal import clip
 from crackwatch.estimators.tracking.updater import Look
-from crackwatch.monitor.ordering.counters import DAY_S, elapsed_s
+from crackwatch.monitor.ordering.counters import elapsed_s
 from crackwatch.monitor.parts import reports
 from crackwatch.monitor.parts.inspection import findings, unseen
 from crackwatch.monitor.parts.inspection.inspected import Room
@@ -38,8 +38,8 @@ from crackwatch.monitor.parts.state import (
     Sensor,
     State,
 )
+from crackwatch.monitor.times import DAY_S, YEAR_S
 
-_YEAR_S = 365.25 * DAY_S
 _CLOCK_FROM_S = 60.0
 """Undated readings that arrive closer together may be a backlog, and say nothing of the time between them."""
 _FIRST_GATE = 3.0
@@ -86,7 +86,7 @@ def _pass_time(s: Sensor, e: Report) -> tuple[float, float]:
     seconds = elapsed_s(s.time, e.time)
     seconds = seconds if s.time > 0.0 and seconds > 0.0 else 0.0
     s.has_clock = has_clock = e.bits & reports.TIMED != 0 or seconds >= _CLOCK_FROM_S
-    years = seconds / _YEAR_S if has_clock else s.law_years * (s.readings > 1)
+    years = seconds / YEAR_S if has_clock else s.law_years * (s.readings > 1)
     s.time, s.interval_s, s.year, s.law_years = e.time, seconds, (s.year + years) % 1.0, 0.0
     return seconds * has_clock, years
 

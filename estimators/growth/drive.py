@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
+from crackwatch.estimators import normal
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import SLOWEST, Body, intensity, rate, threshold
-from crackwatch.estimators.tracking import normal
-from crackwatch.estimators.tracking.normal import clip
+from crackwatch.estimators.growth.closure import plastic_zone_mm
+from crackwatch.estimators.normal import clip
 
 STEP = 0.02
 """The most that a crack grows in one step, as a share of its size. A `Tangent` holds for as far."""
@@ -16,8 +17,6 @@ _SHORT_STEP = 1e-3
 """On a step below this share of the crack, the midpoint rule is as good as four stages."""
 _NO_CHANCE_SCORE, _JUST_BELOW = -8.0, 0.99
 """A crack so far below its threshold could only grow if that lay just below its ΔK."""
-_ZONE_MM = 1000 / (2 * math.pi)
-"""Irwin's plane-stress plastic zone is this times (K/yield)²."""
 
 
 class Level(Row):
@@ -65,11 +64,6 @@ class Drive(NamedTuple):
     tables: Array
     levels: Array
     loading: Loading
-
-
-@kernel
-def plastic_zone_mm(peak_k: float, yield_mpa: float) -> float:
-    return _ZONE_MM * (max(peak_k, 0.0) / yield_mpa) ** 2
 
 
 @kernel
@@ -139,23 +133,25 @@ def grow(drive: Drive, depth_mm: float, half_length_mm: float, passes: float, st
 
 
 @kernel
+def highest_load(levels: Array) -> float:
+    highest = 0.0
+    for i in range(len(levels)):
+        highest = max(highest, levels[i].load * (levels[i].count > 0.0))
+    return highest
+
+
+@kernel
 def growth_chance(drive: Drive, depth_mm: float, half_length_mm: float, sd: float) -> tuple[float, float]:
     """The chance that the largest cycles pass an uncertain threshold, and the threshold's usual scale if they do.
 
     `sd` is that of ln(ΔK/threshold).
     """
     body, tables, levels, loading = drive
-    margin = -math.inf
-    for i in range(len(levels)):
-        if levels[i].count > 0.0:
-            limit = threshold(body, levels[i].ratio)
-            if limit <= 0.0:
-                return 1.0, 1.0
-            margin = max(margin, levels[i].load / limit)
-    if margin <= 0.0:
+    limit, load = threshold(body), highest_load(levels)
+    if limit <= 0.0 or load <= 0.0:
         return 1.0, 1.0
     deep, surface = intensity(body, tables, depth_mm, half_length_mm, loading.bending)
-    margin = math.log(margin * max(deep, surface) + 1e-300)
+    margin = math.log(load / limit * max(deep, surface) + 1e-300)
     score = margin / max(sd, 1e-6)
     if score < _NO_CHANCE_SCORE:
         return 0.0, _JUST_BELOW * math.exp(margin)

@@ -49,5 +49,5 @@ def interpolate(tables: Array, at: int, count: int, x: float) -> float:
             low = middle
         else:
             high = middle
-    share = (x - tables[low]) / (tables[high] - tables[low])
+    share = (x - tables[low]) / (tables[high] - tables[low] + 1e-300)
     return tables[low + count] + share * (tables[high + count] - tables[low + count])
