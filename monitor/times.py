@@ -4,6 +4,7 @@ import math
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import msgspec
 
@@ -27,6 +28,13 @@ def from_unix(number: float) -> float:
         if 1e9 <= number / per_second < 1e10:
             return number / per_second
     return min(max(number, 0.0), _LATEST)
+
+
+def zone_named(name: str) -> tzinfo:
+    try:
+        return UTC if name.upper() == "UTC" else ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"{quoted(name)} is not a time zone. Give one such as Europe/Berlin.") from None
 
 
 class Twice(float):

@@ -1,39 +1,44 @@
-"""The `crackwatch` command. Each command imports what it needs, so that --help is quick."""
+"""The `crackwatch` command. Only the file of the command that runs is imported, so that it starts quickly."""
 
-import pkgutil
+import ast
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import click
 
-from crackwatch.adapters.cli import commands
 from crackwatch.adapters.cli.options import CONFIG_HELP
 from crackwatch.adapters.cli.output import printable
 from crackwatch.adapters.tuning import tune
 from crackwatch.monitor.errors import InputError, quoted, suggestion
 
+_FILES = {path.stem.rstrip("_"): path for path in Path(__file__).with_name("commands").glob("[a-z]*.py")}
+
 
 class Commands(click.Group):
-    """The command NAME is `main` in commands/NAME.py. A name that is a Python keyword ends in _, as import_.py."""
-
-    @staticmethod
-    def _modules() -> dict[str, str]:
-        return {module.name.rstrip("_"): module.name for module in pkgutil.iter_modules(commands.__path__)}
+    """The command NAME is `main` in commands/NAME.py, whose docstring is its help. A keyword gets a _: import_.py."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(self._modules())
+        return sorted(_FILES)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if (module := self._modules().get(cmd_name)) is None:
+        if cmd_name not in _FILES:
             return None
-        command: click.Command = import_module(f"{commands.__name__}.{module}").main
-        command.name = cmd_name
+        module = import_module(f"{__name__}.commands.{_FILES[cmd_name].stem}")
+        command: click.Command = module.main
+        command.name, command.help = cmd_name, module.__doc__
         return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """From the files' text, since importing them all takes a second."""
+        helps = {name: ast.get_docstring(ast.parse(path.read_bytes())) for name, path in _FILES.items()}
+        listed = click.Group(commands=[click.Command(name, help=text) for name, text in helps.items()])
+        listed.format_commands(ctx, formatter)
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        if args[0] not in self._modules() and not args[0].startswith("-") and not ctx.resilient_parsing:
+        if args[0] not in _FILES and not args[0].startswith("-") and not ctx.resilient_parsing:
             ctx.fail(f"No such command {quoted(args[0])}. {suggestion(args[0], self.list_commands(ctx))}")
         return super().resolve_command(ctx, args)
 

@@ -1,7 +1,5 @@
 """Runs a command that changes the record, and sees that the forecasts follow."""
 
-from __future__ import annotations
-
 import getpass
 import logging
 import math
@@ -11,21 +9,27 @@ import tomllib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+import psutil
+from sqlalchemy import select
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import database_of, settings_of, zone_of
+from crackwatch.adapters.cli.database import database_of
+from crackwatch.adapters.commands.call import Call
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.phrases import changed
+from crackwatch.adapters.storage.database import Database
+from crackwatch.adapters.storage.locks import Ownership
+from crackwatch.adapters.storage.record import change_trail, register
+from crackwatch.adapters.storage.record.change_trail import Actor
+from crackwatch.adapters.storage.running import intake, tasks
+from crackwatch.adapters.storage.running.tasks import Pending
+from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.errors import InputError, quoted
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.commands.call import Call
-    from crackwatch.adapters.storage.database import Database
-    from crackwatch.adapters.storage.locks import Ownership
-    from crackwatch.adapters.storage.record.change_trail import Actor
-    from crackwatch.adapters.storage.running.tasks import Pending
-    from crackwatch.monitor.settings import Settings
+from crackwatch.monitor.parts.fingerprints import is_from_older_engine
+from crackwatch.monitor.settings import Settings
 
 reason_option = click.option("--reason", default="", help="Why, for the trail.")
 _PATIENCE_S = 10.0
@@ -39,9 +43,6 @@ _SHOWN = 10
 
 def actor(by: str | None = None) -> Actor:
     """The system's user. Where the name is another, by sudo or --by, the source names the account that ran it."""
-    import psutil
-
-    from crackwatch.adapters.storage.record.change_trail import Actor
 
     account = login = psutil.Process().username()  # what the environment cannot change
     with suppress(ImportError, KeyError, OSError):
@@ -55,10 +56,8 @@ def acting(
     config: Path, by: str | None = None, create: bool = False, settings: Settings | None = None
 ) -> Iterator[Call]:
     """One transaction. It returns when the forecasts are up to date. `create` makes the database if there is none."""
-    from crackwatch.adapters.commands.call import Call
-    from crackwatch.adapters.storage.record import change_trail
 
-    settings = settings or settings_of(config)
+    settings = settings or load_config(config)
     with database_of(settings, create) as database:
         with database.transaction(writes=True) as db:
             yield (call := Call(db, settings, actor(by), time.time()))
@@ -75,12 +74,6 @@ def acting(
 
 def catch_up(config: Settings, names: Collection[str] | None) -> None:
     """Before a command reads states: has these brought up to date. None: all that an older engine made."""
-    from sqlalchemy import select
-
-    from crackwatch.adapters.storage.record import register
-    from crackwatch.adapters.storage.running import tasks
-    from crackwatch.adapters.storage.schema import components
-    from crackwatch.monitor.parts.fingerprints import is_from_older_engine
 
     c, area = components.c, config.mqtt.prefix
     with database_of(config) as database:
@@ -98,7 +91,6 @@ def catch_up(config: Settings, names: Collection[str] | None) -> None:
 
 def _settle(database: Database, config: Settings, names: Collection[str]) -> None:
     """Waits for the service, or does its work if none runs. Either way the work goes on after an interruption."""
-    from crackwatch.adapters.storage.running import tasks
 
     area, last, changed = config.mqtt.prefix, None, time.monotonic()
     with output.progress("please wait") as say:
@@ -139,8 +131,6 @@ def _settle(database: Database, config: Settings, names: Collection[str]) -> Non
 def _work(ownership: Ownership, config: Settings, names: list[str], show: Callable[[list[Pending]], None]) -> bool:
     """Returns whether all is done that this config can do."""
     from crackwatch.adapters.service.area.upkeep import Upkeep
-    from crackwatch.adapters.storage.record import register
-    from crackwatch.adapters.storage.running import intake, tasks
 
     logging.getLogger("crackwatch").setLevel(logging.ERROR)
     db, began = ownership.connection, time.monotonic()
@@ -192,10 +182,6 @@ def _value(text: str) -> Any:
 
 def told(call: Call, change: dict[str, Any], as_json: bool, text: str) -> None:
     """A line of the trail, as the answer of the command that wrote it."""
-    from crackwatch.adapters.phrases import changed
 
-    if as_json:
-        output.print_json(change)
-    else:
-        what = changed(change, zone_of(call.config))
-        print(output.printable(f"{text}: {what}" if what else f"{text}."))
+    what = changed(change, call.config.zone)
+    output.done(as_json, f"{text}: {what}" if what else f"{text}.", **change)

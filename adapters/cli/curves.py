@@ -1,20 +1,15 @@
 """What calibrate and backtest share: test curves, and the part that they were measured on."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import PATH
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
-    from crackwatch.monitor.settings import Part
-    from crackwatch.monitor.studies.specimen import Specimen
-
+from crackwatch.adapters.files.history.readings import read_specimens
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.monitor.settings import Part
+from crackwatch.monitor.studies.specimen import Specimen
 
 curves_argument = click.argument("curves", nargs=-1, required=True, type=PATH, metavar="CURVES...")
 
@@ -28,7 +23,6 @@ law_option = click.option(
 
 
 def read_curves(curves: tuple[Path, ...], options: Options, part: Part) -> list[Specimen]:
-    from crackwatch.adapters.files.history.readings import read_specimens
 
     complaints = output.Complaints()
     specimens = read_specimens(curves, options, part.load_key, complaints)

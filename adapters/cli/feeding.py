@@ -1,21 +1,17 @@
 """What replay and send share: files of readings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import PATH
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
-    from crackwatch.monitor.events.events import Event
-    from crackwatch.monitor.settings import Part, Settings
-
+from crackwatch.adapters.files.history.readings import read_events
+from crackwatch.adapters.files.tables import text
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.monitor.events.events import Event
+from crackwatch.monitor.settings import Part, Settings
 
 files_argument = click.argument("files", nargs=-1, required=True, type=PATH, metavar="FILE...")
 
@@ -27,8 +23,6 @@ component_option = click.option(
 def read_files(
     files: tuple[Path, ...], options: Options, component: str | None, settings: Settings, complain: output.Complaints
 ) -> Iterator[Event]:
-    from crackwatch.adapters.files.history.readings import read_events
-    from crackwatch.adapters.files.tables import text
 
     for path in files:
         text.head(path)  # a missing file is found before anything is done

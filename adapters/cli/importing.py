@@ -1,25 +1,23 @@
 """What `import` and `parts import` share: the preview, the question and the answer."""
 
-from __future__ import annotations
-
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.acting import acting, actor, catch_up, reason_option
-from crackwatch.adapters.cli.options import Command, settings_of, transaction, zone_of
+from crackwatch.adapters.cli.acting import acting, actor, catch_up, reason_option, told
+from crackwatch.adapters.cli.database import transaction
+from crackwatch.adapters.cli.options import Command
+from crackwatch.adapters.commands.call import Call
+from crackwatch.adapters.commands.sheets.preview import Preview, Progress
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.phrases import import_counts
 from crackwatch.monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.commands.call import Call
-    from crackwatch.adapters.commands.sheets.preview import Preview, Progress
-    from crackwatch.adapters.files.tables.table import Options
 
 _SHOWN_ROWS = 60
 _DETAIL = 200
@@ -32,13 +30,7 @@ def import_options(function: Command) -> Command:
     return click.option("--dry-run", is_flag=True, help="Show every row, and store nothing.")(function)
 
 
-def check_undo(has_file: bool, undo: int | None, dry_run: bool) -> None:
-    if has_file == (undo is not None) or (dry_run and not has_file):
-        raise InputError("give a file, or else --undo ID alone")
-
-
 def _show(found: Preview, every_row: bool) -> None:
-    from crackwatch.adapters.phrases import import_counts
 
     rows = [row for row in found.as_json()["rows"] if every_row or row["action"] != "same"]
     shown = rows if every_row else rows[:_SHOWN_ROWS]
@@ -53,19 +45,26 @@ def _show(found: Preview, every_row: bool) -> None:
 
 
 def run_import(
-    config: Path,
-    options: Options,
+    has_file: bool,
     preview: Callable[[Call, Options, Progress], Any],
-    store: Callable[[Call, Any], None],
-    as_json: bool,
-    dry_run: bool,
-    yes: bool,
+    store: Callable[[Call, Any, str], None],
+    take_back: Callable[[Call, int, str], dict[str, Any]],
+    **asked: Any,
 ) -> None:
-    from crackwatch.adapters.commands.call import Call
-
-    settings, context = settings_of(config), click.get_current_context()
+    """`asked` is what every command gets, with the `import_options` and the `file_options`."""
+    config, as_json, dry_run, undo, options = (
+        asked[key] for key in ("config", "as_json", "dry_run", "undo", "options")
+    )
+    if has_file == (undo is not None) or (dry_run and not has_file):
+        raise InputError("give a file, or else --undo ID alone")
+    if undo is not None:
+        with acting(config) as call:
+            change = take_back(call, undo, asked["reason"])
+        told(call, change, as_json, f"Import {undo} is undone")
+        return
+    settings, context = load_config(config), click.get_current_context()
     if context.get_parameter_source("time_zone") is click.core.ParameterSource.DEFAULT:
-        options = replace(options, zone=zone_of(settings))
+        options = replace(options, zone=settings.zone)
 
     def look() -> Preview:
         with transaction(settings, create=True) as db, output.progress_bar("import") as progress:
@@ -80,11 +79,11 @@ def run_import(
         _show(found, dry_run)
     counts = found.counts()
     if not (dry_run or counts["refuse"]) and found.changes:
-        if not (yes or as_json) and sys.stdin.isatty() and sys.stdout.isatty():
+        if not (asked["yes"] or as_json) and sys.stdin.isatty() and sys.stdout.isatty():
             click.confirm("Store this?", default=True, abort=True)
         with acting(config, settings=settings) as call, output.progress_bar("import") as progress:
             progress("storing", 0, 0)
-            store(call, found)
+            store(call, found, asked["reason"])
     if as_json:
         output.print_json(found.as_json())
     elif found.id is not None:

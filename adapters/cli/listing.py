@@ -1,23 +1,17 @@
 """What the commands that list stored rows share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from datetime import tzinfo
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import NoData, transaction
-
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
-
-    from crackwatch.monitor.settings import Settings
-
+from crackwatch.adapters.phrases import when
 
 TABLE_ROWS = 100
+_TIMES = ("time", "raised_at")
+Cell = Callable[[dict[str, Any]], Any]
 
 limit_option = click.option("--limit", type=click.IntRange(1, 2**31), help="The most rows.")
 
@@ -26,31 +20,17 @@ note_option = click.option("--note", default="", help="For the audit trail.")
 by_option = click.option("--by", help="Who did it. Default: the login name.")
 
 
-def listed(settings: Settings, query: Callable[[Connection], list[dict[str, Any]]]) -> list[dict[str, Any]]:
-    """Before the service has ever run, every list is empty."""
-    try:
-        with transaction(settings) as db:
-            return query(db)
-    except NoData as error:
-        output.say(str(error))
-        return []
+def show(
+    items: list[dict[str, Any]], as_json: bool, columns: list[str], nothing: str, zone: tzinfo, **worded: Cell
+) -> None:
+    """A column has the items' key of its name, or else what is `worded` for it."""
 
-
-def show(items: list[dict[str, Any]], as_json: bool, columns: list[str], nothing: str, zone: tzinfo) -> None:
-    from crackwatch.adapters.phrases import when
+    def cell(item: dict[str, Any], key: str) -> Any:
+        return worded[key](item) if key in worded else when(item[key], zone) if key in _TIMES else item[key]
 
     if as_json:
         output.print_json(items)
     elif items:
-        output.print_table(
-            columns, ([when(i[c], zone) if c in ("time", "raised_at") else i[c] for c in columns] for i in items)
-        )
+        output.print_table(columns, ([cell(item, key) for key in columns] for item in items))
     else:
         print(nothing)
-
-
-def confirm(alarm: dict[str, Any], as_json: bool, done: str) -> None:
-    if as_json:
-        output.print_json(alarm)
-    else:
-        print(output.printable(f"{alarm['kind']} of {alarm['component']} is {done}."))

@@ -2,29 +2,21 @@
 
 import re
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from crackwatch.adapters.files.tables.remarks import Remark, Remarks
+from crackwatch.monitor.errors import InputError
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _MEASURED_ROWS = 2000
 _SHOWN_COMPLAINTS = 20
-ESTIMATE_HEADER = [
-    "component",
-    "alarm",
-    "crack mm",
-    "cycles",
-    "cycles left (p05 – p50 – p95)",
-    "time left (p05 – p95)",
-    "readings",
-    "length mm",
-    "fails by",
-    "remarks",
-]
 
 
 def printable(value: Any) -> str:
@@ -49,7 +41,6 @@ def done(as_json: bool, text: str, **facts: object) -> None:
 
 
 def print_json_lines(values: Iterable[Any]) -> None:
-    import msgspec
 
     sys.stdout.flush()
     sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(values))
@@ -57,7 +48,6 @@ def print_json_lines(values: Iterable[Any]) -> None:
 
 def print_json_list(values: Iterable[Any]) -> None:
     """One array, without holding it in memory."""
-    import msgspec
 
     write = sys.stdout.buffer.write
     write(b"[")
@@ -80,49 +70,6 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         print(line)
 
 
-def interval(quantiles: dict[str, float] | None) -> str:
-    from crackwatch.adapters.phrases import figure
-
-    return " – ".join(figure(quantiles[q]) for q in ("p05", "p50", "p95")) if quantiles else "unknown"
-
-
-def time_left(hours: dict[str, float] | None) -> str:
-    from crackwatch.monitor.times import duration
-
-    if not hours:
-        return "no rate yet"
-    return " – ".join(dict.fromkeys(duration(hours[q]) for q in ("p05", "p95"))) if hours["p95"] else "none"
-
-
-def _remarks(e: dict[str, Any]) -> str:
-    from crackwatch.adapters.phrases import chance, unseen
-
-    said = ["a reading is in doubt"] * (e["sensor"] == "suspect")
-    said += [f"chance of growing {chance(e['growth']['probability'])}"] if e["growth"] else []
-    return "; ".join(said + ([f"counts in {gap} with no message"] if (gap := unseen(e)) else []))
-
-
-def estimate_row(e: dict[str, Any]) -> list[Any]:
-    crack = f"{e['crack_mm']['mean']:.2f} ± {e['crack_mm']['sd']:.2f}"
-    lives = interval(e["life_cycles"]), time_left(e["life_hours"])
-    more = e["length_mm"] and f"{e['length_mm']['mean']:.1f}", e["failure_mode"], _remarks(e)
-    return [e["component"], e["alarm"], crack, f"{e['cycles']:,.0f}", *lives, e["readings"], *more]
-
-
-def print_estimates(estimates: list[dict[str, Any]]) -> None:
-    print_table(ESTIMATE_HEADER, map(estimate_row, estimates))
-    say_warnings(estimates)
-
-
-def say_warnings(estimates: list[dict[str, Any]]) -> None:
-    warned: dict[str, list[str]] = {}
-    for e in estimates:
-        for warning in e["warnings"]:
-            warned.setdefault(warning, []).append(e["component"])
-    for warning, names in warned.items():
-        say(f"warning: {', '.join(names[:3])}{' and others' * (len(names) > 3)}: {warning}")
-
-
 class Complaints:
     """Rows that could not be used. The first are shown, and all are counted. Remarks are kept apart."""
 
@@ -140,7 +87,6 @@ class Complaints:
             self._held.append(text)
 
     def close(self, usable: bool = True) -> None:
-        from crackwatch.monitor.errors import InputError
 
         for text in self._remarks.told():
             say(f"note: {text}")
@@ -155,7 +101,6 @@ class Complaints:
 @contextmanager
 def progress(title: str) -> Iterator[Callable[[str], None]]:
     """A spinner on a terminal; elsewhere a line every few seconds."""
-    import time
 
     if sys.stderr.isatty():
         from rich.console import Console
@@ -188,7 +133,6 @@ def progress_bar(title: str) -> Iterator[Callable[[str, int, int], None]]:
 
 
 def form_of(target: Path, forms: Sequence[str]) -> str:
-    from crackwatch.monitor.errors import InputError
 
     if (form := target.suffix.lower()[1:]) not in forms:
         raise InputError(f"{target}: the name must end in {' or '.join(f'.{form}' for form in forms)}")

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sqlalchemy import Connection
+
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.sheets import second_look
-from crackwatch.adapters.files.tables.dates import zone_named
-from crackwatch.adapters.storage.record import event_log, queries, register
+from crackwatch.adapters.storage.record import change_trail, event_log, queries, register
 from crackwatch.adapters.storage.record.event_log import Record
 from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.storage.running.tasks import Task
@@ -14,6 +15,7 @@ from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.ordering import corrections
 from crackwatch.monitor.ordering.corrections import values_of
+from crackwatch.monitor.settings import Settings
 from crackwatch.monitor.texts import clean_text
 from crackwatch.monitor.times import iso, parse_time
 
@@ -28,7 +30,7 @@ def _need_reason(reason: str, undo: bool) -> None:
 
 def _plant_time(call: Call, value: object) -> float:
     """A time that names no zone is the plant's, as in an import."""
-    return float(parse_time(value, zone_named(call.config.http.time_zone)))
+    return float(parse_time(value, call.config.zone))
 
 
 def _record(call: Call, record_id: object) -> Record:
@@ -124,3 +126,12 @@ def doubt_of(call: Call, record_id: object, values: Mapping[str, Any]) -> str | 
     record, sizes = _record(call, record_id), {key: value for key, value in values.items() if key != "time"}
     new = corrections.corrected(record.event(), sizes) if sizes else record.event()
     return second_look.at_correction(call, new, record.event(), record.id)
+
+
+def trail(
+    db: Connection, config: Settings, name: str | None, limit: int | None, offset: int = 0
+) -> list[dict[str, Any]]:
+    """Of all parts, or of one that must exist."""
+    if name is not None:
+        Call(db, config, change_trail.CONFIG, 0.0).find(name)
+    return change_trail.read(db, name, limit, offset)

@@ -1,66 +1,25 @@
-"""What the plans and the score of a whole fleet share: which parts, their states, and dates. It only reads."""
+"""What the plans and the score of a whole fleet share: which parts, and their states. It only reads."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
-from dateutil.relativedelta import relativedelta
 from sqlalchemy import Connection, select
 
 from crackwatch.adapters.commands import live
 from crackwatch.adapters.commands.parts import labels
-from crackwatch.adapters.commands.sheets.preview import Progress
-from crackwatch.adapters.files.tables import dates
+from crackwatch.adapters.commands.sheets.preview import Progress, silently
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.record import queries, register
 from crackwatch.adapters.storage.schema import components
 from crackwatch.monitor.engine.component import Snapshot
-from crackwatch.monitor.errors import InputError, quoted
+from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.settings import Part, Settings
 from crackwatch.monitor.settings.dotted import nested
 from crackwatch.monitor.texts import folded
-from crackwatch.monitor.times import parse_time
 
-_SPAN = re.compile(r"(?:in |\+)?(\d{1,5}(?:[.,]\d+)?) ?(h|hours?|d|days?|w|weeks?|mo|mon|months?|y|yrs?|years?)")
-_SECONDS = {"h": 3600, "d": 86400, "w": 604800}
-CENTURY_S = 100 * 365.25 * 86400
 Row = dict[str, Any]
-Map = Callable[..., Iterable[Any]]
-"""A `map`, which may spread the work over processes."""
-
-
-def span_ahead(text: str, now: float, zone: tzinfo, times: int = 1) -> float | None:
-    """So many times a span such as "7 months" from now, by the calendar. None if the text is no span."""
-    if not (span := _SPAN.fullmatch(" ".join(text.lower().split()))):
-        return None
-    count, unit = times * float(span[1].replace(",", ".")), span[2][0]
-    if unit in _SECONDS:
-        return now + count * _SECONDS[unit]
-    months, rest = divmod(count * (12 if unit == "y" else 1), 1)
-    try:
-        return (
-            datetime.fromtimestamp(now, zone) + relativedelta(months=int(months), days=round(rest * 30))
-        ).timestamp()
-    except (ValueError, OverflowError):
-        return None
-
-
-def date_ahead(text: str, now: float, zone: tzinfo) -> float:
-    """A date in the plant's time zone, or a span from now."""
-    text = " ".join(text.split())
-    try:
-        if ahead := span_ahead(text, now, zone):
-            return ahead
-        if dates.shape(text) == "unix":
-            return parse_time(text)
-        if dates.shape(text) == "date":
-            return dates.calendar_parser(dates.day_comes_first([(1, text)]), zone)(text) or 0.0
-    except (ValueError, OverflowError):
-        pass
-    raise InputError(f'{quoted(text)} is no clear date. Give one such as 2027-03-01, or a span such as "7 months".')
 
 
 class Choice(NamedTuple):
@@ -82,6 +41,18 @@ class Choice(NamedTuple):
 
     def remarks(self) -> list[str]:
         return [f"Only parts with {self.in_words()}."] * any(self)
+
+
+class Survey(NamedTuple):
+    """What a plan or a score of the fleet is given."""
+
+    db: Connection
+    config: Settings
+    now: float
+    choice: Choice
+    progress: Progress = silently
+    each: Callable[..., Iterable[Any]] = map
+    """A `map`, which may spread the work over processes."""
 
 
 def _watched(db: Connection, config: Settings, entries: dict[str, register.Entry]) -> list[str]:
@@ -116,8 +87,9 @@ class Member(NamedTuple):
         return {"component": self.name, **row, **labels(self.part if isinstance(self.part, Part) else None)}
 
 
-def members(db: Connection, config: Settings, choice: Choice, rule: str, value: float | None = None) -> list[Member]:
+def members(survey: Survey, rule: str, value: float | None = None) -> list[Member]:
     """`value` takes the place of this rule in the config's `[alarms]`. A part that sets its own keeps it."""
+    db, config, choice = survey.db, survey.config, survey.choice
     if value is not None:
         planning.check_risk(value)
         config = replace(config, written=replace(config.written, alarms=config.written.alarms | {rule: value}, read={}))
@@ -137,11 +109,9 @@ def members(db: Connection, config: Settings, choice: Choice, rule: str, value: 
     return found
 
 
-def rows_of(
-    parts: list[Member], work: Callable[[Member], Row], at_once: int, progress: Progress, each: Map
-) -> list[Row]:
+def rows_of(survey: Survey, parts: list[Member], work: Callable[[Member], Row], at_once: int) -> list[Row]:
     rows: list[Row] = []
-    for some in each(lambda chunk: [*map(work, chunk)], [*bulk.chunks(parts, at_once)]):
+    for some in survey.each(lambda chunk: [*map(work, chunk)], [*bulk.chunks(parts, at_once)]):
         rows += some
-        progress("planning", len(rows), len(parts))
+        survey.progress("planning", len(rows), len(parts))
     return rows

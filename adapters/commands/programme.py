@@ -8,18 +8,16 @@ from functools import cached_property
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection
-
 from crackwatch.adapters import phrases
 from crackwatch.adapters.commands import fleet
 from crackwatch.adapters.commands.fleet import Choice, Row
-from crackwatch.adapters.commands.sheets.preview import Progress, silently
-from crackwatch.adapters.files.tables import dates, export
+from crackwatch.adapters.commands.spans import date_ahead, span_ahead
+from crackwatch.adapters.files.tables import export
 from crackwatch.monitor.engine.runner import Runner
 from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.plans import programme
 from crackwatch.monitor.plans.programme import Calendar
-from crackwatch.monitor.settings import Settings, methods
+from crackwatch.monitor.settings import methods
 from crackwatch.monitor.texts import in_order
 from crackwatch.monitor.times import DAY_S, iso
 
@@ -46,7 +44,6 @@ class Request(NamedTuple):
     on: Sequence[str] = ()
     method: Sequence[str] = ()
     annual_risk: float | None = None
-    choice: Choice = Choice()
 
 
 @dataclass(frozen=True)
@@ -118,29 +115,27 @@ def _calendar(asked: Request, now: float, zone: tzinfo) -> Calendar:
         raise InputError(f"the programme is for {asked.years:g} years, but must be for 0.1 to 100")
     if asked.every and asked.on:
         raise InputError("give either the span between campaigns or their dates, not both")
-    horizon = fleet.date_ahead(f"{asked.years:.4f} years", now, zone)
+    horizon = date_ahead(f"{asked.years:.4f} years", now, zone)
     if asked.on:
-        times = sorted({fleet.date_ahead(text, now, zone) for text in asked.on})
+        times = sorted({date_ahead(text, now, zone) for text in asked.on})
         if outside := [time for time in times if not now - DAY_S <= time < horizon]:
             day, end = (phrases.day(iso(time), zone) for time in (outside[0], horizon))
             raise InputError(f"the campaign on {day} does not lie between today and the programme's end, {end}")
         times = sorted({max(time, now) for time in times})
     else:
         every = asked.every or "1 year"
-        if (first := fleet.span_ahead(every, now, zone)) is None or first < now + DAY_S:
+        if (first := span_ahead(every, now, zone)) is None or first < now + DAY_S:
             raise InputError(f'{quoted(every)} is no span between campaigns. Give one such as "2 years" or "6 months".')
-        ahead = (fleet.span_ahead(every, now, zone, turn) or horizon for turn in range(_MOST_CAMPAIGNS + 1))
+        ahead = (span_ahead(every, now, zone, turn) or horizon for turn in range(_MOST_CAMPAIGNS + 1))
         times = list(takewhile(lambda time: time < horizon - DAY_S, ahead))
     if len(times) > _MOST_CAMPAIGNS:
         raise InputError(f"a programme has at most {_MOST_CAMPAIGNS} campaigns")
     return Calendar(now, times, horizon)
 
 
-def plan(
-    db: Connection, config: Settings, now: float, asked: Request, progress: Progress = silently, each: fleet.Map = map
-) -> Programme:
+def plan(survey: fleet.Survey, asked: Request) -> Programme:
     """With no method asked for, the config's are offered in their order."""
-    zone, now = dates.zone_named(config.http.time_zone), float(int(now))
+    config, zone, now = survey.config, survey.config.zone, float(int(survey.now))
     calendar, runner = _calendar(asked, now, zone), Runner()
     names = [methods.entries(config.methods, n)[0]["name"] for n in asked.method or config.methods or [_USUAL_METHOD]]
     offered = {name: (methods.BUILT_IN | dict(config.methods))[name] for name in names}
@@ -150,10 +145,8 @@ def plan(
             lambda: programme.plan(*m.state(now), calendar, offered, m.limit or 0.0, runner), programme.unknown
         )
 
-    chosen = fleet.members(db, config, asked.choice, "annual_risk", asked.annual_risk)
-    parts = fleet.rows_of(chosen, course, _AT_ONCE, progress, each)
-    parts.sort(key=_by_urgency)
-    return Programme(calendar, list(offered), asked.choice, zone, parts)
+    parts = fleet.rows_of(survey, fleet.members(survey, "annual_risk", asked.annual_risk), course, _AT_ONCE)
+    return Programme(calendar, list(offered), survey.choice, zone, sorted(parts, key=_by_urgency))
 
 
 def _by_urgency(part: Row) -> tuple[Any, ...]:

@@ -4,13 +4,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from sqlalchemy import Connection
-
 from crackwatch.adapters import phrases
 from crackwatch.adapters.commands import fleet
-from crackwatch.adapters.commands.fleet import Choice, Row
-from crackwatch.adapters.commands.sheets.preview import Progress, silently
-from crackwatch.adapters.files.tables import dates, export
+from crackwatch.adapters.commands.fleet import Row
+from crackwatch.adapters.files.tables import export
 from crackwatch.adapters.storage.record import ordered_events
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
@@ -74,15 +71,9 @@ def material_name(config: Settings, part: Part) -> str:
     return next(named, part.material.based_on or "material")
 
 
-def scored(
-    db: Connection,
-    config: Settings,
-    now: float,
-    choice: Choice = Choice(),  # noqa: B008
-    progress: Progress = silently,
-    each: fleet.Map = map,
-) -> Score:
-    scorer, members = score.Scorer(now), fleet.members(db, config, choice, "risk")
+def scored(survey: fleet.Survey) -> Score:
+    db, config, now = survey.db, survey.config, survey.now
+    scorer, members = score.Scorer(now), fleet.members(survey, "risk")
     histories: dict[str, list[ev.Event]] = {}
 
     def judge(m: fleet.Member) -> Row:
@@ -98,15 +89,15 @@ def scored(
     held = 0
 
     def advance(_: str, done: int, __: int) -> None:
-        progress("replaying", len(rows) + done, len(members))
+        survey.progress("replaying", len(rows) + done, len(members))
 
     for i, m in enumerate(members, 1):  # the histories are read a few at a time, so that memory stays flat
         histories[m.name] = ordered_events.tail(db, m.name, m.stored and m.stored.history, 0).events
         if (held := held + len(histories[m.name])) > _EVENTS_HELD or i == len(members):
-            rows.extend(fleet.rows_of(members[len(rows) : i], judge, _AT_ONCE, advance, each))
+            rows.extend(fleet.rows_of(survey._replace(progress=advance), members[len(rows) : i], judge, _AT_ONCE))
             held = 0
             histories.clear()
-    return _gathered(rows, dates.zone_named(config.http.time_zone))
+    return _gathered(rows, config.zone)
 
 
 def _gathered(rows: list[Row], zone: tzinfo) -> Score:

@@ -4,17 +4,14 @@ from dataclasses import dataclass
 from datetime import date, tzinfo
 from typing import Any
 
-from sqlalchemy import Connection
-
 from crackwatch.adapters import phrases
 from crackwatch.adapters.commands import fleet
-from crackwatch.adapters.commands.fleet import Choice, date_ahead
-from crackwatch.adapters.commands.sheets.preview import Progress, silently
-from crackwatch.adapters.files.tables import dates, export
+from crackwatch.adapters.commands.fleet import Choice
+from crackwatch.adapters.commands.spans import date_ahead
+from crackwatch.adapters.files.tables import export
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.plans import shutdown
-from crackwatch.monitor.settings import Settings
-from crackwatch.monitor.times import iso
+from crackwatch.monitor.times import YEAR_S, iso
 
 _AT_ONCE = 500
 ASSUMPTIONS = (
@@ -61,31 +58,21 @@ def _moments(first: str, second: str, now: float, zone: tzinfo) -> tuple[float, 
         raise InputError(f"the shutdown on {phrases.day(iso(one), zone)} lies in the past")
     if other <= max(one, now):
         raise InputError("the next shutdown must come after the first. A span counts from today, for both.")
-    if other > now + fleet.CENTURY_S:
+    if other > now + 100 * YEAR_S:
         raise InputError("the next shutdown must be within 100 years")
     return max(one, now), other
 
 
-def plan(
-    db: Connection,
-    config: Settings,
-    now: float,
-    first: str,
-    second: str,
-    risk: float | None = None,
-    choice: Choice = Choice(),  # noqa: B008
-    progress: Progress = silently,
-    each: fleet.Map = map,
-) -> Plan:
-    zone = dates.zone_named(config.http.time_zone)
+def plan(survey: fleet.Survey, first: str, second: str, risk: float | None) -> Plan:
+    now, zone = survey.now, survey.config.zone
     moments = _moments(first, second, now, zone)
     planner = shutdown.Planner(now, *moments)
 
     def decide(m: fleet.Member) -> fleet.Row:
         return m.row(lambda: planner.decide(*m.state(now), m.limit or 0.0), shutdown.undecided)
 
-    rows = fleet.rows_of(fleet.members(db, config, choice, "risk", risk), decide, _AT_ONCE, progress, each)
-    return Plan(now, *moments, choice, zone, sorted(rows, key=shutdown.by_urgency))
+    rows = fleet.rows_of(survey, fleet.members(survey, "risk", risk), decide, _AT_ONCE)
+    return Plan(now, *moments, survey.choice, zone, sorted(rows, key=shutdown.by_urgency))
 
 
 def load_note(row: dict[str, Any]) -> str | None:

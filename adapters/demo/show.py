@@ -21,6 +21,7 @@ from rich.live import Live
 from rich.text import Text
 
 from crackwatch.adapters.cli import output
+from crackwatch.adapters.cli.estimates import ESTIMATE_HEADER, estimate_row
 from crackwatch.adapters.demo import plant, register
 from crackwatch.adapters.demo.broker import embedded_broker
 from crackwatch.adapters.files.config import load_config, shipped
@@ -51,8 +52,8 @@ class _Subscriber:
     def table(self) -> str:
         ordered = sorted(self.estimates.copy().values(), key=lambda e: (e["life_hours"] or {}).get("p05", math.inf))
         shown = (0, 1, 2, 5)
-        rows = ([row[i] for i in shown] for row in map(output.estimate_row, ordered))
-        return "\n".join(output.table_lines([output.ESTIMATE_HEADER[i] for i in shown], rows))
+        rows = ([row[i] for i in shown] for row in map(estimate_row, ordered))
+        return "\n".join(output.table_lines([ESTIMATE_HEADER[i] for i in shown], rows))
 
 
 @contextmanager

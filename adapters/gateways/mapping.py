@@ -9,7 +9,6 @@ from jmespath import functions
 from jmespath.exceptions import JMESPathError
 from msgspec.structs import replace
 
-from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.gateways.line_protocol import BadLine
 from crackwatch.adapters.gateways.reading import Reading
 from crackwatch.adapters.gateways.values import Field
@@ -20,7 +19,7 @@ from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.events.fields import LOAD_RANGES, OTHER_UNITS
 from crackwatch.monitor.settings.service import Input
-from crackwatch.monitor.times import in_zone, parse_time, without_24
+from crackwatch.monitor.times import in_zone, parse_time, without_24, zone_named
 
 _NEEDED = {
     ev.CRACK: ("crack_mm", "length_mm"),

@@ -1,6 +1,5 @@
 """The JSON routes, health and metrics."""
 
-from collections import Counter
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -9,10 +8,12 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel, Field
 from sqlalchemy.exc import SQLAlchemyError
 
+from crackwatch.adapters import clock
 from crackwatch.adapters.commands import alarm_book, assessments, live
 from crackwatch.adapters.commands import alarms as alarm_commands
 from crackwatch.adapters.commands import records as record_commands
 from crackwatch.adapters.commands.sheets import second_look
+from crackwatch.adapters.commands.spans import until_of
 from crackwatch.adapters.storage.record import queries, stored_alarms
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, Search, as_json, as_page, new_router
@@ -123,7 +124,7 @@ def plan(
 ) -> Response:
     with ctx.database.transaction() as db:
         part, row = live.find_live(db, ctx.settings(), name)
-    result = planning.plan(part, row, risk, parse_time(until) if until else None, load_factor, detectable_mm)
+    result = planning.plan(part, row, risk, until_of(until, clock.now()) if until else None, load_factor, detectable_mm)
     return as_json({"component": name, **result})
 
 
@@ -234,11 +235,9 @@ async def healthz(ctx: Ctx, request: Request) -> Response:
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
 def metrics(ctx: Ctx) -> Response:
     with suppress(SQLAlchemyError), ctx.database.transaction() as db:
-        active: Counter[str] = Counter()
-        for kind, _, count in stored_alarms.count_active(db):
-            active[kind] += count
+        active = stored_alarms.count_active(db)
         for kind in records.ALARM_KINDS:
-            ctx.health.alarms.labels(kind).set(active[kind])
+            ctx.health.alarms.labels(kind).set(active.get(kind, 0))
     for part, problem in ctx.health.problems().items():
         ctx.health.up.labels(part).set(not problem)
     return Response(generate_latest(ctx.health.registry), media_type=CONTENT_TYPE_LATEST)

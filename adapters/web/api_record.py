@@ -8,7 +8,6 @@ from pydantic import BaseModel, Field
 
 from crackwatch.adapters.commands import amendments, parts
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.storage.record import change_trail
 from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.web.access import Visitor
 from crackwatch.adapters.web.answers import Limit, Offset, as_json, as_page, new_router
@@ -85,9 +84,8 @@ def changes(
 ) -> Response:
     """The trail, oldest first."""
     with ctx.database.transaction() as db:
-        if component is not None:
-            Call(db, ctx.settings(), change_trail.CONFIG, 0.0).find(component)
-        return as_page(request, change_trail.read(db, component, limit, offset), limit, offset=offset + limit)
+        lines = amendments.trail(db, ctx.settings(), component, limit, offset)
+    return as_page(request, lines, limit, offset=offset + limit)
 
 
 @router.get("/api/rebuilds", response_model=list[dict[str, Any]])

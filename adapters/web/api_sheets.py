@@ -14,7 +14,6 @@ from crackwatch.adapters.commands import records
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.sheets import history_import, register_import
 from crackwatch.adapters.commands.sheets.preview import Preview
-from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.files.tables.export import MEDIA_TYPES
 from crackwatch.adapters.files.tables.table import Options, named_columns
 from crackwatch.adapters.web.access import Visitor
@@ -24,6 +23,7 @@ from crackwatch.adapters.web.context import Context, Ctx, Engineer
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events.events import RowKind
 from crackwatch.monitor.texts import MAX_NOTE
+from crackwatch.monitor.times import zone_named
 
 router = new_router()
 Many = Annotated[list[str] | None, Query(max_length=100)]

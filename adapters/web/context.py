@@ -11,7 +11,6 @@ from fastapi import Depends, HTTPException, Request
 
 from crackwatch.adapters import clock
 from crackwatch.adapters.commands.call import Call
-from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.health import Health
 from crackwatch.adapters.storage.database import Database
 from crackwatch.adapters.storage.record.change_trail import Actor
@@ -34,7 +33,7 @@ class Context:
 
     @property
     def zone(self) -> tzinfo:
-        return zone_named(self.settings().http.time_zone)
+        return self.settings().zone
 
     @contextmanager
     def looking(self) -> Iterator[Call]:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Depends, Header, Query
 from fastapi.responses import HTMLResponse
 
 from crackwatch.adapters.commands import alarm_book, live
-from crackwatch.adapters.commands.fleet import date_ahead
+from crackwatch.adapters.commands.spans import date_ahead
 from crackwatch.adapters.storage.record import queries, stored_alarms
 from crackwatch.adapters.storage.running import tasks
 from crackwatch.adapters.web import report, views
@@ -79,7 +79,7 @@ def fleet(ctx: Ctx, who: Viewer, q: Search = "", page: Page = 1) -> str:
             "total": len(found) if q else queries.count(db),
             "critical": len(critical),
             "warned": len(warned),
-            "silent": stored_alarms.silent(db, [e["component"] for e in estimates]),
+            "silent": stored_alarms.silent(db),
             "to_dos": views.to_dos(db, ctx.settings(), estimates, ctx.zone),
             "waiting": queries.unheard(db, ctx.settings().components, q),
         }

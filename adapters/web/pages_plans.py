@@ -5,10 +5,9 @@ from typing import Any
 from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
-from crackwatch.adapters.commands import programme
-from crackwatch.adapters.commands.shutdown import ASSUMPTIONS
+from crackwatch.adapters.commands import programme, score, shutdown
 from crackwatch.adapters.web import plan_views, report
-from crackwatch.adapters.web.api_plans import Chosen, Requested, filled, planned, programmed, scored
+from crackwatch.adapters.web.api_plans import Chosen, Requested, filled, surveyed
 from crackwatch.adapters.web.context import Ctx, Viewer
 from crackwatch.adapters.web.pages import STANDS_ALONE, Page, from_percent, number, page_of
 from crackwatch.monitor.errors import InputError
@@ -24,7 +23,7 @@ def _asked(request: Request) -> list[tuple[str, str]]:
 
 
 @router.get("/shutdown")
-def shutdown(
+def shutdown_page(
     ctx: Ctx,
     who: Viewer,
     request: Request,
@@ -37,8 +36,8 @@ def shutdown(
     try:
         if date or next_date:
             risk = dict(values["asked"]).get("risk")
-            found = planned(ctx, date, next_date, number(risk) if risk else None, choice)
-            values |= {"plan": found, "line": plan_views.time_line(found), "assumptions": ASSUMPTIONS}
+            found = surveyed(ctx, choice, shutdown.plan, date, next_date, number(risk) if risk else None)
+            values |= plan_views.shutdown(found)
     except InputError as error:
         values["error"] = str(error)
     return page_of(ctx, who, "shutdown.html", **values)
@@ -46,7 +45,9 @@ def shutdown(
 
 @router.get("/shutdown/print")
 def printable_shutdown(ctx: Ctx, choice: Chosen, date: str, next_date: str, risk: float | None = None) -> HTMLResponse:
-    return HTMLResponse(report.shutdown_page(planned(ctx, date, next_date, risk, choice)), headers=STANDS_ALONE)
+    return HTMLResponse(
+        report.shutdown_page(surveyed(ctx, choice, shutdown.plan, date, next_date, risk)), headers=STANDS_ALONE
+    )
 
 
 @router.get("/programme")
@@ -63,8 +64,8 @@ def programme_page(ctx: Ctx, who: Viewer, request: Request, choice: Chosen, page
     try:
         if "years" in typed:
             risk = number(typed["annual_risk"]) if "annual_risk" in typed else None
-            wanted = programme.Request(number(typed["years"]), typed.get("every"), on, method, risk, choice)
-            values |= plan_views.programme(programmed(ctx, wanted))
+            wanted = programme.Request(number(typed["years"]), typed.get("every"), on, method, risk)
+            values |= plan_views.programme(surveyed(ctx, choice, programme.plan, wanted))
     except InputError as error:
         values["error"] = str(error)
     typed |= {"on": ", ".join(on), "method": ", ".join(method)}
@@ -73,15 +74,15 @@ def programme_page(ctx: Ctx, who: Viewer, request: Request, choice: Chosen, page
 
 
 @router.get("/programme/print")
-def printable_programme(ctx: Ctx, asked: Requested) -> HTMLResponse:
-    return HTMLResponse(report.programme_page(programmed(ctx, asked)), headers=STANDS_ALONE)
+def printable_programme(ctx: Ctx, choice: Chosen, asked: Requested) -> HTMLResponse:
+    return HTMLResponse(report.programme_page(surveyed(ctx, choice, programme.plan, asked)), headers=STANDS_ALONE)
 
 
 @router.get("/score")
 def score_page(ctx: Ctx, who: Viewer, request: Request, choice: Chosen) -> str:
     values: dict[str, Any] = {"asked": _asked(request)}
     try:
-        values |= plan_views.score(scored(ctx, choice))
+        values |= plan_views.score(surveyed(ctx, choice, score.scored))
     except InputError as error:
         values["error"] = str(error)
     return page_of(ctx, who, "score.html", still=True, **values)
@@ -89,4 +90,4 @@ def score_page(ctx: Ctx, who: Viewer, request: Request, choice: Chosen) -> str:
 
 @router.get("/score/print")
 def printable_score(ctx: Ctx, choice: Chosen) -> HTMLResponse:
-    return HTMLResponse(report.score_page(scored(ctx, choice)), headers=STANDS_ALONE)
+    return HTMLResponse(report.score_page(surveyed(ctx, choice, score.scored)), headers=STANDS_ALONE)

@@ -9,6 +9,7 @@ import numpy as np
 from crackwatch.adapters import phrases
 from crackwatch.adapters.commands.programme import ASSUMPTIONS, Programme
 from crackwatch.adapters.commands.score import Score
+from crackwatch.adapters.commands.shutdown import ASSUMPTIONS as SHUTDOWN_ASSUMPTIONS
 from crackwatch.adapters.commands.shutdown import Plan
 from crackwatch.adapters.web.charts import Chart, ticks
 from crackwatch.monitor.studies.score import LEVELS
@@ -17,8 +18,8 @@ from crackwatch.monitor.times import parse_time
 _SHOWN_INSPECTIONS = 100
 
 
-def time_line(plan: Plan) -> dict[str, Any]:
-    """Places, in percent, from today until a little after the next shutdown."""
+def shutdown(plan: Plan) -> dict[str, Any]:
+    """Its time line has places, in percent, from today until a little after the next shutdown."""
     span = 1.3 * (plan.next_date - plan.now)
 
     def place(hours: float) -> float:
@@ -28,12 +29,9 @@ def time_line(plan: Plan) -> dict[str, Any]:
         return place((parse_time(moment) - plan.now) / 3600)
 
     labels = [(at(moment), text) for moment, text in ticks(plan.now, plan.now + span, True, plan.zone)]
-    return {
-        "place": place,
-        "at": at,
-        "ticks": labels[:: 1 + len(labels) // 5],
-        "stops": [at(plan.date), at(plan.next_date)],
-    }
+    stops = [at(plan.date), at(plan.next_date)]
+    line = {"place": place, "at": at, "ticks": labels[:: 1 + len(labels) // 5], "stops": stops}
+    return {"plan": plan, "line": line, "assumptions": SHUTDOWN_ASSUMPTIONS}
 
 
 def programme(found: Programme) -> dict[str, Any]:
@@ -59,11 +57,8 @@ def score(found: Score) -> dict[str, Any]:
     """A group's plot has the band within which chance alone would keep its line, 9 times in 10."""
 
     def plot(group: dict[str, Any]) -> dict[str, Any] | None:
-        chart, x = (
-            Chart("forecast probability, %", "share of the results, %", (False, False), found.zone, None),
-            100 * LEVELS,
-        )
-        reach = 164.5 * np.sqrt(LEVELS * (1 - LEVELS) / group["inspections"])
+        chart = Chart("forecast probability, %", "share of the results, %", (False, False), found.zone, None)
+        x, reach = 100 * LEVELS, 164.5 * np.sqrt(LEVELS * (1 - LEVELS) / group["inspections"])
         chart.ribbon("fan", (x, np.maximum(x - reach, 0)), (x, np.minimum(x + reach, 100)))
         chart.line("estimate", x, 100 * np.array(group["calibration"]))
         return chart.drawn()

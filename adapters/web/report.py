@@ -13,9 +13,8 @@ from crackwatch.adapters.commands import assessments
 from crackwatch.adapters.commands.call import Call
 from crackwatch.adapters.commands.programme import Programme
 from crackwatch.adapters.commands.score import Score, material_name
-from crackwatch.adapters.commands.shutdown import ASSUMPTIONS, Plan
+from crackwatch.adapters.commands.shutdown import Plan
 from crackwatch.adapters.files.config import table_toml
-from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.storage.record import change_trail, queries, stored_alarms
 from crackwatch.adapters.web import plan_views, views
 from crackwatch.adapters.web.rendering import render
@@ -70,7 +69,7 @@ def report(
     """If it is `served`, it links to the dashboard. `what_if` has arguments of `planning.plan`."""
     if what_if and not component:
         raise InputError("a what-if is for one part, so name it")
-    call, zone = Call(db, settings, change_trail.CONFIG, clock.now()), zone_named(settings.http.time_zone)
+    call, zone = Call(db, settings, change_trail.CONFIG, clock.now()), settings.zone
     estimates = [] if component else queries.estimates(db)
     names = [component] if component else [estimate["component"] for estimate in estimates[:IN_DETAIL]]
     return render(
@@ -79,9 +78,7 @@ def report(
         title=component or "the fleet",
         estimates=estimates,
         to_dos=views.to_dos(db, settings, estimates, zone),
-        silent={
-            alarm["component"] for alarm in stored_alarms.list_alarms(db, False) if alarm["kind"] == "sensor_silent"
-        },
+        silent=stored_alarms.silent(db),
         chapters=[_chapter(call, name, zone, what_if or {}) for name in names],
         other_changes=[] if component else [c for c in change_trail.read(db) if c["component"] not in names],
         served=served,
@@ -92,8 +89,7 @@ def report(
 
 
 def shutdown_page(plan: Plan) -> str:
-    values = {"plan": plan, "line": plan_views.time_line(plan), "assumptions": ASSUMPTIONS}
-    return render("shutdown_print.html", plan.zone, **values, **_imprint())
+    return render("shutdown_print.html", plan.zone, **plan_views.shutdown(plan), **_imprint())
 
 
 def programme_page(found: Programme) -> str:

@@ -15,6 +15,7 @@ from crackwatch.monitor.events import series, spelling
 from crackwatch.monitor.events.events import Event
 from crackwatch.monitor.events.fields import LOAD_RANGES, MAX_COUNT, NUMBERS, OTHER_UNITS, TEXTS
 from crackwatch.monitor.events.fields import RANGES as RANGES
+from crackwatch.monitor.events.names import YES_OR_NO
 from crackwatch.monitor.texts import clean_text, whole_text
 from crackwatch.monitor.times import parse_time
 from crackwatch.monitor.units import whole
@@ -40,7 +41,6 @@ _STRINGS = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _NOT_FINITE = re.compile(
     r'"(?:[^"\\]|\\.)*+"?|[-+]?\b(?:nan(?:\(ind\))?|inf(?:inity)?)(?!\w)', re.DOTALL | re.IGNORECASE
 )
-_ANSWERS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _STEPS = np.zeros(256, dtype=np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
@@ -283,7 +283,7 @@ def _repair(body: dict[str, Any], fields: dict[str, Any]) -> None:
 
 def _finding(body: dict[str, Any], fields: dict[str, Any]) -> None:
     found = body.get("found", True)
-    found = _ANSWERS.get(str(found).lower(), found)
+    found = YES_OR_NO.get(str(found).lower(), found)
     if not isinstance(found, bool):
         raise InputError(f"found is {quoted(found)}, but must be true or false")
     if not found and fields.pop("length_mm", None):

@@ -67,6 +67,10 @@ NAMES = {
     "rpm": Names("rpm", "shaft speed"),
     "run_hours": Names("run hours|running hours|operating hours", "hour meter"),
 }
+YES_OR_NO = {
+    **dict.fromkeys(["true", "yes", "y", "1", "wahr", "ja"], True),
+    **dict.fromkeys(["false", "no", "n", "0", "falsch", "nein"], False),
+}
 
 
 def squeezed(name: str) -> str:

@@ -11,7 +11,6 @@ from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.inspection.cohort import Cohort
 from crackwatch.estimators.tracking.life import NEVER
 from crackwatch.monitor.engine.component import Snapshot
-from crackwatch.monitor.engine.component import unheard as _unheard
 from crackwatch.monitor.engine.runner import Runner
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.parts import cautions
@@ -202,8 +201,3 @@ def fan(part: Part, then: Snapshot) -> tuple[Array, Array]:
     lengths, scores = np.geomspace(whole.crack_mm, whole.critical_mm, count), ndtri(list(_LEVELS.values()))
     lives = [Prospect(part, then, to_mm=length, runner=runner).cycles.at(scores) for length in lengths[1:].tolist()]
     return lengths, np.maximum.accumulate([np.zeros(3), *lives]).T
-
-
-def unheard(part: Part, now: float) -> Snapshot:
-    """The state of a part at its initial crack."""
-    return _unheard(now)

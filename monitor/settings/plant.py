@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -13,6 +14,7 @@ from crackwatch.monitor.settings.methods import Method, spelled
 from crackwatch.monitor.settings.part import AlarmRules, Part, read_part
 from crackwatch.monitor.settings.service import Database, Http, Input, Limits, Mqtt, Notify, Value
 from crackwatch.monitor.settings.tables import MissingKey, Table, check_keys, convert, keys, normalised
+from crackwatch.monitor.times import zone_named
 
 MAX_NAME = 128
 PROBE = "_probe"
@@ -67,6 +69,11 @@ class Settings:
     unwatched: dict[str, str] = field(default_factory=dict)
     """Parts that the register keeps out, with the cause."""
     methods: dict[str, Method] = field(default_factory=dict)
+
+    @property
+    def zone(self) -> tzinfo:
+        """The plant's, in which people read and type times."""
+        return zone_named(self.http.time_zone)
 
     def enrolled(self, name: str) -> Part | None:
         """The part of a component that the service would accept under this name."""

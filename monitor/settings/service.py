@@ -2,9 +2,11 @@
 
 from ipaddress import ip_network
 from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
 
 from msgspec import Meta, Struct, field
+
+from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.times import zone_named
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1)]
@@ -71,8 +73,8 @@ class Http(Struct, frozen=True):
 
     def __post_init__(self) -> None:
         try:
-            ZoneInfo(self.time_zone)
-        except (KeyError, ValueError, OSError):
+            zone_named(self.time_zone)
+        except InputError:
             raise ValueError("time_zone must name a zone, such as Europe/Berlin or UTC") from None
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs cert_file")

@@ -11,11 +11,11 @@ import pytest
 from pytest import approx
 
 from crackwatch.adapters.files.history.readings import read_events
-from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.files.tables.remarks import Remark
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.times import zone_named
 
 T = datetime(2026, 3, 1, 22, tzinfo=UTC).timestamp()
 A, B, C = "2026-03-01 22:00", "2026-03-02 22:00", "2026-03-03 22:00"

@@ -9,12 +9,12 @@ from pytest import approx
 
 from crackwatch.adapters.files.history.readings import read_events, read_specimens
 from crackwatch.adapters.files.history.records import read_records
-from crackwatch.adapters.files.tables.dates import zone_named
 from crackwatch.adapters.files.tables.export import write_csv
 from crackwatch.adapters.files.tables.remarks import Remark
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.times import zone_named
 from tests.support.curves import shared
 
 CLEAN = "component,time,cycles,crack_mm\np,2026-03-01T10:15:00Z,0,9.0\np,2026-03-13T22:00:00Z,15408,9.6\n"

@@ -11,7 +11,7 @@ import pytest
 from crackwatch.adapters.cli.forking import forked_map
 from crackwatch.adapters.commands import records
 from crackwatch.adapters.commands.alarm_book import AlarmBook
-from crackwatch.adapters.commands.fleet import date_ahead
+from crackwatch.adapters.commands.spans import date_ahead
 from crackwatch.adapters.storage.schema import outbox
 from crackwatch.monitor.events import events as ev
 from tests.support.bench import event

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from crackwatch.monitor.engine.component import unheard
 from crackwatch.monitor.errors import InputError
 from crackwatch.monitor.plans import planning
 from tests.support.curves import START, STRESS, M, panel, simulate
@@ -10,7 +11,7 @@ PART = panel(load={"stress_range_mpa": STRESS, "ratio": 0.2, "cycles_per_hour": 
 
 
 def plan(**question):
-    return planning.plan(PART, planning.unheard(PART, START), **question)
+    return planning.plan(PART, unheard(START), **question)
 
 
 @pytest.fixture(scope="module")
@@ -40,15 +41,13 @@ def test_each_interval_of_a_schedule_holds_the_risk(curves):
 def test_a_what_if_scales_the_life_and_a_far_tail_is_flagged():
     assert plan(load_factor=0.8)["life_cycles"]["p50"] == approx(plan()["life_cycles"]["p50"] / 0.8**M, rel=1e-4)
     calibrated = panel({"scatter": {"specimens": 68}})
-    warnings = [
-        planning.plan(calibrated, planning.unheard(calibrated, START), risk)["warnings"] for risk in (0.05, None, 1e-5)
-    ]
+    warnings = [planning.plan(calibrated, unheard(START), risk)["warnings"] for risk in (0.05, None, 1e-5)]
     assert warnings[:2] == [[], []] and "68 specimens" in warnings[2][0]
 
 
 def test_a_date_needs_a_cycle_rate():
     with pytest.raises(InputError, match="cycle rate"):
-        planning.plan(panel(), planning.unheard(panel(), START), until=START + 1e6)
+        planning.plan(panel(), unheard(START), until=START + 1e6)
 
 
 def test_a_schedule_ends_at_its_date_and_never_repeats_one():

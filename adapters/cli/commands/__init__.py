@@ -1,1 +1,1 @@
-"""A file for each command, named after it. It holds a click command called `main`. See `cli.Commands`."""
+"""A file for each command, named after it. Its docstring is the help, and it holds a click command called `main`."""

@@ -1,20 +1,24 @@
-"""crackwatch assess"""
-
-from __future__ import annotations
+"""Work out one life step by step, to check by hand and file."""
 
 import textwrap
+import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import actor, catch_up
-from crackwatch.adapters.cli.options import PATH, command, settings_of, transaction, with_register
-from crackwatch.monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from crackwatch.monitor.settings import Part, Settings
+from crackwatch.adapters.cli.database import transaction, with_register
+from crackwatch.adapters.cli.options import PATH, command
+from crackwatch.adapters.commands.assessments import assessed
+from crackwatch.adapters.commands.call import Call
+from crackwatch.adapters.files.charts.pictures import sheet_svg
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.phrases import figure, margins
+from crackwatch.monitor.settings import Part, Settings
+from crackwatch.monitor.studies.assessment import NO_CLAIM, assess, some_steps
+from crackwatch.monitor.times import duration
 
 _COLUMNS = {
     "cycles": "cycles",
@@ -33,19 +37,15 @@ _COLUMNS = {
 @click.option("--upper", is_flag=True, help="Add the crack's sizing error, and grow it by the upper line.")
 @click.option("--plot", type=PATH, metavar="FILE.svg", help="Draw the crack's front, and its path on the diagram.")
 def main(config: Path, as_json: bool, component: str, current: bool, upper: bool, plot: Path | None) -> None:
-    """Work out one life step by step, to check by hand and file."""
-    from crackwatch.monitor.studies.assessment import assess
 
-    if plot and plot.suffix.lower() != ".svg":
-        raise InputError(f"--plot {plot}: the name must end in .svg")
-    settings = settings_of(config)
+    if plot:
+        output.form_of(plot, ("svg",))
+    settings = load_config(config)
     if current:
         part, result = _of_the_stored(settings, component, upper)
     else:
         result = assess(part := with_register(settings).part(component), upper=upper)
     if plot:
-        from crackwatch.adapters.files.charts.pictures import sheet_svg
-
         plot.write_text(sheet_svg(part, result), encoding="utf-8")
     for warning in result["warnings"]:
         output.say(f"warning: {warning}")
@@ -56,10 +56,6 @@ def main(config: Path, as_json: bool, component: str, current: bool, upper: bool
 
 
 def _of_the_stored(settings: Settings, component: str, upper: bool) -> tuple[Part, dict[str, Any]]:
-    import time
-
-    from crackwatch.adapters.commands.assessments import assessed
-    from crackwatch.adapters.commands.call import Call
 
     catch_up(settings, [component])
     with transaction(settings) as db:
@@ -71,9 +67,6 @@ def _item(text: str) -> None:
 
 
 def _print(component: str, result: dict[str, Any]) -> None:
-    from crackwatch.adapters.phrases import figure, margins
-    from crackwatch.monitor.studies.assessment import NO_CLAIM, some_steps
-    from crackwatch.monitor.times import duration
 
     life = f"{figure(result['life_cycles'], 4)} cycles"
     life += f" ({duration(result['life_hours'])})" if result["life_hours"] else ""

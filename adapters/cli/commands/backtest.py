@@ -1,19 +1,17 @@
-"""crackwatch backtest"""
-
-from __future__ import annotations
+"""Score cross-validated forecasts on test curves, beside two baselines."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.curves import component_option, curves_argument, law_for, law_option, read_curves
-from crackwatch.adapters.cli.options import POSITIVE, Number, command, file_options, settings_of
+from crackwatch.adapters.cli.file_options import file_options
+from crackwatch.adapters.cli.options import POSITIVE, Number, command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
+from crackwatch.monitor.studies import backtest as backtesting
 
 _SCORES = ["error", "coverage", "late", "score"]
 
@@ -45,10 +43,8 @@ def main(
     train: int | None,
     options: Options,
 ) -> None:
-    """Score cross-validated forecasts on test curves, beside two baselines."""
-    from crackwatch.monitor.studies import backtest as backtesting
 
-    settings = settings_of(config)
+    settings = load_config(config)
     part = settings.part(component)
     specimens = read_curves(curves, options, part)
     if len(specimens) < 2:

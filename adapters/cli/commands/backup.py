@@ -1,21 +1,22 @@
-"""crackwatch backup"""
+"""Copy the database to one SQLite file. The service may be running."""
 
 from pathlib import Path
 
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import PATH, command, database_of, settings_of
+from crackwatch.adapters.cli.database import database_of
+from crackwatch.adapters.cli.options import PATH, command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.storage import transfer
+from crackwatch.adapters.storage.database import Database
 
 
 @command()
 @click.argument("file", type=PATH)
 def main(config: Path, as_json: bool, file: Path) -> None:
-    """Copy the database to one SQLite file. The service may be running."""
-    from crackwatch.adapters.storage import transfer
-    from crackwatch.adapters.storage.database import Database
 
-    settings = settings_of(config)
+    settings = load_config(config)
     database = Database(settings.database)
     # A SQLite file is not migrated first, so that the backup also suits the version that wrote it.
     transfer.backup(database if database.path and database.revision() else database_of(settings), file)

@@ -1,18 +1,16 @@
-"""crackwatch calibrate"""
-
-from __future__ import annotations
+"""Fit a law and its scatter to test curves, and print a table to append to the config."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.curves import component_option, curves_argument, law_for, law_option, read_curves
-from crackwatch.adapters.cli.options import PATH, command, file_options, settings_of
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.cli.file_options import file_options
+from crackwatch.adapters.cli.options import PATH, command
+from crackwatch.adapters.files.config import load_config, table_toml
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.monitor.studies import calibration, design_life
 
 
 @command()
@@ -34,11 +32,10 @@ def main(
     plot: Path | None,
     options: Options,
 ) -> None:
-    """Fit a law and its scatter to test curves, and print a table to append to the config."""
-    from crackwatch.adapters.files.config import table_toml
-    from crackwatch.monitor.studies import calibration, design_life
 
-    part = settings_of(config).part(component)
+    if plot:
+        output.form_of(plot, ("png", "svg", "pdf"))
+    part = load_config(config).part(component)
     specimens = read_curves(curves, options, part)
     with output.progress("fitting") as step:
         fit = calibration.calibrate(specimens, part, law_for(law, part), step)

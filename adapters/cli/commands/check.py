@@ -1,21 +1,30 @@
-"""crackwatch check"""
-
-from __future__ import annotations
+"""Check the config, show each part's life, and try the broker and the database."""
 
 import os
 import shutil
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+from sqlalchemy.exc import SQLAlchemyError
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import command, settings_of, with_register
+from crackwatch.adapters.cli.database import with_register
+from crackwatch.adapters.cli.estimates import interval, time_left
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.cli.preview import NOTHING, event_line, preview
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.gateways import Router
+from crackwatch.adapters.mqtt.client import Dialer, hang_up
+from crackwatch.adapters.mqtt.link import probe_topic
+from crackwatch.adapters.storage import schema
+from crackwatch.adapters.storage.database import Database, cause
+from crackwatch.adapters.storage.record.register import RETIRED
+from crackwatch.adapters.storage.running import disk_use
 from crackwatch.monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from crackwatch.monitor.settings import Part, Settings
+from crackwatch.monitor.settings import Part, Settings
+from crackwatch.monitor.studies import design_life
 
 
 @command()
@@ -24,12 +33,8 @@ if TYPE_CHECKING:
     "--message", nargs=2, metavar="TOPIC PAYLOAD", help="Show what a message would become. @FILE reads a payload."
 )
 def main(config: Path, as_json: bool, offline: bool, message: tuple[str, str] | None) -> None:
-    """Check the config, show each part's life, and try the broker and the database."""
-    from crackwatch.adapters.gateways import Router
-    from crackwatch.adapters.storage.database import Database
-    from crackwatch.adapters.storage.record.register import RETIRED
 
-    settings = settings_of(config)
+    settings = load_config(config)
     Router(settings)
     local = settings.database.url.startswith("sqlite")
     if local or not (offline or message):
@@ -64,8 +69,8 @@ def main(config: Path, as_json: bool, offline: bool, message: tuple[str, str] | 
             [
                 p["component"] + " (template)" * p["template"],
                 f"{p['initial_crack_mm']:g} → {p['critical_crack_mm']:.4g}",
-                output.interval(p["life_cycles"]),
-                output.time_left(p["life_hours"]),
+                interval(p["life_cycles"]),
+                time_left(p["life_hours"]),
             ]
             for p in parts
         )
@@ -77,9 +82,6 @@ def main(config: Path, as_json: bool, offline: bool, message: tuple[str, str] | 
 
 
 def _disk(settings: Settings) -> dict[str, Any] | None:
-    from crackwatch.adapters.storage import schema
-    from crackwatch.adapters.storage.database import Database
-    from crackwatch.adapters.storage.running import disk_use
 
     database = Database(settings.database)
     if database.revision() != schema.REVISION:
@@ -98,7 +100,6 @@ def _disk_text(disk: dict[str, Any] | None) -> str:
 
 
 def _life(part: Part) -> dict[str, Any]:
-    from crackwatch.monitor.studies import design_life
 
     lives = (
         design_life.summary(part, design_life.predict(part)) if part.load else {"life_cycles": None, "life_hours": None}
@@ -108,12 +109,8 @@ def _life(part: Part) -> dict[str, Any]:
 
 
 def _try_connections(settings: Settings) -> dict[str, str]:
-    from sqlalchemy.exc import SQLAlchemyError
 
-    from crackwatch.adapters.mqtt.client import Dialer, hang_up
-    from crackwatch.adapters.mqtt.link import probe_topic
     from crackwatch.adapters.service.notify.recipients import recipients
-    from crackwatch.adapters.storage.database import Database, cause
     from crackwatch.adapters.web.server import checked_token
 
     recipients(settings.notify)
@@ -140,8 +137,6 @@ def _try_connections(settings: Settings) -> dict[str, str]:
 
 
 def _show_message(settings: Settings, topic: str, payload: str, as_json: bool) -> None:
-    from crackwatch.adapters.cli.preview import NOTHING, event_line, preview
-    from crackwatch.adapters.gateways import Router
 
     raw = Path(payload[1:]).read_bytes() if payload.startswith("@") else os.fsencode(payload)
     found = preview(settings, Router(settings), topic, raw, time.time())

@@ -1,4 +1,7 @@
-"""crackwatch correct"""
+"""Replace a record's values, such as crack_mm=12.0 or time=2026-03-01. FIELD= takes one out.
+
+A time that names no zone is in the config's http.time_zone.
+"""
 
 from pathlib import Path
 
@@ -6,6 +9,7 @@ import click
 
 from crackwatch.adapters.cli.acting import acting, assignments, reason_option, told
 from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.commands import amendments
 
 
 @command()
@@ -14,11 +18,6 @@ from crackwatch.adapters.cli.options import command
 @click.option("--undo", is_flag=True, help="Put the record back as it was sent.")
 @reason_option
 def main(config: Path, as_json: bool, record: str, fields: tuple[str, ...], undo: bool, reason: str) -> None:
-    """Replace a record's values, such as crack_mm=12.0 or time=2026-03-01. FIELD= takes one out.
-
-    A time that names no zone is in the config's http.time_zone.
-    """
-    from crackwatch.adapters.commands import amendments
 
     values = assignments(fields, ("note", "by", "time"))
     with acting(config) as call:

@@ -1,6 +1,4 @@
-"""crackwatch history"""
-
-from __future__ import annotations
+"""Show stored readings, inspections and repairs, with the estimate at each."""
 
 import sys
 from datetime import tzinfo
@@ -11,8 +9,14 @@ from typing import Any
 import click
 
 from crackwatch.adapters.cli import output
+from crackwatch.adapters.cli.database import transaction
+from crackwatch.adapters.cli.estimates import ESTIMATE_HEADER, estimate_row, interval
 from crackwatch.adapters.cli.listing import limit_option
-from crackwatch.adapters.cli.options import command, settings_of, transaction, zone_of
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.files.tables.export import write_csv
+from crackwatch.adapters.phrases import when
+from crackwatch.adapters.storage.record import queries
 
 _CSV = {
     "crack_mean_mm": ("crack_mm", "mean"),
@@ -40,11 +44,8 @@ def main(
     voided: bool,
     limit: int | None,
 ) -> None:
-    """Show stored readings, inspections and repairs, with the estimate at each."""
-    from crackwatch.adapters.files.tables.export import write_csv
-    from crackwatch.adapters.storage.record import queries
 
-    settings = settings_of(config)
+    settings = load_config(config)
     with transaction(settings) as db:
         stored = queries.component(db, component)
         found = (
@@ -76,17 +77,16 @@ def main(
                 ),
             )
         else:
-            header = ["id", "time", "kind", "reading mm", *output.ESTIMATE_HEADER[1:-1], "by", ""]
-            zone = zone_of(settings)
+            header = ["id", "time", "kind", "reading mm", *ESTIMATE_HEADER[1:-1], "by", ""]
+            zone = settings.zone
             output.print_table(header, (_row(row, zone) for row in rows))
 
 
 def _row(r: dict[str, Any], zone: tzinfo) -> list[Any]:
-    from crackwatch.adapters.phrases import when
 
-    estimate = output.estimate_row(r)[1:-1] if "crack_mm" in r else [None] * 5
+    estimate = estimate_row(r)[1:-1] if "crack_mm" in r else [None] * len(ESTIMATE_HEADER[1:-1])
     remarks = ["corrected"] * bool(r["corrected_from"]) + ["voided"] * r["voided"]
     if (then := r["at_the_time"]) and (then["life_cycles"], then["alarm"]) != (r.get("life_cycles"), r.get("alarm")):
-        remarks.append(f"at the time: {output.interval(then['life_cycles'])}, {then['alarm'] or 'no alarm'}")
+        remarks.append(f"at the time: {interval(then['life_cycles'])}, {then['alarm'] or 'no alarm'}")
     by = r["reading"].get("by") or r["actor"]
     return [r["id"], when(r["time"], zone), r["kind"], r["reading_mm"], *estimate, by, "; ".join(remarks)]

@@ -1,20 +1,23 @@
-"""crackwatch import"""
+"""Store inspections, repairs or readings from xlsx or CSV, whole or not at all.
 
-from __future__ import annotations
+Times that name no zone are in the config's http.time_zone, unless --time-zone is given.
+"""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, get_args
+from typing import Any, get_args
 
 import click
 
-from crackwatch.adapters.cli.acting import acting, told
-from crackwatch.adapters.cli.importing import check_undo, import_options, run_import
-from crackwatch.adapters.cli.options import PATH, command, file_options
+from crackwatch.adapters.cli.file_options import file_options
+from crackwatch.adapters.cli.importing import import_options, run_import
+from crackwatch.adapters.cli.options import PATH, command
+from crackwatch.adapters.commands import records
+from crackwatch.adapters.commands.call import Call
+from crackwatch.adapters.commands.sheets import history_import
+from crackwatch.adapters.commands.sheets.preview import Preview, Progress
+from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.events.events import RowKind
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
 
 
 @command()
@@ -28,36 +31,8 @@ if TYPE_CHECKING:
 @click.option("--date", help="The date of rows that have none, such as those of one inspection run.")
 @import_options
 @file_options
-def main(
-    config: Path,
-    as_json: bool,
-    files: tuple[Path, ...],
-    kind: str | None,
-    component: str | None,
-    date: str | None,
-    dry_run: bool,
-    yes: bool,
-    undo: int | None,
-    reason: str,
-    options: Options,
-) -> None:
-    """Store inspections, repairs or readings from xlsx or CSV, whole or not at all.
+def main(files: tuple[Path, ...], kind: str | None, component: str | None, date: str | None, **asked: Any) -> None:
+    def preview(call: Call, options: Options, progress: Progress) -> Preview:
+        return history_import.preview(call, files, replace(options, kind=kind), component, progress, date)
 
-    Times that name no zone are in the config's http.time_zone, unless --time-zone is given.
-    """
-    from crackwatch.adapters.commands import records
-    from crackwatch.adapters.commands.sheets import history_import
-
-    check_undo(bool(files), undo, dry_run)
-    if undo is not None:
-        with acting(config) as call:
-            change = records.undo_import(call, undo, reason)
-        told(call, change, as_json, f"Import {undo} is undone")
-        return
-    run_import(
-        config,
-        replace(options, kind=kind),
-        lambda call, options, progress: history_import.preview(call, files, options, component, progress, date),
-        lambda call, found: history_import.store(call, found, reason),
-        *(as_json, dry_run, yes),
-    )
+    run_import(bool(files), preview, history_import.store, records.undo_import, **asked)

@@ -1,6 +1,4 @@
-"""crackwatch init"""
-
-from __future__ import annotations
+"""Write a commented starter config: a test panel, a weld, a pipe, a shaft, a register or a bridge."""
 
 from pathlib import Path
 
@@ -8,6 +6,7 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import PATH, command
+from crackwatch.adapters.files.config import shipped
 from crackwatch.monitor.errors import InputError
 
 _STARTERS = {
@@ -30,17 +29,13 @@ _STARTERS = {
     help="The kind of part that the config describes.",
 )
 def main(config: Path, as_json: bool, folder: Path, starter: str) -> None:
-    """Write a commented starter config: a test panel, a weld, a pipe, a shaft, a register or a bridge."""
-    from crackwatch.adapters.files.config import shipped
 
     target = folder / "crackwatch.toml"
     if target.exists():
         raise InputError(f"{target} exists, and was left as it is. Choose another folder.")
     folder.mkdir(parents=True, exist_ok=True)
     target.write_bytes(shipped(_STARTERS[starter]).read_bytes())
-    if as_json:
-        output.print_json({"config": str(target)})
-    elif starter in ("register", "bridge"):
-        print(f"Wrote {target}. Check its material, then run: crackwatch parts import FILE -c {target}")
-    else:
-        print(f"Wrote {target}. Describe your parts in it, then run: crackwatch check -c {target}")
+    step = "Describe your parts in it, then run: crackwatch check"
+    if starter in ("register", "bridge"):
+        step = "Check its material, then run: crackwatch parts import FILE"
+    output.done(as_json, f"Wrote {target}. {step} -c {target}", config=str(target))

@@ -1,20 +1,27 @@
-"""crackwatch listen"""
+"""Show what arrives, and what each message would become. Nothing is stored or published.
 
-from __future__ import annotations
+FILTER is an MQTT filter such as 'plant/#'. The default is all that the service would hear.
+"""
 
 import sys
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import POSITIVE, command, settings_of, with_register
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.gateways import Router
-    from crackwatch.monitor.settings import Settings
+from crackwatch.adapters.cli.database import with_register
+from crackwatch.adapters.cli.options import POSITIVE, command
+from crackwatch.adapters.cli.preview import NOTHING, event_line, preview
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.gateways import Router
+from crackwatch.adapters.gateways.router import COMMAND_TOPICS
+from crackwatch.adapters.mqtt.client import Dialer
+from crackwatch.adapters.mqtt.listener import listen
+from crackwatch.monitor.settings import Settings
+from crackwatch.monitor.times import iso
 
 _SHOWN_CHARACTERS, _SHOWN_LINES = 400, 20
 
@@ -24,17 +31,8 @@ _SHOWN_CHARACTERS, _SHOWN_LINES = 400, 20
 @click.option("--count", type=click.IntRange(min=1), help="Stop after this many messages.")
 @click.option("--seconds", type=POSITIVE, help="Stop after this long.")
 def main(config: Path, as_json: bool, filters: tuple[str, ...], count: int | None, seconds: float | None) -> None:
-    """Show what arrives, and what each message would become. Nothing is stored or published.
 
-    FILTER is an MQTT filter such as 'plant/#'. The default is all that the service would hear.
-    """
-    from itertools import islice
-
-    from crackwatch.adapters.gateways import Router
-    from crackwatch.adapters.mqtt.client import Dialer
-    from crackwatch.adapters.mqtt.listener import listen
-
-    settings = settings_of(config)
+    settings = load_config(config)
     if settings.database.url.startswith("sqlite"):
         settings = with_register(settings)
     router, heard = Router(settings), 0
@@ -51,9 +49,6 @@ def main(config: Path, as_json: bool, filters: tuple[str, ...], count: int | Non
 def _result(
     settings: Settings, router: Router, topic: str, payload: bytes, received: float, retained: bool
 ) -> dict[str, Any]:
-    from crackwatch.adapters.cli.preview import NOTHING, preview
-    from crackwatch.adapters.gateways.router import COMMAND_TOPICS
-    from crackwatch.monitor.times import iso
 
     result = {"time": iso(received), "topic": topic, "payload": payload.decode(errors="backslashreplace")}
     found: dict[str, Any] = {"events": [], "rejected": [], "warnings": [], "silent": []}
@@ -70,7 +65,6 @@ def _result(
 
 
 def _show(result: dict[str, Any]) -> None:
-    from crackwatch.adapters.cli.preview import event_line
 
     lines = [event_line(event) for event in result["events"]]
     lines += [f"{name}: silent, since its gateway is offline" for name in result["silent"]]

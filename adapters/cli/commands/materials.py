@@ -1,6 +1,4 @@
-"""crackwatch materials"""
-
-from __future__ import annotations
+"""List the built-in materials, with their sources."""
 
 from pathlib import Path
 
@@ -8,20 +6,18 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.files.config import table_toml
+from crackwatch.monitor.settings.spelling import library_entries
 
 
 @command()
 @click.argument("name", required=False)
 def main(config: Path, as_json: bool, name: str | None) -> None:
-    """List the built-in materials, with their sources."""
-    from crackwatch.monitor.settings.spelling import library_entries
 
     entries = library_entries(name)
     if as_json:
         output.print_json(entries[0] if name else entries)
     elif name:
-        from crackwatch.adapters.files.config import table_toml
-
         (entry,) = entries
         print(f"# {entry['name']}: {entry['description']}")
         print(f"# Source: {entry['source']}.\n# Range of use: {entry['range_of_use']}.")

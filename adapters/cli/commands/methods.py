@@ -1,22 +1,20 @@
-"""crackwatch methods"""
-
-from __future__ import annotations
+"""List the ways of inspecting, built in and configured, with their sources."""
 
 from pathlib import Path
 
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import command, settings_of
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.monitor.settings import methods
 
 
 @command()
 @click.argument("name", required=False)
 def main(config: Path, as_json: bool, name: str | None) -> None:
-    """List the ways of inspecting, built in and configured, with their sources."""
-    from crackwatch.monitor.settings import methods
 
-    entries = methods.entries(settings_of(config).methods if config.exists() else {}, name)
+    entries = methods.entries(load_config(config).methods if config.exists() else {}, name)
     if as_json:
         output.print_json(entries[0] if name else entries)
     else:

@@ -1,19 +1,19 @@
-"""crackwatch notify"""
+"""Send a test alarm to each recipient under [notify]."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import command, settings_of
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.service.notify.recipients import Letter, recipients
 from crackwatch.monitor.errors import InputError
 
 
 @command()
 def main(config: Path, as_json: bool) -> None:
-    """Send a test alarm to each recipient under [notify]."""
-    from crackwatch.adapters.service.notify.recipients import Letter, recipients
 
-    settings = settings_of(config)
+    settings = load_config(config)
     if not (found := list(recipients(settings.notify).values())):
         raise InputError(f"{config} has no address to send to. Add urls under [notify].")
     letter = Letter(f"{settings.mqtt.prefix}: test alarm", "This is a test from crackwatch. Nothing is wrong.", "info")

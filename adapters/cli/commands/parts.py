@@ -1,27 +1,28 @@
-"""crackwatch parts"""
-
-from __future__ import annotations
+"""The register: import, export, add, edit, retire and bring back parts, with no restart."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting, assignments, reason_option, told
-from crackwatch.adapters.cli.importing import check_undo, import_options, run_import
-from crackwatch.adapters.cli.options import PATH, NoData, command, file_options, group, settings_of, transaction
+from crackwatch.adapters.cli.database import NoData, transaction
+from crackwatch.adapters.cli.file_options import file_options
+from crackwatch.adapters.cli.importing import import_options, run_import
+from crackwatch.adapters.cli.options import PATH, command, group
+from crackwatch.adapters.commands import parts
+from crackwatch.adapters.commands.sheets import register_import
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.phrases import counted
+from crackwatch.monitor.settings.dotted import TEXT_KEYS
 
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
-
-main = group("The register: import, export, add, edit, retire and bring back parts, with no restart.")
+main = group()
 _name = click.argument("name")
 _keys = click.argument("keys", nargs=-1, metavar="KEY=VALUE...")
 
 
 def _table(words: tuple[str, ...]) -> dict[str, Any]:
-    from crackwatch.monitor.settings.dotted import TEXT_KEYS
 
     keys = assignments(words, TEXT_KEYS)
     if "tags" in keys and not isinstance(keys["tags"], list | None):
@@ -33,9 +34,8 @@ def _table(words: tuple[str, ...]) -> dict[str, Any]:
 @click.option("--tag", help="Only parts with this tag.")
 def list_(config: Path, as_json: bool, tag: str | None) -> None:
     """List every part, and where its settings come from."""
-    from crackwatch.adapters.commands import parts
 
-    settings = settings_of(config)
+    settings = load_config(config)
     try:
         with transaction(settings) as db:
             rows = parts.listed(db, settings, tag)
@@ -59,7 +59,6 @@ def list_(config: Path, as_json: bool, tag: str | None) -> None:
 @reason_option
 def add(config: Path, as_json: bool, name: str, keys: tuple[str, ...], template: str | None, reason: str) -> None:
     """Add a part. The keys are the config's, such as template=panel load.ratio=0.1 tags=north,crane."""
-    from crackwatch.adapters.commands import parts
 
     table = _table((*keys, f"template={template}") if template else keys)
     with acting(config, create=True) as call:
@@ -73,7 +72,6 @@ def add(config: Path, as_json: bool, name: str, keys: tuple[str, ...], template:
 @reason_option
 def edit(config: Path, as_json: bool, name: str, keys: tuple[str, ...], reason: str) -> None:
     """Set keys of a part. They win over the config's. KEY= hands one back to the config."""
-    from crackwatch.adapters.commands import parts
 
     with acting(config, create=True) as call:
         change = parts.edit(call, name, _table(keys), reason)
@@ -85,7 +83,6 @@ def edit(config: Path, as_json: bool, name: str, keys: tuple[str, ...], reason: 
 @reason_option
 def retire(config: Path, as_json: bool, name: str, reason: str) -> None:
     """Stop watching a part. It keeps its history, and its alarms are cleared."""
-    from crackwatch.adapters.commands import parts
 
     with acting(config, create=True) as call:
         change = parts.retire(call, name, reason)
@@ -97,7 +94,6 @@ def retire(config: Path, as_json: bool, name: str, reason: str) -> None:
 @reason_option
 def restore(config: Path, as_json: bool, name: str, reason: str) -> None:
     """Watch a retired part again."""
-    from crackwatch.adapters.commands import parts
 
     with acting(config) as call:
         change = parts.restore(call, name, reason)
@@ -111,32 +107,14 @@ def restore(config: Path, as_json: bool, name: str, reason: str) -> None:
 )
 @import_options
 @file_options
-def import_(
-    config: Path,
-    as_json: bool,
-    file: Path,
-    dry_run: bool,
-    yes: bool,
-    undo: int | None,
-    reason: str,
-    load_since: str | None,
-    options: Options,
-) -> None:
+def import_(file: Path, load_since: str | None, **asked: Any) -> None:
     """Add or change parts from xlsx or CSV, whole or not at all. A row is a part, and a column a key."""
-    from crackwatch.adapters.commands.sheets import register_import
-
-    check_undo(file is not None, undo, dry_run)
-    if undo is not None:
-        with acting(config) as call:
-            change = register_import.undo(call, undo, reason)
-        told(call, change, as_json, f"Import {undo} is undone")
-        return
     run_import(
-        config,
-        options,
+        file is not None,
         lambda call, options, progress: register_import.preview(call, file, options, progress, load_since),
-        lambda call, found: register_import.store(call, found, reason),
-        *(as_json, dry_run, yes),
+        register_import.store,
+        register_import.undo,
+        **asked,
     )
 
 
@@ -144,10 +122,8 @@ def import_(
 @click.argument("file", type=PATH)
 def export(config: Path, as_json: bool, file: Path) -> None:
     """Write the register as .xlsx or .csv, to edit and import again."""
-    from crackwatch.adapters.commands.sheets import register_import
-    from crackwatch.adapters.phrases import counted
 
-    settings, form = settings_of(config), output.form_of(file, ("xlsx", "csv"))
+    settings, form = load_config(config), output.form_of(file, ("xlsx", "csv"))
     try:
         with transaction(settings) as db:
             count, content = register_import.exported(db, settings, form)

@@ -1,5 +1,6 @@
-"""crackwatch plan"""
+"""Give the next inspection, the chance of reaching a date, and what another load would do."""
 
+import time
 from datetime import tzinfo
 from pathlib import Path
 from typing import Any
@@ -8,21 +9,24 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
-from crackwatch.adapters.cli.options import command, settings_of, transaction, what_if_options, with_register, zone_of
+from crackwatch.adapters.cli.database import transaction, with_register
+from crackwatch.adapters.cli.estimates import interval, time_left
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.cli.what_if import what_if_options
+from crackwatch.adapters.commands import live
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.phrases import FAILURE_MODES, NO_LOWER_LOAD, chance, explanations, moment, when
+from crackwatch.monitor.engine.component import unheard
 from crackwatch.monitor.errors import InputError, NotFound, quoted
+from crackwatch.monitor.plans import planning
 
 
 @command()
 @click.argument("component")
 @what_if_options
 def main(config: Path, as_json: bool, component: str, what_if: dict[str, Any]) -> None:
-    """Give the next inspection, the chance of reaching a date, and what another load would do."""
-    import time
 
-    from crackwatch.adapters.commands import live
-    from crackwatch.monitor.plans import planning
-
-    settings, remarks = settings_of(config), []
+    settings, remarks = load_config(config), []
     try:
         catch_up(settings, [component])
         with transaction(settings) as db:
@@ -36,22 +40,21 @@ def main(config: Path, as_json: bool, component: str, what_if: dict[str, Any]) -
                     f"{quoted(component)} is a pattern, and `plan` takes one part. `crackwatch shutdown` plans a fleet."
                 ) from None
             remarks.append(f"{quoted(component)} is no part of the config or the register: this is a template's plan")
-        row = planning.unheard(part, time.time())
+        row = unheard(time.time())
     result = planning.plan(part, row, **what_if)
     result["warnings"] += remarks
     if as_json:
         output.print_json({"component": component, **result})
     else:
-        _print_plan(component, result, zone_of(settings))
+        _print_plan(component, result, settings.zone)
 
 
 def _print_plan(component: str, plan: dict[str, Any], zone: tzinfo) -> None:
-    from crackwatch.adapters.phrases import FAILURE_MODES, NO_LOWER_LOAD, chance, explanations, moment, when
 
     at_load = f" at {plan['load_factor']:g}× the load" * (plan["load_factor"] != 1)
     rows = [
-        [f"cycles left{at_load}", output.interval(plan["life_cycles"])],
-        [f"time left{at_load}", output.time_left(plan["life_hours"])],
+        [f"cycles left{at_load}", interval(plan["life_cycles"])],
+        [f"time left{at_load}", time_left(plan["life_hours"])],
         [f"next inspection, at a risk of {plan['risk']:g}", moment(plan["next_inspection"], zone)],
     ]
     if plan["annual_failure_probability"] is not None:

@@ -1,6 +1,4 @@
-"""crackwatch predict"""
-
-from __future__ import annotations
+"""Give a part's life distribution with no sensor."""
 
 from pathlib import Path
 from typing import Any
@@ -8,7 +6,11 @@ from typing import Any
 import click
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.options import POSITIVE, Number, command, settings_of, with_register
+from crackwatch.adapters.cli.database import with_register
+from crackwatch.adapters.cli.options import POSITIVE, Number, command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.phrases import figure
+from crackwatch.monitor.studies import design_life
 
 
 @command()
@@ -30,11 +32,8 @@ from crackwatch.adapters.cli.options import POSITIVE, Number, command, settings_
 def main(
     config: Path, as_json: bool, component: str, model: str, method: str | None, cycles: float | None, risk: float
 ) -> None:
-    """Give a part's life distribution with no sensor."""
-    from crackwatch.adapters.phrases import figure
-    from crackwatch.monitor.studies import design_life
 
-    part, model = with_register(settings_of(config)).part(component), model.lower().replace("_", "-")
+    part, model = with_register(load_config(config)).part(component), model.lower().replace("_", "-")
     life = design_life.predict(part, model, method)
     lives = design_life.summary(part, life)
     design: dict[str, Any] = {"inspection_period_cycles": float(life.ppf(risk))}

@@ -1,19 +1,19 @@
-"""crackwatch programme"""
-
-from __future__ import annotations
+"""Say which part to inspect when and how, so that each stays within its annual failure probability."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import fleet, output
+from crackwatch.adapters.cli.estimates import say_warnings
 from crackwatch.adapters.cli.options import POSITIVE, command
+from crackwatch.adapters.commands import programme
+from crackwatch.adapters.commands.fleet import Choice
+from crackwatch.adapters.commands.programme import Programme
+from crackwatch.adapters.phrases import chance, expected
+from crackwatch.adapters.web.report import programme_page
 from crackwatch.monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.commands.fleet import Choice
-    from crackwatch.adapters.commands.programme import Programme
 
 
 class _WithLists(click.Command):
@@ -39,7 +39,7 @@ class _WithLists(click.Command):
 @click.option("--annual-risk", type=POSITIVE, help="The target of a part that sets none. Default: 0.0001.")
 @click.option("--parts", "by_part", is_flag=True, help="List the parts with their risks, not the inspections.")
 @click.option("--campaign", metavar="DATE", help='With -o: write the inspectors\' sheet for this date, year or "next".')
-@fleet.fleet_options("xlsx", "csv", "html")
+@fleet.fleet_options
 def main(
     config: Path,
     as_json: bool,
@@ -49,24 +49,16 @@ def main(
     targets: dict[Path, str],
     **asked: Any,
 ) -> None:
-    """Say which part to inspect when and how, so that each stays within its annual failure probability."""
-    import time
-
-    from crackwatch.adapters.cli.forking import forked_map
-    from crackwatch.adapters.commands import programme
-    from crackwatch.adapters.web.report import programme_page
 
     if campaign and (not targets or "html" in targets.values()):
         raise InputError("--campaign writes a sheet, so give -o with a name that ends in .xlsx or .csv")
-    with fleet.reading(config, "programme") as (db, settings, progress):
-        found = programme.plan(
-            db, settings, time.time(), programme.Request(choice=choice, **asked), progress, forked_map
-        )
+    with fleet.surveying(config, choice, "programme") as survey:
+        found = programme.plan(survey, programme.Request(**asked))
     if as_json:
         output.print_json(programme.parts_json(found) if by_part else found.inspections)
     elif by_part or not targets:
         _print_parts(found) if by_part else _print_inspections(found)
-    output.say_warnings(found.parts)
+    say_warnings(found.parts)
 
     def content(form: str) -> bytes:
         if campaign:
@@ -78,7 +70,6 @@ def main(
 
 
 def _print_inspections(found: Programme) -> None:
-    from crackwatch.adapters.phrases import chance, expected
 
     rows = (
         [found.day(row["date"]), row["component"], row["method"], chance(row["detection_probability"]), row["location"]]

@@ -1,18 +1,24 @@
-"""crackwatch replay"""
-
-from __future__ import annotations
+"""Run files through the engine, with no broker and no database."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from crackwatch.adapters.cli import output
+from crackwatch.adapters.cli.estimates import print_estimates
 from crackwatch.adapters.cli.feeding import component_option, files_argument, read_files
-from crackwatch.adapters.cli.options import command, file_options, settings_of
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.cli.file_options import file_options
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.files.tables.remarks import Remark
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.phrases import when
+from crackwatch.monitor.events.events import CRACK
+from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.ordering.cursor import MISDATED
+from crackwatch.monitor.replay import Replay
+from crackwatch.monitor.times import iso
 
 
 @command()
@@ -23,16 +29,8 @@ if TYPE_CHECKING:
 def main(
     config: Path, as_json: bool, files: tuple[Path, ...], component: str | None, final: bool, options: Options
 ) -> None:
-    """Run files through the engine, with no broker and no database."""
-    from crackwatch.adapters.files.tables.remarks import Remark
-    from crackwatch.adapters.phrases import when
-    from crackwatch.monitor.events.events import CRACK
-    from crackwatch.monitor.forecasts import records
-    from crackwatch.monitor.ordering.cursor import MISDATED
-    from crackwatch.monitor.replay import Replay
-    from crackwatch.monitor.times import iso
 
-    settings, complaints = settings_of(config), output.Complaints()
+    settings, complaints = load_config(config), output.Complaints()
     engine = Replay(settings, settings.part(component) if component else None)
     latest: dict[str, bytes] = {}
     printed: set[str] = set()
@@ -66,4 +64,4 @@ def main(
     if alarms:
         output.print_table(["time", "cycles", "alarm", "", "message"], alarms)
         print()
-    output.print_estimates(last)
+    print_estimates(last)

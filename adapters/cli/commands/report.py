@@ -1,4 +1,4 @@
-"""crackwatch report"""
+"""Write one self-contained HTML file for a component or the fleet, to print and sign."""
 
 from pathlib import Path
 from typing import Any
@@ -7,7 +7,11 @@ import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import catch_up
-from crackwatch.adapters.cli.options import PATH, command, settings_of, transaction, what_if_options
+from crackwatch.adapters.cli.database import transaction
+from crackwatch.adapters.cli.options import PATH, command
+from crackwatch.adapters.cli.what_if import what_if_options
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.web.report import report as render_report
 
 
 @command()
@@ -18,10 +22,8 @@ from crackwatch.adapters.cli.options import PATH, command, settings_of, transact
 def main(
     config: Path, as_json: bool, component: str | None, target: Path, revision: str, what_if: dict[str, Any]
 ) -> None:
-    """Write one self-contained HTML file for a component or the fleet, to print and sign."""
-    from crackwatch.adapters.web.report import report as render_report
 
-    settings = settings_of(config)
+    settings = load_config(config)
     catch_up(settings, [component] if component else None)
     with transaction(settings) as db:
         target.write_text(render_report(db, settings, component, False, what_if, revision), encoding="utf-8")

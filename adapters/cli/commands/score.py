@@ -1,33 +1,24 @@
-"""crackwatch score"""
-
-from __future__ import annotations
+"""Set the plant's inspections and failures against the forecasts made just before them."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
+from crackwatch.adapters import phrases
 from crackwatch.adapters.cli import fleet, output
 from crackwatch.adapters.cli.options import command
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.commands.fleet import Choice
+from crackwatch.adapters.commands import score
+from crackwatch.adapters.commands.fleet import Choice
+from crackwatch.adapters.web.report import score_page
 
 
 @command()
 @click.option("--inspections", "each_one", is_flag=True, help="List every inspection beside its forecast.")
-@fleet.fleet_options("xlsx", "csv", "html")
+@fleet.fleet_options
 def main(config: Path, as_json: bool, each_one: bool, choice: Choice, targets: dict[Path, str]) -> None:
-    """Set the plant's inspections and failures against the forecasts made just before them."""
-    import time
 
-    from crackwatch.adapters import phrases
-    from crackwatch.adapters.cli.forking import forked_map
-    from crackwatch.adapters.commands import score
-    from crackwatch.adapters.web.report import score_page
-
-    with fleet.reading(config, "score") as (db, settings, progress):
-        found = score.scored(db, settings, time.time(), choice, progress, forked_map)
+    with fleet.surveying(config, choice, "score") as survey:
+        found = score.scored(survey)
     if as_json:
         output.print_json(found.as_json())
     elif each_one:

@@ -1,21 +1,23 @@
-"""crackwatch send"""
-
-from __future__ import annotations
+"""Publish files to the broker as a sensor would."""
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
+from msgspec.structs import replace
 
 from crackwatch.adapters.cli import output
+from crackwatch.adapters.cli.database import with_register
 from crackwatch.adapters.cli.feeding import component_option, files_argument, read_files
-from crackwatch.adapters.cli.options import POSITIVE, command, file_options, settings_of, with_register
+from crackwatch.adapters.cli.file_options import file_options
+from crackwatch.adapters.cli.options import POSITIVE, command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.files.tables.table import Options
+from crackwatch.adapters.mqtt import sender
+from crackwatch.adapters.mqtt.client import Dialer
 from crackwatch.monitor.errors import InputError
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.files.tables.table import Options
-    from crackwatch.monitor.events.events import Event
+from crackwatch.monitor.events.events import Event
+from crackwatch.monitor.settings import check_name
 
 
 @command()
@@ -26,14 +28,8 @@ if TYPE_CHECKING:
 def main(
     config: Path, as_json: bool, files: tuple[Path, ...], component: str | None, rate: float | None, options: Options
 ) -> None:
-    """Publish files to the broker as a sensor would."""
-    from msgspec.structs import replace
 
-    from crackwatch.adapters.mqtt import sender
-    from crackwatch.adapters.mqtt.client import Dialer
-    from crackwatch.monitor.settings import check_name
-
-    settings, complaints = with_register(settings_of(config)), output.Complaints()
+    settings, complaints = with_register(load_config(config)), output.Complaints()
     template = settings.templates.get(component or "")
     pattern = next((glob for glob, part in settings.patterns if part is template and glob.count("*") == 1), "*")
 
@@ -50,7 +46,4 @@ def main(
 
     sent = sender.send(Dialer(settings.mqtt), addressed(), rate)
     complaints.close(usable=bool(sent))
-    if as_json:
-        output.print_json({"sent": sent, "skipped": complaints.count})
-    else:
-        print(f"Sent {sent:,} messages.")
+    output.done(as_json, f"Sent {sent:,} messages.", sent=sent, skipped=complaints.count)

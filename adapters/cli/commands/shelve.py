@@ -1,14 +1,15 @@
-"""crackwatch shelve"""
-
-from __future__ import annotations
+"""Silence an alarm's reminders and notifications until a time."""
 
 from pathlib import Path
 
 import click
 
+from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting
-from crackwatch.adapters.cli.listing import by_option, confirm, note_option
-from crackwatch.adapters.cli.options import command, moment_of
+from crackwatch.adapters.cli.listing import by_option, note_option
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.commands import alarms
+from crackwatch.adapters.commands.spans import until_of
 from crackwatch.monitor.errors import InputError
 
 
@@ -19,11 +20,10 @@ from crackwatch.monitor.errors import InputError
 @by_option
 @note_option
 def main(config: Path, as_json: bool, alarm_id: str, until: str | None, undo: bool, by: str | None, note: str) -> None:
-    """Silence an alarm's reminders and notifications until a time."""
-    from crackwatch.adapters.commands import alarms
 
     if undo == bool(until):
         raise InputError("give either --until TIME or --undo")
     with acting(config, by) as call:
-        alarm = alarms.shelve(call, alarm_id, moment_of(until, "--until") if until else None, note)
-    confirm(alarm.as_json(), as_json, "off the shelf" if undo else "shelved")
+        alarm = alarms.shelve(call, alarm_id, until_of(until, call.now) if until else None, note)
+    where = "off the shelf" if undo else "shelved"
+    output.done(as_json, f"{alarm.kind} of {alarm.component} is {where}.", **alarm.as_json())

@@ -1,40 +1,33 @@
-"""crackwatch shutdown"""
+"""Say which parts to repair or inspect at a shutdown, and which can wait for the next.
 
-from __future__ import annotations
+Each of the two is a date such as 2027-03-01, or a span from today such as "7 months".
+"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
 from crackwatch.adapters.cli import fleet, output
+from crackwatch.adapters.cli.estimates import say_warnings
 from crackwatch.adapters.cli.options import POSITIVE, command
-
-if TYPE_CHECKING:
-    from crackwatch.adapters.commands.fleet import Choice
-    from crackwatch.adapters.commands.shutdown import Plan
+from crackwatch.adapters.commands import shutdown
+from crackwatch.adapters.commands.fleet import Choice
+from crackwatch.adapters.commands.shutdown import Plan, load_note
+from crackwatch.adapters.phrases import ACTIONS, chance, due_day
+from crackwatch.adapters.web.report import shutdown_page
 
 
 @command()
 @click.argument("date")
 @click.argument("next_date")
 @click.option("--risk", type=POSITIVE, help="The accepted failure probability of a part that sets none.")
-@fleet.fleet_options("xlsx", "csv", "html")
+@fleet.fleet_options
 def main(
     config: Path, as_json: bool, date: str, next_date: str, risk: float | None, choice: Choice, targets: dict[Path, str]
 ) -> None:
-    """Say which parts to repair or inspect at a shutdown, and which can wait for the next.
 
-    Each of the two is a date such as 2027-03-01, or a span from today such as "7 months".
-    """
-    import time
-
-    from crackwatch.adapters.cli.forking import forked_map
-    from crackwatch.adapters.commands import shutdown
-    from crackwatch.adapters.web.report import shutdown_page
-
-    with fleet.reading(config, "shutdown") as (db, settings, progress):
-        plan = shutdown.plan(db, settings, time.time(), date, next_date, risk, choice, progress, forked_map)
+    with fleet.surveying(config, choice, "shutdown") as survey:
+        plan = shutdown.plan(survey, date, next_date, risk)
     output.print_json(plan.rows) if as_json else _print(plan)
 
     def content(form: str) -> bytes:
@@ -44,8 +37,6 @@ def main(
 
 
 def _print(plan: Plan) -> None:
-    from crackwatch.adapters.commands.shutdown import load_note
-    from crackwatch.adapters.phrases import ACTIONS, chance, due_day
 
     header = ["component", "action", "due", *(f"fails by {plan.day(t)}" for t in (plan.date, plan.next_date))]
     rows = (
@@ -60,4 +51,4 @@ def _print(plan: Plan) -> None:
     )
     output.print_table([*header, "risk", "load factor", "location"], rows)
     print(flush=True)
-    output.say_warnings(plan.rows)
+    say_warnings(plan.rows)

@@ -1,30 +1,28 @@
-"""crackwatch status"""
-
-from __future__ import annotations
+"""Show the latest estimates, most urgent first."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+from sqlalchemy import Connection
 
 from crackwatch.adapters.cli import output
-from crackwatch.adapters.cli.listing import TABLE_ROWS, limit_option, listed
-from crackwatch.adapters.cli.options import command, settings_of, transaction
-
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
+from crackwatch.adapters.cli.database import listed, transaction
+from crackwatch.adapters.cli.estimates import print_estimates
+from crackwatch.adapters.cli.listing import TABLE_ROWS, limit_option
+from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.phrases import explanations
+from crackwatch.adapters.storage.record import queries
+from crackwatch.adapters.storage.running import presence, tasks
 
 
 @command()
 @click.argument("component", required=False)
 @limit_option
 def main(config: Path, as_json: bool, component: str | None, limit: int | None) -> None:
-    """Show the latest estimates, most urgent first."""
-    from crackwatch.adapters.phrases import explanations
-    from crackwatch.adapters.storage.record import queries
-    from crackwatch.adapters.storage.running import presence, tasks
 
-    settings = settings_of(config)
+    settings = load_config(config)
 
     def say_if_stale(db: Connection) -> None:
         for warning in presence.warnings(db, settings.mqtt.prefix):
@@ -51,7 +49,7 @@ def main(config: Path, as_json: bool, component: str | None, limit: int | None) 
     if as_json:
         output.print_json(estimates)
     elif estimates:
-        output.print_estimates(estimates)
+        print_estimates(estimates)
         for sentence in explanations(estimates[0]) if component else ():
             print(sentence)
         if len(estimates) == limit:

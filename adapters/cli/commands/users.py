@@ -1,17 +1,22 @@
-"""crackwatch users"""
+"""Who may use the dashboard and the API. With no users, nobody is asked to log in."""
 
 import secrets
 import sys
+from datetime import UTC
 from pathlib import Path
 
 import click
 
 from crackwatch.adapters.cli import output
 from crackwatch.adapters.cli.acting import acting
-from crackwatch.adapters.cli.listing import listed
-from crackwatch.adapters.cli.options import Number, command, group, settings_of
+from crackwatch.adapters.cli.database import listed
+from crackwatch.adapters.cli.listing import show
+from crackwatch.adapters.cli.options import Number, command, group
+from crackwatch.adapters.commands import users
+from crackwatch.adapters.files.config import load_config
+from crackwatch.adapters.storage import accounts
 
-main = group("Who may use the dashboard and the API. With no users, nobody is asked to log in.")
+main = group()
 _name = click.argument("name")
 _ROLE = click.Choice(["viewer", "operator", "engineer"], case_sensitive=False)
 _label = click.option("--label", default="default", show_default=True, help="Tells a user's tokens apart.")
@@ -19,14 +24,13 @@ _label = click.option("--label", default="default", show_default=True, help="Tel
 
 def _new_password() -> tuple[str, str | None]:
     """Its hash, and the password itself if it was made up here. An argument would show in the list of processes."""
-    from crackwatch.adapters.storage.accounts import hashed
 
     if sys.stdin and sys.stdin.isatty():
         given = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
     else:
         given = sys.stdin.readline().rstrip("\r\n") if sys.stdin else ""
     made = None if given else secrets.token_urlsafe(12)
-    return hashed(given or made or ""), made
+    return accounts.hashed(given or made or ""), made
 
 
 def _with_password(text: str, made: str | None) -> str:
@@ -39,7 +43,6 @@ def _with_password(text: str, made: str | None) -> str:
 @click.option("--no-password", is_flag=True, help="For a program, or a person who comes through the proxy.")
 def add(config: Path, as_json: bool, name: str, role: str, no_password: bool) -> None:
     """Add a user. The password is asked for, or read from standard input; if that is empty, one is made up."""
-    from crackwatch.adapters.commands import users
 
     hashed, made = (None, None) if no_password else _new_password()
     with acting(config, create=True) as call:
@@ -50,16 +53,9 @@ def add(config: Path, as_json: bool, name: str, role: str, no_password: bool) ->
 @command("list", main)
 def list_(config: Path, as_json: bool) -> None:
     """List the users, with their roles and the labels of their tokens."""
-    from crackwatch.adapters.storage import accounts
-
-    found = listed(settings_of(config), accounts.listed)
-    if as_json:
-        output.print_json(found)
-    elif found:
-        rows = ([u["name"], u["role"], "yes" if u["has_password"] else "no", ", ".join(u["tokens"])] for u in found)
-        output.print_table(["name", "role", "password", "tokens"], rows)
-    else:
-        print("There are no users.")
+    columns, found = ["name", "role", "password", "tokens"], listed(load_config(config), accounts.listed)
+    worded = {"password": lambda u: "yes" if u["has_password"] else "no", "tokens": lambda u: ", ".join(u["tokens"])}
+    show(found, as_json, columns, "There are no users.", UTC, **worded)
 
 
 @command("edit", main)
@@ -70,7 +66,6 @@ def list_(config: Path, as_json: bool) -> None:
 )
 def edit(config: Path, as_json: bool, name: str, role: str | None, new_password: bool) -> None:
     """Change a user's role or password."""
-    from crackwatch.adapters.commands import users
 
     hashed, made = _new_password() if new_password else (None, None)
     with acting(config) as call:
@@ -82,8 +77,6 @@ def edit(config: Path, as_json: bool, name: str, role: str | None, new_password:
 @_name
 def remove(config: Path, as_json: bool, name: str) -> None:
     """Remove a user, with their sessions and tokens. Their name stays in the trail."""
-    from crackwatch.adapters.commands import users
-    from crackwatch.adapters.storage import accounts
 
     with acting(config) as call:
         user = users.remove(call, name)["before"]
@@ -98,7 +91,6 @@ def remove(config: Path, as_json: bool, name: str) -> None:
 @click.option("--revoke", is_flag=True, help="End the token with this label.")
 def token(config: Path, as_json: bool, name: str, label: str, days: float | None, revoke: bool) -> None:
     """Print a new token, with which a program acts as this user. It is not shown again."""
-    from crackwatch.adapters.commands import users
 
     with acting(config) as call:
         facts = users.revoke_token(call, name, label)["before"] if revoke else users.make_token(call, name, label, days)

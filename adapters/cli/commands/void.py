@@ -1,4 +1,7 @@
-"""crackwatch void"""
+"""Take a record out of the forecast. Nothing is erased. `history` lists the ids.
+
+A time that names no zone is in the config's http.time_zone.
+"""
 
 from pathlib import Path
 
@@ -6,6 +9,7 @@ import click
 
 from crackwatch.adapters.cli.acting import acting, reason_option, told
 from crackwatch.adapters.cli.options import command
+from crackwatch.adapters.commands import amendments
 from crackwatch.monitor.errors import InputError
 
 
@@ -26,11 +30,6 @@ def main(
     undo: bool,
     reason: str,
 ) -> None:
-    """Take a record out of the forecast. Nothing is erased. `history` lists the ids.
-
-    A time that names no zone is in the config's http.time_zone.
-    """
-    from crackwatch.adapters.commands import amendments
 
     with acting(config) as call:
         if record and not (component or first or last):

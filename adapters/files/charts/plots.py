@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, ScalarFormatter
 
-from crackwatch.monitor.errors import InputError
+from crackwatch.monitor.engine.component import unheard
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.studies.calibration import Calibration
 from crackwatch.monitor.studies.design_life import in_laboratory
@@ -17,8 +17,6 @@ _SHOWN = 200
 
 def plot_calibration(fit: Calibration, path: Path) -> None:
     part = fit.part
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {path}: the name must end in .png, .svg or .pdf")
     figure = Figure(figsize=(13, 4.2), layout="constrained")
     curves, rates, misfit = figure.subplots(1, 3)
     for i, curve in enumerate(fit._curves[:_SHOWN]):
@@ -29,7 +27,7 @@ def plot_calibration(fit: Calibration, path: Path) -> None:
             lw=0.5,
             label=None if i else "specimens",
         )
-    lengths, (early, median, late) = planning.fan(in_laboratory(part), planning.unheard(part, 0.0))
+    lengths, (early, median, late) = planning.fan(in_laboratory(part), unheard(0.0))
     curves.fill_betweenx(lengths, early / 1e3, late / 1e3, alpha=0.3, label="90 % of new parts")
     curves.plot(median / 1e3, lengths, label="median")
     curves.set(xlabel="thousands of cycles", ylabel="crack, mm", title="Curves, and the fit at the config's load")

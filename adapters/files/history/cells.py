@@ -8,14 +8,16 @@ from crackwatch.adapters.files.tables.cell_formats import as_text
 from crackwatch.adapters.files.tables.headers import TEXT_FIELDS, Title
 from crackwatch.adapters.files.tables.table import Parser, Table
 from crackwatch.monitor.errors import InputError, quoted
+from crackwatch.monitor.events.names import YES_OR_NO
 
 Record = tuple[int, dict[str, Any]]
 """A line's number, and its fields."""
 _OF_WALL = re.compile(r"% ?(?:of )?(?:the )?(?:wt|t|wall(?: thickness)?)?$", re.IGNORECASE)
 _ANSWERS = {
-    **dict.fromkeys(["true", "yes", "y", "1", "ja", "found", "crack", "cracked", "crack found", "indication"], True),
+    **YES_OR_NO,
+    **dict.fromkeys(["found", "crack", "cracked", "crack found", "indication"], True),
     **dict.fromkeys(["reject", "rejected", "fail", "failed", "not ok", "nok", "not acceptable"], True),
-    **dict.fromkeys(["false", "no", "n", "0", "nein", "none"], False),
+    "none": False,
     "": None,
 }
 PASSED = "passed"

@@ -14,15 +14,12 @@ from crackwatch.adapters.files.tables.cell_formats import as_text, is_error, unm
 from crackwatch.adapters.files.tables.export import from_text
 from crackwatch.adapters.files.tables.table import Options
 from crackwatch.monitor.errors import InputError, quoted, suggestion
-from crackwatch.monitor.events.names import squeezed
+from crackwatch.monitor.events.names import YES_OR_NO, squeezed
 from crackwatch.monitor.times import iso
 
 MAX_PARTS = 200_000
 _HEADER_WITHIN = 50
-_FLAGS = {
-    **dict.fromkeys(["true", "yes", "y", "1", "x", "wahr", "ja"], True),
-    **dict.fromkeys(["false", "no", "n", "0", "falsch", "nein"], False),
-}
+_FLAGS = YES_OR_NO | {"x": True}
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _LOWER_CASE = ("conditions", "compression", "geometry.side", "samples.quantity")
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, tzinfo
-from zoneinfo import ZoneInfo
 
 from dateutil import parser as dateutil_parser
 from dateutil import tz
@@ -35,13 +34,6 @@ YEAR_ALONE = "a year with no day is taken as its 1 July, or the present year as 
 
 def is_year(cell: str) -> bool:
     return bool(_YEAR.fullmatch(cell.strip()))
-
-
-def zone_named(name: str) -> tzinfo:
-    try:
-        return UTC if name.upper() == "UTC" else ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"{quoted(name)} is not a time zone. Give one such as Europe/Berlin.") from None
 
 
 def day_comes_first(cells: Iterable[tuple[int, str]], order: str | None = None) -> bool:

@@ -113,7 +113,7 @@ def _plugin(url: str, number: int, timeout_s: float) -> Any:
 def recipients(settings: Notify) -> dict[str, Recipient]:
     """By outbox channel. An address may hold a password, so neither the channel nor an error shows it."""
     listed = secret("notify.urls", settings.urls_file, None, "CRACKWATCH_NOTIFY_URLS") or ""
-    urls = [*settings.urls, *(line.strip() for line in listed.splitlines() if line.strip() and line[0] != "#")]
+    urls = [*settings.urls, *(line for line in map(str.strip, listed.splitlines()) if line and line[0] != "#")]
     found = {}
     for number, url in enumerate(urls, 1):
         plugin, label = _plugin(url, number, settings.timeout_s), f"notify address {number}"

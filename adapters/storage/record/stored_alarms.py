@@ -71,17 +71,14 @@ def active(connection: Connection, component: str | None = None, area: str | Non
     return [Alarm(*row) for row in connection.execute(query)]
 
 
-def count_active(connection: Connection) -> list[Any]:
-    """Rows of kind, acknowledged and count."""
-    by = (alarms.c.kind, alarms.c.acknowledged)
-    return list(connection.execute(select(*by, func.count()).where(alarms.c.active).group_by(*by)))
+def count_active(connection: Connection) -> dict[str, int]:
+    """By kind."""
+    query = select(alarms.c.kind, func.count()).where(alarms.c.active).group_by(alarms.c.kind)
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
-def silent(connection: Connection, names: Sequence[str]) -> set[str]:
-    a = alarms.c
-    return set(
-        connection.scalars(select(a.component).where(a.active, a.kind == "sensor_silent", a.component.in_(names)))
-    )
+def silent(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(alarms.c.component).where(alarms.c.active, alarms.c.kind == "sensor_silent")))
 
 
 _AUDIT = select(audit, alarms.c.component, alarms.c.kind).join(alarms, alarms.c.id == audit.c.alarm)
