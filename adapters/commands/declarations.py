@@ -22,15 +22,8 @@ from crackwatch.monitor.settings import Part
 
 _logger = logging.getLogger("crackwatch")
 _SHOWN = 20
-_UNDATED = {
-    "load_factor",
-    "load.cycles_per_hour",
-    "load.rpm",
-    "load.weibull_shape",
-    "load.weibull_scale_mpa",
-    "load.ranges_mpa",
-    "load.counts",
-}
+_UNDATED = {"load_factor", "load.cycles_per_hour", "load.rpm"}
+_UNDATED |= {"load.weibull_shape", "load.weibull_scale_mpa", "load.ranges_mpa", "load.counts"}
 _UNDATED_NOTE = "A change of {} always corrects the past too. If the duty changed on a date, send it as load messages."
 
 
@@ -66,6 +59,10 @@ def _stored(connection: Connection, digests: set[str | None]) -> dict[str, Flat]
     return {key: msgspec.json.decode(text) for query in chosen for key, text in connection.execute(query)}
 
 
+def undated(changed: Iterable[str]) -> list[str]:
+    return [_UNDATED_NOTE.format(key) for key in sorted(_UNDATED.intersection(changed))]
+
+
 def steps_of(edits: Iterable[Task]) -> list[Step]:
     """What a part's waiting commands have done to its load. An undo starts the list anew."""
     steps: list[Step] = []
@@ -93,7 +90,7 @@ def revise(
             timeline, how = step.taken(timeline)
         timelines[name] = timeline
         dropped += [period.record for period in periods(loads) if period.record and period not in timeline]
-        said = " ".join([how, *(_UNDATED_NOTE.format(key) for key in sorted(_UNDATED & after.keys()))]).strip()
+        said = " ".join([how, *undated(after)]).strip()
         edited = {key for task in edits.get(name, ()) for key in task.detail["keys"]}
         if own := [key for key in after if key not in edited]:
             was_set, is_set = ({key: side[key] for key in own} for side in (before, after))

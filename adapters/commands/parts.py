@@ -7,6 +7,7 @@ from typing import Any
 from msgspec.structs import replace
 from sqlalchemy import Connection, select
 
+from crackwatch.adapters.commands import declarations
 from crackwatch.adapters.commands.call import Call, Known, Refused
 from crackwatch.adapters.storage import sqlite
 from crackwatch.adapters.storage.record import change_trail, event_log, register
@@ -60,8 +61,8 @@ def save(
     Returns a line of the trail for each part that changes. A part that has the values already is left alone,
     so that an exported register can be imported again without taking its keys from the config.
     `since` serves as `load.since` where a load changes, and the part gives no new one. With neither, the load of
-    a part in `anew` has always held. A dry run's lines say under `dating` how a changed load would be taken, and
-    under `assumed` on which defaults the part would rest.
+    a part in `anew` has always held. A dry run's lines say under `dating` how a changed load would be taken, under
+    `undated` which changes correct the past, and under `assumed` on which defaults the part would rest.
     """
     with sqlite.only_reading(call.db) if len(parts) > _MANY else nullcontext():
         known = call.look_up(parts)
@@ -97,7 +98,8 @@ def _planned(
                 steps = [step] if step and (has_past or revisions.start_of(step.since)) else []
                 if dry_run:
                     assumed = assumptions.sentences(call.config.with_keys(name, nested(entries[name].keys)))
-                    remarks[name] = {"dating": steps[0].taken([])[1] if steps else "", "assumed": assumed}
+                    how, undated = steps[0].taken([])[1] if steps else "", declarations.undated(changed) * has_past
+                    remarks[name] = {"dating": how, "undated": undated, "assumed": assumed}
                 detail = {"actor": call.actor, "keys": changed, "steps": steps}
                 left.append(Task(known[name].area, name, tasks.REGISTER, detail))
         except InputError as error:

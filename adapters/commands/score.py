@@ -49,7 +49,12 @@ class Score:
                 key = _KEYS[group["by"]].format(name=group["name"], factor=factor)
                 how = f"as if the stress were about {100 * (factor - 1):.0f} % higher. {key}"
             lines.append(f"{who} {verb} than its settings say, {how}")
-        if not faster:
+        if whole["late"] and whole["late"]["p05"] > 0.05:
+            lines.append(
+                f"{100 * whole['late']['share']:.0f} % of the cracks were larger than the forecast's 95 % size, "
+                "where 5 % is right. Check those parts' loads and initial cracks."
+            )
+        elif not faster:
             lines.append("The records show no growth beyond what the settings say.")
         if whole["found"] < min(
             whole["expected_found"] / 2, whole["expected_found"] - 4 * whole["expected_found"] ** 0.5

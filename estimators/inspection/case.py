@@ -15,6 +15,8 @@ AS_DECLARED, WRONG_RATE, ERRATIC = range(GROWTHS := 3)
 """The rate is within its stated scatter, far outside it, or different from one measurement to the next."""
 GUESS_SD = 0.3
 """Of an initial crack that the config gives with no sd, as a share of it, once the crack has been measured."""
+UNEXPLAINED_SD = 1.2
+"""Of a log rate that the declared load does not explain, from one stretch of growth to the next. Chosen."""
 SIZING_REACH = 4.5
 """Standard deviations."""
 
@@ -36,9 +38,11 @@ class Flaw(Row):
     is_dated: bool
     """It is that of a day in service, and not just the crack at whichever record came first."""
     is_measured: bool
+    is_fast: bool
+    """A crack here grew faster than the declared load explains, so no threshold is counted on."""
     log_rate: float
     log_rate_sd: float
-    """What a sensor has shown of the rate, at `log_k`; the sd is 0 if none has. The tilt is the error of the slope."""
+    """What earlier growth has shown of the rate at `log_k`, or an sd of 0. The tilt is the error of the slope."""
     log_k: float
     tilt: float
     tilt_sd: float
@@ -74,6 +78,8 @@ class Hypothesis(Row):
     growth: int
     begins: int = -1
     """A measured size at which the life is taken to begin, because the flaw and all before do not lead to it."""
+    log_rate: float
+    """That with which the crack came to the size at which it `begins`. It counts if it is above 0."""
     scores: Annotated[Array, SCORES]
     """Of the path that fits it best. The next search starts there."""
 
@@ -85,6 +91,8 @@ class Question(Row):
     """Until now."""
     passes_per_damage: float
     """Of the past load."""
+    young_passes: float
+    """A crack that is found before so many may well have been there from the start."""
     borne: Demand
     demand: Demand
     """The past's and the future's."""
@@ -170,6 +178,13 @@ def move_flaw(flaw: Flaw, f: Finding, drive: Drive) -> None:
 
 
 @kernel
+def speed_up(flaw: Flaw, log_rate: float) -> None:
+    """A new start must not forget that the crack before it was fast."""
+    if log_rate > max(flaw.log_rate, 0.0):
+        flaw.log_rate, flaw.log_rate_sd, flaw.is_fast = log_rate, UNEXPLAINED_SD, True
+
+
+@kernel
 def pose(c: Case, hypothesis: Hypothesis) -> None:
     q, body = c.q, c.future.body
     q.hypothesis, q.flaw = hypothesis, q.declared
@@ -180,6 +195,7 @@ def pose(c: Case, hypothesis: Hypothesis) -> None:
             continue
         if j == hypothesis.begins:
             move_flaw(q.flaw, f, c.future)
+            speed_up(q.flaw, hypothesis.log_rate)
             q.first = j + 1
         else:
             q.last, q.segments = j, q.segments + (f.damage > q.sized_at)

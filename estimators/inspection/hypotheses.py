@@ -19,12 +19,13 @@ from crackwatch.estimators.inspection.case import (
     Hypothesis,
     is_impossible,
     is_sized,
+    measured,
     pose,
 )
 from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
 from crackwatch.estimators.inspection.fit import SLIP_CHANCE, Fit
-from crackwatch.estimators.inspection.likelihood import log_size
-from crackwatch.estimators.inspection.paths import Path, passes_until, place_of
+from crackwatch.estimators.inspection.likelihood import log_size, pace_to
+from crackwatch.estimators.inspection.paths import NO_THRESHOLD, THRESHOLD, Path, follow, passes_until, place_of
 
 MATTERS = 0.2
 """Sizes that differ by less than this share are no dispute."""
@@ -37,6 +38,8 @@ _ANY_SIZE = math.log(100.0)
 """A size that has nothing to do with the crack is spread evenly over two decades."""
 _MISSED = 3.0
 """Standard deviations."""
+_SURELY_GROWN = 2.0
+"""So many sds are taken off a size, so that its error does not pass for growth."""
 _SUSPECTS = 4
 """A slip is looked for among so many of the newest findings."""
 
@@ -98,6 +101,26 @@ def _size_at(fit: Fit, path: Path, c: Case, damage: float, of_length: bool) -> f
 
 
 @kernel
+def _rate_to_reach(f: Finding, tried: Hypothesis, fit: Fit, path: Path, c: Case) -> float:
+    """The log rate that takes the flaw to this size in time, whatever its shape and the findings between.
+
+    Nothing tells a flaw that was always large from one that has grown, so the worse is assumed, unless it is young.
+    """
+    q, (size, sd) = c.q, measured(f, c.future.body)
+    passes = (f.damage - q.declared.damage) * q.passes_per_damage
+    if passes <= 0.0 or not (q.declared.is_dated or q.declared.is_measured):
+        return 0.0
+    tried.skip, tried.begins, tried.growth = -1, -1, AS_DECLARED
+    pose(c, tried)
+    for j in range(SCORES):
+        fit.trial[j] = NO_THRESHOLD * (j == THRESHOLD)
+    follow(path, fit.trial, c)
+    sizes = path.log_depth if f.depth_mm > 0.0 else path.log_length
+    place = place_of(sizes, path, math.log(max(size - _SURELY_GROWN * sd, 1e-9)))
+    return max(pace_to(path, place, passes), 0.0) * min(passes / q.young_passes, 1.0)
+
+
+@kernel
 def _try(out: Trial, tried: Hypothesis, before: Hypothesis, fit: Fit, path: Path, c: Case, skip: int) -> None:
     """The best hypothesis that takes this finding for a slip, or none."""
     q, flaw, first, of_length = c.q, c.q.declared, 0, _is_of_length(c.findings[c.q.findings - 1])
@@ -108,6 +131,8 @@ def _try(out: Trial, tried: Hypothesis, before: Hypothesis, fit: Fit, path: Path
     begins = may_begin and flaw.is_guess and not flaw.is_dated and (f.depth_mm > 0.0 or not c.future.body.two_points)
     # Each kind of growth from the declared flaw, and then each from the first size.
     for n in range(GROWTHS * begins, GROWTHS * (1 + may_begin)):
+        if n == GROWTHS:
+            tried.log_rate = _rate_to_reach(f, tried, fit, path, c)
         tried.skip, tried.begins, tried.growth = skip, first if n >= GROWTHS else -1, n % GROWTHS
         is_as_before = tried.growth == before.growth and tried.begins == before.begins and before.skip < 0
         for j in range(SCORES):
@@ -119,10 +144,8 @@ def _try(out: Trial, tried: Hypothesis, before: Hypothesis, fit: Fit, path: Path
         if tried.growth == ERRATIC and q.segments + (flaw.log_rate_sd > 0.0) < 2:
             continue  # a rate must have been measured twice before it can have changed
         fits.find(fit, path, c)
-        evidence, is_usual = (
-            fit.log_evidence + math.log(_ODD_GROWTH) * (tried.growth != AS_DECLARED),
-            n == GROWTHS * begins,
-        )
+        evidence = fit.log_evidence + math.log(_ODD_GROWTH) * (tried.growth != AS_DECLARED)
+        is_usual = n == GROWTHS * begins
         if tried.begins >= 0:
             evidence += _log_if_unrelated(f)
             evidence += 0.0 if begins else math.log(_SMALLER_FLAW if f.depth_mm < flaw.depth_mm else _LARGER_FLAW)
@@ -131,15 +154,11 @@ def _try(out: Trial, tried: Hypothesis, before: Hypothesis, fit: Fit, path: Path
         if is_usual or evidence > out.log_evidence + lead:
             for j in range(SCORES):
                 tried.scores[j] = fit.scores[j]
-            lead, out.misses = (
-                _SURE * (is_usual and c.priors.slip == 0.0),
-                max(abs(fit.misfits[2 * q.findings - 2]), abs(fit.misfits[2 * q.findings - 1])) > _MISSED,
-            )
+            lead = _SURE * (is_usual and c.priors.slip == 0.0)
+            out.misses = max(abs(fit.misfits[2 * q.findings - 2]), abs(fit.misfits[2 * q.findings - 1])) > _MISSED
             out.hypothesis, out.log_evidence, out.is_usual = tried, evidence, is_usual and fit.is_good
-            out.depth_mm, out.length_mm = (
-                _size_at(fit, path, c, q.damage, False),
-                _size_at(fit, path, c, q.damage, True),
-            )
+            out.depth_mm = _size_at(fit, path, c, q.damage, False)
+            out.length_mm = _size_at(fit, path, c, q.damage, True)
             out.now_mm = out.length_mm if of_length else out.depth_mm
             out.before_mm = _size_at(fit, path, c, q.sized_at, of_length)
         if out.is_usual:
@@ -190,6 +209,7 @@ def choose(hypothesis: Hypothesis, dispute: Dispute, trials: Trials, fit: Fit, p
         dispute.believed_mm = without.now_mm if size > without.now_mm else without.before_mm
     dispute.is_open = is_doubtful
     if is_lost or impossible:
+        kept.hypothesis.log_rate = _rate_to_reach(f, trials.tried, fit, path, c)
         kept.hypothesis.skip, kept.hypothesis.begins = -1, newest
     if is_doubtful and size < without.now_mm:
         trials.kept = without

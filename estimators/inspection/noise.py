@@ -3,15 +3,13 @@
 import math
 
 from crackwatch.estimators.compiled import Array, kernel
-from crackwatch.estimators.inspection.case import ERRATIC, Case, is_sized, measured
+from crackwatch.estimators.inspection.case import ERRATIC, UNEXPLAINED_SD, Case, is_sized, measured
 from crackwatch.estimators.inspection.paths import AFTER, BEFORE, Path, at, place_of
 from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking.cells import add_scatter, fading, log_mean
 from crackwatch.estimators.tracking.predictor import scaled
 from crackwatch.estimators.tracking.priors import Priors
 
-_ERRATIC_SD = 1.2
-"""Of the log rate from one measurement to the next, where the growth is erratic. Chosen."""
 _MOST_FACTOR = 20.0
 """One stretch is taken to be at most so many times as fast, or as slow, as the mean."""
 _LASTS = 0.5
@@ -77,7 +75,7 @@ def _wander(path: Path, c: Case, variance: float) -> float:
 @kernel
 def scatter(path: Path, scores: Array, c: Case) -> None:
     """After `follow`."""
-    q, erratic = c.q, _ERRATIC_SD**2 * (c.q.hypothesis.growth == ERRATIC)
+    q, erratic = c.q, UNEXPLAINED_SD**2 * (c.q.hypothesis.growth == ERRATIC)
     path.sized, path.noise_before, path.before, spurt = 0.0, 0.0, 1.0, 1.0
     if q.last >= 0:
         _place_sizes(path, c)

@@ -178,6 +178,7 @@ def follow(path: Path, scores: Array, c: Case) -> None:
     path.toughness = math.exp(priors.toughness * scores[TOUGHNESS])
     path.surface = math.exp(priors.surface * scores[SURFACE])
     path.threshold = math.exp(priors.threshold * scores[THRESHOLD]) * (scores[THRESHOLD] != NO_THRESHOLD)
+    path.threshold *= not flaw.is_fast
     body.law.stage_a = priors.stage_a * scores[STAGE_A] * (flaw.log_rate_sd == 0.0)
     path.k_scale, path.rate_scale = path.stress, 1.0
     if priors.is_fitted:

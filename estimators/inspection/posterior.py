@@ -68,6 +68,8 @@ class Moments(Row):
     """The log rate before the findings, on the same sample."""
     critical_mm: float
     points: int
+    log_evidence: float
+    """Of the findings and the part's standing, but for a constant."""
     false_proof: float
     """The chance that the part has not borne the loads of its proof tests."""
     own: Annotated[Array, 4]
@@ -209,11 +211,9 @@ def _to_terms(points: Array, bins: Array, out: life.Life, variance: float) -> No
         if low <= points[i].life <= high:
             log, weight = math.log(points[i].life / low), points[i].weight / grows
             n = int(log / width)
-            bins[n, 0], bins[n, 1], bins[n, 2] = (
-                bins[n, 0] + weight,
-                bins[n, 1] + weight * log,
-                bins[n, 2] + weight * log * log,
-            )
+            bins[n, 0] += weight
+            bins[n, 1] += weight * log
+            bins[n, 2] += weight * log * log
     for n in range(_BINS):
         if bins[n, 0] > 0.0:
             mean = bins[n, 1] / bins[n, 0]
@@ -256,6 +256,7 @@ def foresee(out: Forecast, m: Moments, room: Array, sample: Sample, all_paths: A
     for i in range(len(points)):
         points[i].weight = math.exp(points[i].weight - most)
         total += points[i].weight
+    m.log_evidence = most + math.log(total / sample.count + 1e-300)
     if not total > 0.0:
         return 0.0
     squares = on_path = m.false_proof = 0.0

@@ -22,7 +22,7 @@ _LOWEST_SCORE, _HIGHEST_SCORE = -12.0, 6.0
 """Beyond these a probability counts as 0 or 1. The early tail matters far more."""
 _SKEW_FADES = 3.2
 """The score past which no test has data."""
-_SURELY_FAILED = 0.9999
+SURELY_FAILED = 0.9999
 """A part that stands against such odds has wrong settings, of which its terms say nothing. It is shown as failed."""
 
 
@@ -62,7 +62,7 @@ def widen(life: Life, variance: float) -> None:
         ahead = max(1.0 - life.shift[i] * math.exp(-life.mu[i]), 0.0) if variance > 0.0 else 0.0
         life.sigma[i] = math.sqrt(life.variance[i] + variance * ahead * ahead + 1e-18)
     life.ruled_out = _if_growing(life, 0.0) if life.stands else 0.0
-    if life.ruled_out > _SURELY_FAILED:
+    if life.ruled_out > SURELY_FAILED:
         life.ruled_out = 0.0
 
 

@@ -57,7 +57,7 @@ def _this_year(o: Outlook, r: Record, per_hour: float, unseen_hours: float) -> N
     r.already = already if already > 1e-30 else 0.0
     if o.per_hour > 0.0:
         more = life.probability(lives, (unseen_hours + YEAR_HOURS) * per_hour) - already
-        r.annual = 1.0 if already > 1.0 - 1e-9 else more / (1.0 - already) * (more > 1e-30)
+        r.annual = 1.0 if already > life.SURELY_FAILED else more / (1.0 - already) * (more > 1e-30)
 
 
 @kernel

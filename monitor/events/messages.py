@@ -286,9 +286,11 @@ def _finding(body: dict[str, Any], fields: dict[str, Any]) -> None:
     found = YES_OR_NO.get(str(found).lower(), found)
     if not isinstance(found, bool):
         raise InputError(f"found is {quoted(found)}, but must be true or false")
-    if not found and fields.pop("length_mm", None):
-        raise InputError('length_mm is above 0, but "found" is false')
-    fields.pop("detectable_mm" if found else "crack_mm", None)
+    for key, allowed in () if found else (("length_mm", 0.0), ("crack_mm", fields.get("detectable_mm", 0.0))):
+        if (size := fields.pop(key, 0.0)) > allowed:
+            raise InputError(f'{key} is {size:g}, but "found" is false. Take out the one that is wrong')
+    if found:
+        fields.pop("detectable_mm", None)
     sizes = [fields[key] for key in ("crack_mm", "length_mm", "detectable_mm") if key in fields]
     if type(method := body.get("method")) is str and method.strip():
         fields["method"] = clean_text(method.strip())

@@ -6,6 +6,7 @@ from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import intensity, is_valid
 from crackwatch.estimators.growth.drive import Drive
+from crackwatch.estimators.inspection.case import WRONG_RATE
 from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import forecast, life
@@ -158,6 +159,8 @@ def estimate(
     is_inspected = inspected.serves(s, setup, e) and (e.bits & reports.REHEARSED == 0 or _has_proof(s, room))
     if is_inspected and _by_posterior(s, setup, drive, room, is_rough, o):
         flags = cautions.PROOF_DOUBTED * (room.work.moments.false_proof > 0.5)
+        is_unexplained = room.work.question.flaw.is_fast or s.unseen.hypothesis.growth == WRONG_RATE
+        flags |= cautions.TOO_FAST * (is_unexplained and b.log_rate > 0.0)
     else:
         flags = cautions.UNEXPLAINED * (is_inspected and s.unseen.findings > 0)
         room.work.answered = math.nan

@@ -9,6 +9,7 @@ from crackwatch.monitor.errors import InputError, quoted
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.events.events import Event
+from crackwatch.monitor.events.names import YES_OR_NO
 from crackwatch.monitor.events.suitability import check_event, impossible
 from crackwatch.monitor.ordering.cursor import earliest
 from crackwatch.monitor.settings import Part
@@ -55,6 +56,8 @@ def corrected(e: Event, values: Mapping[str, Any]) -> Event:
         if value is None and ours[key] not in body:
             raise InputError(f"the record has no {quoted(key)} to take out")
         body.pop(ours[key], None)
+    if YES_OR_NO.get(str(values.get("found")).lower()) is False:
+        body = {key: value for key, value in body.items() if key not in ("crack_mm", "length_mm")}
     body |= {key: value for key, value in values.items() if value is not None}
     if {"crack_mm", "length_mm"} & {ours[key] for key in values if values[key]} and "found" not in values:
         body.pop("found", None)

@@ -7,7 +7,7 @@ from crackwatch.monitor.settings import assumptions
 OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4, 8, 16
 DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE, RENUMBERED = 32, 64, 128, 256, 512
 UNKNOWN_METHOD, PROOF_UNUSED, SET_ASIDE = 1 << 13, 1 << 14, 1 << 16
-PROOF_DOUBTED, UNEXPLAINED, FAILED = 1 << 17, 1 << 18, 1 << 19
+PROOF_DOUBTED, UNEXPLAINED, FAILED, TOO_FAST = 1 << 17, 1 << 18, 1 << 19, 1 << 20
 WARNINGS = {
     OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
     OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
@@ -25,6 +25,7 @@ WARNINGS = {
     PROOF_DOUBTED: "the part can hardly have borne the load of a proof test, so that earns little credit; check it",
     UNEXPLAINED: "no growth explains the records, so the forecast starts from the last size; check them",
     FAILED: "the part is recorded as failed, so it has no life until a repair is recorded",
+    TOO_FAST: "a crack here was larger than the initial crack and the load explain, so faster growth is assumed",
     **assumptions.SENTENCES,
 }
 

@@ -19,7 +19,7 @@ from crackwatch.monitor.parts.load.odometer import Odometer
 from crackwatch.monitor.parts.load.spectrum import Spectrum
 from crackwatch.monitor.parts.load.usage import DAYS_KEPT, Usage
 
-ENGINE_VERSION = 9
+ENGINE_VERSION = 10
 """Raise it when a state's layout or meaning changes: stored states are then rebuilt from their events."""
 
 # What the last event was worth to the alarms.
@@ -123,6 +123,8 @@ class Findings(Row):
     """Owned by findings.py while the posterior serves, and else by disputes.py."""
 
     inspections: int
+    time: float
+    """Of the last one."""
     dispute: Dispute
     by_inspection: bool
     """An inspection began the dispute, so no sensor can end it."""

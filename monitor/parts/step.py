@@ -4,12 +4,13 @@ import math
 
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.growth.drive import Drive
+from crackwatch.estimators.inspection.case import UNEXPLAINED_SD
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import scenarios
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, RATE
 from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import SHORTEST_MM, Look
-from crackwatch.monitor.events.events import CONFIRM, CRACK, FAILURE, INSPECTION, PROOF, REPAIR
+from crackwatch.monitor.events.events import CONFIRM, CRACK, FAILURE, INSPECTION, LOAD, PROOF, REPAIR, STRESS, TICK
 from crackwatch.monitor.parts import cautions, repairs, reports
 from crackwatch.monitor.parts.inspection import findings, inspected, unseen
 from crackwatch.monitor.parts.inspection.inspected import Room
@@ -72,7 +73,7 @@ def begin_life(
 
 
 @kernel
-def _repair(s: State, setup: Setup, bank: Array, drive: Drive, lesson: Evidence, e: Report) -> None:
+def _repair(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, lesson: Evidence, e: Report) -> None:
     testify(s, setup, bank, lesson)
     is_sure = s.findings.inspections > 1 and (s.sensor.trust == FIRM or s.sensor.readings == 0)
     if setup.in_plant and (lesson.rate > 0.0 or is_sure):  # one sensor alone lengthens no life
@@ -80,8 +81,12 @@ def _repair(s: State, setup: Setup, bank: Array, drive: Drive, lesson: Evidence,
     crack_mm, sd_mm, length_mm, sound = repairs.crack_left(setup, bank[banks.likeliest(bank)], e)
     s.ground_mm = s.ground_mm + e.removed_mm if e.how == reports.UNSAID or e.how == reports.GROUND else 0.0
     repairs.thin_wall(setup, s.ground_mm)
+    was_unseen, u = s.unseen.serves and s.sensor.readings == 0, s.unseen
+    log_rate, sd = findings.rate_to_keep(room, e.crack_mm > 0.0 or (e.how == reports.GROUND and not sound))
     s.evidence = NEW_LIFE
     begin_life(s, setup, bank, drive, crack_mm, sd_mm, length_mm, sound)
+    if was_unseen and log_rate > 0.0:
+        u.serves, u.flaw.log_rate, u.flaw.log_rate_sd, u.flaw.is_fast = True, log_rate, sd or UNEXPLAINED_SD, sd == 0.0
 
 
 @kernel
@@ -108,6 +113,8 @@ def _inspect(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look
     """An inspection, a proof test, or the size at which a stop hole was drilled."""
     sensor, is_used, is_sized = s.sensor, False, e.crack_mm == e.crack_mm or e.length_mm == e.length_mm
     s.findings.inspections, s.evidence = s.findings.inspections + (e.kind == INSPECTION), RUNNING
+    if disputes.is_beside_larger(s.findings, e):
+        return
     if not sensors.is_working(sensor, e.time) or (s.unseen.serves and sensor.status == JUMPED):
         is_used = findings.take(s, setup, bank, drive, room, e)
     elif e.kind == PROOF:
@@ -144,9 +151,7 @@ def step(
     if e.bits & reports.PASSING == 0:
         s.evidence = IDLE
     damage.apply(s, setup, bank, spare, sums, levels, e)
-    if e.kind == FAILURE:
-        s.unseen.failed, s.evidence = True, RUNNING
-    if e.kind != CRACK and e.kind != INSPECTION and e.kind != REPAIR and e.kind != CONFIRM and e.kind != PROOF:
+    if e.kind == LOAD or e.kind == STRESS or e.kind == TICK:
         return
     # A measurement needs the law only for the shape of its clock, which the usual load gives.
     recent, loading = s.spectrum, spare.loading
@@ -162,7 +167,11 @@ def step(
     s.damage.borne_peak = s.damage.peak
     look.with_other = e.crack_mm == e.crack_mm and e.length_mm == e.length_mm
     if e.kind == REPAIR and e.how != reports.DRILLED:  # a stop hole earns no credit
-        _repair(s, setup, bank, drive, lesson, e)
+        _repair(s, setup, bank, drive, room, lesson, e)
+    elif e.kind == FAILURE:
+        if has_a_past and s.sensor.readings == 0 and not s.unseen.failed:
+            findings.fail(s, setup, bank, drive, room, e)
+        s.unseen.failed, s.evidence = True, RUNNING
     elif e.kind == CONFIRM:
         sensors.confirm(s, setup, bank, drive, room, look, e)
     elif e.kind == CRACK:

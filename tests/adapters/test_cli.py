@@ -38,6 +38,7 @@ def test_the_starter_config_checks_and_an_absent_broker_is_exit_1(run):
     [
         (["check", "-c", "none.toml"], "none.toml"),
         (["init"], "exists"),
+        (["calibrate", "none.csv", "--component", "specimen", "--plot", "fit.jpg"], "must end in .png"),
         (["predict", "pannel"], "'panel'"),
         (["predict", "panel", "--model", "marcov"], "'markov'"),
         (["predict", "panel", "--risk", "nan"], "finite"),

@@ -53,6 +53,7 @@ def test_after_a_void_the_forecast_is_the_twins_and_an_undo_brings_the_slip_back
     assert site.alarms("panel-1") == site.alarms("panel-2")
     assert [row["id"] for row in site.ask("history", "panel-1", "--loads")] == sorted(set(ids) - {record})
     assert [row["id"] for row in site.ask("history", "panel-1", "--voided")] == [record]
+    assert "  voided" in site.run("history", "panel-1", "--voided")
     site.ask("void", record, "--undo")
     assert site.forecast("panel-1") == spoiled
     assert [row["id"] for row in site.ask("history", "panel-1", "--loads")] == ids
@@ -66,6 +67,7 @@ def test_after_a_void_the_forecast_is_the_twins_and_an_undo_brings_the_slip_back
         ({"crack_mm": 45}, {"crack_mm": 11.5}, ["crack_mm=11,5"]),
         ({"crack_mm": 0.5}, {"crack_in": 0.5}, ["crack_in=.5"]),
         ({"found": False, "detectable_mm": 2}, {"crack_mm": 11.5}, ["crack_mm=11.5"]),
+        ({"crack_mm": 45}, {"found": False, "detectable_mm": 20}, ["found=false", "detectable_mm=20"]),
         ({"crack_mm": 11, "sd_mm": 5}, {"crack_mm": 11}, ["sd_mm="]),
         ({"crack_mm": 9.5, "time": START + 23 * DAY}, {"crack_mm": 9.5, "time": "2026-01-10"}, ["time=2026-01-10"]),
     ],

@@ -9,6 +9,7 @@ import pytest
 from openpyxl.styles import Font
 from pytest import approx
 
+from crackwatch import read_curves
 from crackwatch.adapters.files.history.readings import read_events
 from crackwatch.adapters.files.tables.remarks import Remark
 from crackwatch.adapters.files.tables.table import Options
@@ -254,6 +255,7 @@ def test_an_earlier_runs_column_does_not_stand_in_for_this_runs(read):
     ("sheet", "options", "cause"),
     [
         ("Weld,Date,Method,Flaw extent (mm),Result\nW-1,2022-05-03,UT,3.1,accept\n", [], "'3.1' may be a size"),
+        ("Weld,Date,Depth (mm),Method,Found\nW-1,2022-05-03,7,MT,no\n", [], 'crack_mm is 7, but "found" is false'),
         ("Weld,2022-05-03,2022-05-03\nW-1,2,30\n", [], "may each be the depth"),
         ("Weld,Date,Depth (mm),Note\nW-1,2020-01-02,2,\nW-2,2020-13-45,9,no access\n", [], "2020-13-45"),
         ("Weld,Year,Seen,Depth (mm)\nW-1,1998,2020-01-05,2\n", [], "has no time"),
@@ -277,3 +279,36 @@ def test_a_cell_may_hold_the_method_beside_its_result(tmp_path, title, cell):
     (path := tmp_path / "sheet.csv").write_text(f"Weld,Date,{title}\nW-1,2022-05-03,{cell}\n")
     (event,) = read_events(path, Options(kind="inspection"), None, {"W-1": WELD}.get, print)
     assert event.found_nothing and event.method.lower() == "mt"
+
+
+@on_sqlite
+def test_a_crack_with_the_time_of_an_earlier_listed_repair_is_a_doubt_that_says_how_it_counts(site, tmp_path):
+    def doubts(*rows):
+        (path := tmp_path / "sheet.csv").write_text("\n".join(["Weld,Date,Kind,Depth (mm),How", *rows]))
+        return [row["detail"] for row in site.ask("import", path)["rows"] if row["action"] == "doubt"]
+
+    site.configure(CONFIG)
+    crack, repair = "W-{},2024-05-03,inspection,3,".format, "W-{},2024-05-03,repair,,welded".format
+    assert doubts(crack(1), repair(1)) == [] and site.forecast("W-1")["crack_mm"]["mean"] < 1
+    assert "found before it" in doubts(repair(2), crack(2))[0] and site.forecast("W-2")["crack_mm"]["mean"] < 1
+    doubts(repair(3))
+    assert "found after it" in doubts(crack(3))[0] and site.forecast("W-3")["crack_mm"]["mean"] > 2.5
+
+
+@on_sqlite
+def test_a_register_that_changes_a_rate_says_beforehand_that_it_corrects_the_past(site, tmp_path):
+    site.configure(CONFIG)
+    (found := tmp_path / "found.csv").write_text("Weld,Date,Depth (mm),Found\nW-1,2024-05-03,2,WAHR\n")
+    site.ask("import", found, "--kind", "inspection")
+    (parts := tmp_path / "parts.csv").write_text("Component,Cycles per hour\nW-1,50\n")
+    assert "always corrects the past" in site.ask("parts", "import", parts, "--dry-run")["notes"][0]
+
+
+def test_curves_that_get_only_a_note_are_read_with_a_warning(tmp_path):
+    book = openpyxl.load_workbook(io.BytesIO(workbook([["cycles", "crack_mm"], [0, 2], [1000, 3], [2000, 5]])))
+    book.create_sheet("old").append(["cycles", "crack_mm"])
+    book["old"].sheet_state = "hidden"
+    book.save(path := tmp_path / "curves.xlsx")
+    with pytest.warns(UserWarning, match="old"):
+        (specimen,) = read_curves(path, WELD)
+    assert list(specimen.crack_mm) == [2, 3, 5]

@@ -71,3 +71,8 @@ def test_a_letter_fits_the_service_and_still_says_how_many_alarms_there_are(room
 def test_the_room_is_that_which_apprise_lists_for_the_service():
     (pushover,) = recipients(Notify((f"pover://{'u' * 30}@{'a' * 30}",))).values()
     assert pushover.room == 1024
+
+
+def test_a_comment_in_the_file_of_addresses_may_be_indented(tmp_path):
+    (path := tmp_path / "urls").write_text("  # the night shift\njson://127.0.0.1:9/alarms\n")
+    assert len(recipients(Notify(urls_file=str(path)))) == 1

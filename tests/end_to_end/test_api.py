@@ -51,6 +51,7 @@ def test_the_routes_give_what_the_commands_give(any_plant):
     assert get("/api/components/panel-1/history?after=4&limit=3") == plant.ask("history", "panel-1")[5:8]
     question = plant.ask("plan", "panel-1", "--until", "2090-04-01", "--load-factor", "0.9")
     assert get("/api/components/panel-1/plan?until=2090-04-01&load_factor=0.9") == question
+    assert get("/api/components/panel-1/plan?until=90d")["until"] < question["until"]
     alarm = get("/api/alarms")[0]
     assert plant.http(f"/api/alarms/{alarm['id']}/ack", {})[0] == 200
     wait_for(lambda: plant.alarms(id=alarm["id"], acknowledged=True))

@@ -53,6 +53,18 @@ def at_one_time(new: Sequence[Event], stored: Sequence[event_log.Record]) -> dic
     return causes
 
 
+def beside_repair(new: Sequence[Event], stored: Sequence[event_log.Record]) -> dict[int, str]:
+    """Causes, by index in `new`: a crack has the time of a repair that came before it, so their order is open."""
+    taken = {(e.component, e.time): "after" for record in stored if (e := record.event()).kind == ev.REPAIR}
+    causes = {}
+    for i, e in enumerate(new):
+        if e.kind == ev.REPAIR:
+            taken.setdefault((e.component, e.time), "before")
+        elif e.kind == ev.INSPECTION and not e.found_nothing and (order := taken.get((e.component, e.time))):
+            causes[i] = f"A repair has the same time. The crack counts as found {order} it; if not, give both an hour."
+    return causes
+
+
 def shrinking(new: Sequence[Event], stored: Sequence[event_log.Record], zone: tzinfo) -> dict[int, str]:
     """Advice, by index in `new`, for both ends of a step at which a crack gets clearly smaller with no repair."""
     rows: list[tuple[int | None, Event]] = [(i, e) for i, e in enumerate(new) if e.kind in ev.MARKS]

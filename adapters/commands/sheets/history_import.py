@@ -109,7 +109,8 @@ def preview(
         found.unchecked = trial.unchecked
         found.notes.append(not_compared(trial.unchecked))
     stored = clashes.stored_beside(call.db, new)
-    twice, shrinks = clashes.at_one_time(new, stored), clashes.shrinking(new, stored, options.zone)
+    twice, unordered = clashes.at_one_time(new, stored), clashes.beside_repair(new, stored)
+    shrinks = clashes.shrinking(new, stored, options.zone)
     mended, notes = misdating.mended(call.db, events, new, options.zone)
     strays = misdating.stray_years(new, [*events, *(record.event() for record in stored)], options.zone)
     found.notes += notes
@@ -120,8 +121,8 @@ def preview(
             detail += f". It is record {twin.id}, which was {'voided' if twin.voided else 'corrected'}, and stays so."
         elif i not in checked.repeats:
             rejection, doubt = trial.rejected.get(place := next(places)), trial.doubted.get(place)
-            causes = twice.get(place), mended.get(place), strays.get(place), doubt, doubt and shrinks.get(place)
-            doubt = " ".join(filter(None, causes))
+            causes = [each.get(place) for each in (twice, unordered, mended, strays)]
+            doubt = " ".join(filter(None, [*causes, doubt, doubt and shrinks.get(place)]))
             action = REFUSE if rejection else DOUBT if doubt else ADD
             detail = rejection or (f"{detail}. {doubt}" if doubt else detail)
         found.rows.append(Row(*_place(e), e.component, action, detail))

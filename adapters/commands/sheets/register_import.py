@@ -120,12 +120,11 @@ def preview(
             change, retired = by_name.get(name), name in entries and entries[name].retired
             action = SAME if change is None else ADD if change["action"] == "add" else CHANGE
             dating = change["dating"] if change else ""
-            remarks.update(
-                [dating + choice] * bool(dating) + [f"{text}." for text in (change or {}).get("assumed", ())]
-            )
             detail = [changed(change) if change else "", dating, "it stays retired" * retired]
             found.rows.append(Row(file, lines[name], name, action, "; ".join(filter(None, detail))))
             if change:
+                assumed = [f"{text}." for text in change["assumed"]]
+                remarks.update([dating + choice] * bool(dating) + change["undated"] + assumed)
                 found.edits[name], found.changes = keys, True
     found.notes += [f"{counted(count, 'part')}: {remark}" for remark, count in remarks.items()]
     return found

@@ -5,7 +5,7 @@ import math
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection import hypotheses
-from crackwatch.estimators.inspection.case import ERRATIC, Finding, is_sized
+from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, Finding, is_sized
 from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
 from crackwatch.estimators.inspection.hypotheses import Trial
 from crackwatch.estimators.tracking import bank as banks
@@ -20,6 +20,8 @@ LENGTH_SD_SHARE = 0.03
 """A crack's tips are hard to see: with a depth beside it, a length is known no better than this share of it."""
 _FIRST_READING_SDS = 3.0
 """The filters take a sensor's first reading too, so the posterior takes it with this many times its error."""
+_FAILED_AT, _FAILED_SD = 0.8, 0.2
+"""Of the critical depth. A crack spends little time beyond half of it, so these matter little."""
 
 
 @kernel
@@ -97,6 +99,26 @@ def _doubt_flaw(s: State, setup: Setup, e: Report) -> None:
         dispute.is_open, dispute.of_length, dispute.found_nothing = True, False, True
         dispute.new_mm, dispute.believed_mm = detectable_mm(curve.half_mm, curve.slope), flaw.depth_mm
         s.findings.by_inspection = True
+
+
+@kernel
+def fail(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Report) -> None:
+    """A failure shows the rate as a large crack would have, to the part's family and to its next life."""
+    pass_on(s, setup, bank, drive, room, False)
+    e.crack_mm, e.sd_mm = _FAILED_AT * room.out.ending.critical_mm, _FAILED_SD * room.out.ending.critical_mm
+    take(s, setup, bank, drive, room, e)
+    s.findings.dispute.is_open = False
+
+
+@kernel
+def rate_to_keep(room: Room, crack_is_left: bool) -> tuple[float, float]:
+    """After `pass_on`: the log rate that the next life begins with, if above 0; and its sd, if it was as declared."""
+    q, belief = room.work.question, room.out.belief
+    if room.work.answered != room.work.answered or not (q.last >= 0 or q.flaw.log_rate_sd > 0.0):
+        return 0.0, 0.0
+    if q.flaw.is_fast or q.hypothesis.growth != AS_DECLARED:
+        return belief.log_rate, 0.0
+    return belief.log_rate * crack_is_left, belief.log_rate_sd
 
 
 @kernel

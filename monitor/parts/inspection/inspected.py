@@ -8,6 +8,7 @@ from crackwatch.estimators.fracture.modes import LIMIT
 from crackwatch.estimators.growth.drive import Drive, Loading
 from crackwatch.estimators.inspection import hypotheses, posterior, sample
 from crackwatch.estimators.inspection.case import Case, Question, has_proof, pose
+from crackwatch.estimators.inspection.fit import SLIP_CHANCE
 from crackwatch.estimators.inspection.hypotheses import Trials
 from crackwatch.estimators.inspection.posterior import Moments
 from crackwatch.estimators.inspection.sample import Sample
@@ -18,6 +19,7 @@ from crackwatch.monitor.parts.load import spectrum
 from crackwatch.monitor.parts.reports import Report
 from crackwatch.monitor.parts.setup import NOTICED, NOTICED_IF_IT_BREAKS, Setup
 from crackwatch.monitor.parts.state import State
+from crackwatch.monitor.times import YEAR_HOURS
 
 _WIDE = 0.25
 """From this share of its size, a flaw's sd makes it too lopsided for a filter."""
@@ -29,6 +31,8 @@ _NEARLY = 0.97
 """Of the critical depth. The curve that plans and charts follow starts no deeper, so that it has some length."""
 _LEAST_SHARE = 0.09
 """If the findings leave less than this share of a sample's weight, a larger one is laid where that weight is."""
+_YOUNG_HOURS, _YOUNG_CYCLES = 2 * YEAR_HOURS, 1e5
+"""Until then a crack may well be a flaw of the making. The cycles serve where the config has no rate. Chosen."""
 
 
 class Work(Row):
@@ -120,6 +124,7 @@ def _ask(s: State, setup: Setup, future: Drive, room: Room) -> int:
             q.borne.peak, q.borne.bending = _down(q.borne.peak, _PEAK_GRAIN), round(q.borne.bending, 1)
     q.highest.damage, q.highest.borne.limit_mm = min(q.highest.damage, q.damage), math.inf
     q.passes_per_damage = 1.0 / damage_of(setup, past)
+    q.young_passes = _YOUNG_HOURS * setup.per_hour or _YOUNG_CYCLES
     return count
 
 
@@ -154,7 +159,9 @@ def _sums(setup: Setup, c: Case) -> tuple[float, float]:
         )
     found = _mixed(found, math.asinh(flaw.damage * q.passes_per_damage), q.hypothesis.skip, q.first)
     laid = _mixed(found * (q.last >= 0), flaw.depth_mm, flaw.depth_sd_mm, flaw.half_length_mm)
-    laid = _mixed(_mixed(laid, flaw.length_log_sd, flaw.keeps_aspect, flaw.tilt), flaw.log_rate, flaw.log_rate_sd, 0.0)
+    laid = _mixed(
+        _mixed(laid, flaw.length_log_sd, flaw.keeps_aspect, flaw.tilt), flaw.log_rate, flaw.log_rate_sd, flaw.is_fast
+    )
     laid = _mixed(laid, flaw.tilt_sd, flaw.log_k, has_proof(c))
     laid = _mixed(
         _mixed(laid, q.borne.peak, q.borne.bending, q.borne.limit_mm), q.hypothesis.growth, setup.ground_mm, q.is_found
@@ -180,6 +187,35 @@ def _find_ending(room: Room, c: Case, depth_mm: float, half_length_mm: float) ->
 
 
 @large_kernel
+def _weigh(room: Room, c: Case) -> float:
+    return posterior.foresee(room.out, room.work.moments, room.points, room.work.sample, room.paths, c)
+
+
+@large_kernel
+def _settle(room: Room, c: Case, count: int, is_laid: bool) -> bool:
+    """Weighs a sample, and a larger one if need be. False if the findings and the part's standing leave no crack.
+
+    Standing against longer odds than a slip's leaves none: the few paths that do so are freaks.
+    """
+    work, q, needed = room.work, c.q, -math.inf
+    if not is_laid:
+        sample.aim(work.sample, room.paths[0], c)
+        sample.lay_out(work.sample, room.paths, c, count)
+    left, enough = _weigh(room, c), _LEAST_SHARE * count * (q.last >= 0)
+    if left < enough and q.stands:
+        q.stands = False
+        _weigh(room, c)
+        q.stands, needed = True, work.moments.log_evidence + math.log(SLIP_CHANCE)
+        _weigh(room, c)
+    while left < enough and work.sample.count < sample.MOST_PATHS:
+        work.laid_for = math.nan
+        sample.recentre(work.sample, room.paths, left)
+        sample.lay_out(work.sample, room.paths, c, min(3 * work.sample.count, sample.MOST_PATHS))
+        left = _weigh(room, c)
+    return left > 0.0 and work.moments.log_evidence >= needed
+
+
+@large_kernel
 def foresee(s: State, setup: Setup, future: Drive, room: Room, is_rough: bool) -> bool:
     """After `set_demand`, and with the question's family set. False if no crack agrees with the findings.
 
@@ -197,20 +233,10 @@ def foresee(s: State, setup: Setup, future: Drive, room: Room, is_rough: bool) -
     q.stands, q.defies, work.answered = is_noticed(setup, out.ending.mode), False, math.nan
     is_laid = work.digest == setup.digest and work.laid_for == laid
     work.digest, work.laid_for = setup.digest, laid
-    if not is_laid:
-        sample.aim(work.sample, room.paths[0], c)
-        sample.lay_out(work.sample, room.paths, c, count)
-    left = posterior.foresee(out, work.moments, room.points, work.sample, room.paths, c)
-    while q.last >= 0 and left < _LEAST_SHARE * count and work.sample.count < sample.MOST_PATHS:
-        work.laid_for = math.nan
-        sample.recentre(work.sample, room.paths, left)
-        sample.lay_out(work.sample, room.paths, c, min(3 * work.sample.count, sample.MOST_PATHS))
-        left = posterior.foresee(out, work.moments, room.points, work.sample, room.paths, c)
-    if left == 0.0:  # by its findings it has failed, and only an inspection can show that it has not
+    if not _settle(room, c, count, is_laid):  # by its findings it has failed, and only an inspection can say otherwise
         q.stands, q.defies = False, True
-        left = posterior.foresee(out, work.moments, room.points, work.sample, room.paths, c)
-    if left == 0.0:
-        return False
+        if not _settle(room, c, count, False):
+            return False
     half_mm = belief.length_mm / max(setup.body.length_factor, 1.0)
     if q.last >= 0:
         _find_ending(room, c, belief.depth_mm, half_mm)

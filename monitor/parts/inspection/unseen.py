@@ -13,6 +13,7 @@ from crackwatch.monitor.parts.state import State, Unseen
 @kernel
 def forget(u: Unseen) -> None:
     u.serves, u.findings, u.hypothesis.skip, u.hypothesis.begins, u.hypothesis.growth = False, 0, -1, -1, AS_DECLARED
+    u.hypothesis.log_rate = 0.0
     for j in range(SCORES):
         u.hypothesis.scores[j] = 0.0
 
@@ -23,7 +24,7 @@ def restart(u: Unseen, depth_mm: float, sd_mm: float, half_length_mm: float, log
     flaw = u.flaw
     flaw.damage, flaw.depth_mm, flaw.depth_sd_mm = u.loads.recent.drive, depth_mm, sd_mm
     flaw.half_length_mm, flaw.length_log_sd = half_length_mm, log_sd
-    flaw.keeps_aspect = flaw.is_guess = flaw.is_measured = False
+    flaw.keeps_aspect = flaw.is_guess = flaw.is_measured = flaw.is_fast = False
     flaw.log_rate = flaw.log_rate_sd = flaw.log_k = flaw.tilt = 0.0
     forget(u)
 
@@ -41,13 +42,8 @@ def renew(s: State) -> None:
 @kernel
 def _hold_level(s: State) -> None:
     loads, now = s.unseen.loads, s.spectrum
-    loads.load, loads.ratio, loads.bending, loads.share, loads.steady = (
-        now.load,
-        now.ratio,
-        now.bending,
-        now.share,
-        True,
-    )
+    loads.load, loads.ratio, loads.bending, loads.share = now.load, now.ratio, now.bending, now.share
+    loads.steady = True
 
 
 @kernel
