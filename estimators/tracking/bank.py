@@ -267,6 +267,23 @@ def relocate(bank: Array, drive: Drive, priors: Priors, look: Look, blames_senso
 
 
 @kernel
+def reshape(bank: Array, drive: Drive, look: Look, has_leapt: bool) -> None:
+    """A stopped sensor's length has stopped too, so that filter learns nothing."""
+    for i in range(FILTERS):
+        if bank[i].weight > 0.0 and i != STOPPED:
+            updater.reshape(bank[i], drive, look, has_leapt)
+
+
+@kernel
+def forget_sensor(bank: Array, priors: Priors) -> None:
+    bank[STOPPED].weight = 0.0
+    for i in range(FILTERS):
+        for state in range(OFFSET, STATES):
+            kalman.reset(bank[i], state, 0.0, 0.0)
+    normalise(bank, priors)
+
+
+@kernel
 def loosen(bank: Array, variance: float, against_sensor: bool) -> None:
     """The crack may be off by this much more, and the sensor by as much the other way."""
     for i in range(FILTERS):

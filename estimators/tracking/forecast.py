@@ -18,7 +18,6 @@ from crackwatch.estimators.tracking.bank import DORMANT, FILTERS
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, LOCAL, ORIGIN, RATE, SURFACE, TILT, Filter
 from crackwatch.estimators.tracking.life import FAILED, Life
 from crackwatch.estimators.tracking.path import (
-    CELLS,
     Ending,
     Path,
     clock,
@@ -38,8 +37,6 @@ _TAIL = 3.0
 """The score at which the ends of the clock are tried."""
 _LASTING_SHARE = 0.7
 """About the share of a whole life's variance that comes from u and v."""
-_USUAL_SHAPE_SD = 0.25
-"""Of the log length at a measurement of the depth alone."""
 _UNSEEN_GROWTH, _UNSEEN_SHARE, _ALL_BUT_CRITICAL = 1.25, 0.6, 0.97
 """A crack is long unseen when it has grown so many times over since it was measured, to this share of critical."""
 _ALIKE, _ALIKE_IF_SLIGHT, _SLIGHT_SHARE = 0.02, 0.1, 0.03
@@ -48,14 +45,12 @@ _SAME_START, _SAME_THRESHOLD = 0.1, 0.01
 """Filters that differ by less share one path. That too only saves time."""
 _LONG_GROWTH, _RUNS_AWAY = 0.02, 0.05
 """From this share of the crack, growth at another rate follows the bend of Paris's clock, until so little is left."""
-_WELL_KNOWN = 0.05
-"""Nodes are used for an origin whose sd is above this share of it, since its error is lopsided."""
 _LEAST_LIFE_SD, _LEAST_SHARE_LEFT = 0.1, 0.05
 """Floors for a crack that is all but critical: of its life in sds of the crack, and of what is left of that life."""
 _BY_NODES = -1e3
 """As a group's `origin`: its life is too short to have a slope, so all is in the hands of the nodes."""
-_NEAR_FRACTURE = -1.5
-"""Of the log utilisation at the limit. Below it, no error of the stress or the toughness ends the life sooner."""
+_STEEPEST_NODE = 2.0
+"""Of the log life with the score, within a node. One that has all but failed would else get an endless tail."""
 _GROUPS = FILTERS * RATE_PRIORS
 
 
@@ -67,8 +62,6 @@ class Question(Row):
     """The part has borne its peak load, so it was not critical when it was last measured."""
     growth_chance: float = 1.0
     """The chance of growth under the highest load so far, by which the filters were split from the dormant one."""
-    measured: bool
-    """The crack's error is a measurement's, not the lognormal one of a guess."""
     straight_within: float = 0.3
     """Nodes are used where the ends of the clock, at three deviations, take more than this share of it."""
 
@@ -128,6 +121,7 @@ def believe(
     depth = depth2 = length = length2 = rate = rate2 = tilt = 0.0
     for i in range(FILTERS):
         x, P = bank[i].x, bank[i].P
+        deepest_mm = min(x[ORIGIN], body.shape.edge_mm) if body.two_points else x[ORIGIN]  # a wild length drags it on
         for j in range(RATE_PRIORS):
             weight = s.weight[i, j]
             if weight > 0.0:
@@ -137,9 +131,9 @@ def believe(
                 variance = max(P[DEPTH, DEPTH] + less * P[DEPTH, RATE] ** 2, 0.0)
                 if _LONG_GROWTH * x[DEPTH] < abs(a) < _TAIL * span:
                     a = x[DEPTH] / max(1.0 - 0.5 * span * math.expm1(a / span) / x[DEPTH], _RUNS_AWAY) ** 2 - x[DEPTH]
-                a = clip(x[DEPTH] + a, updater.SHORTEST_MM, max(priors.stop_mm, x[ORIGIN])) - base
+                a = clip(x[DEPTH] + a, updater.SHORTEST_MM, max(priors.stop_mm, deepest_mm)) - base
                 depth, depth2 = depth + weight * a, depth2 + weight * (a * a + min(variance, (a + base) ** 2))
-                c = x[LENGTH] + clip(moved * P[LENGTH, RATE], -2.0, 2.0)
+                c = x[LENGTH] + moved * P[LENGTH, RATE]
                 length += weight * c
                 length2 += weight * (c * c + P[LENGTH, LENGTH] + less * P[LENGTH, RATE] ** 2)
                 with_rate = P[RATE, RATE] + P[CHANGE, RATE]
@@ -237,11 +231,9 @@ def _add_filter(out: Forecast, groups: Array, f: Filter, i: int, drive: Drive, p
 
     kalman.clear(H)
     H[start], H[LENGTH], H[SURFACE] = -per_mm / unit, ahead * path.by_length * (not unseen), ahead * path.by_surface
-    H[RATE], H[CHANGE], H[TILT] = -ahead, -ahead * (0.5 if unseen else 1.0), -ahead * path.k
-    H[LOCAL] = -ahead * path.m
+    H[RATE], H[CHANGE], H[TILT], H[LOCAL] = -ahead, -ahead, -ahead * path.k, -ahead * path.m
     wander = banks.change_variance(priors, i) * life_share(priors, min(x[DEPTH], end_mm), end_mm) / 3
     variance = kalman.project(f) + ahead * ahead * (path.fresh - path.m**2 * local2 + wander)
-    variance += path.by_length**2 * min(P[LENGTH, LENGTH], _USUAL_SHAPE_SD**2) * unseen
     share_left = max(total - shift, _LEAST_SHARE_LEFT * unit) / unit
     known, lasting = max(P[RATE, RATE], 1e-12), 0.0
     by_rate, origin_by_rate = f.PH[RATE] / known, P[ORIGIN, RATE] / known
@@ -289,8 +281,6 @@ def _clock_left(out: Forecast, g: Group, question: Question, origin_score: float
     ending, path = out.ending, out.path
     spread = math.sqrt(math.log1p((g.origin_sd / g.origin_mm) ** 2))
     start = g.origin_mm * math.exp(spread * origin_score - spread * spread / 2)
-    if question.measured:
-        start = max(0.5 * (start + g.origin_mm + g.origin_sd * origin_score), 0.5 * start)
     gained = clock(path, g.origin_mm)[0] - clock(path, start)[0]
     if log_margin != 0.0:
         critical = ending.critical_mm * critical_at(ending, log_margin) / critical_at(ending, 0.0)
@@ -314,7 +304,7 @@ def _add_terms(out: Forecast, g: Group, question: Question, margin_sd: float, st
     both = math.hypot(by_origin, by_critical)
     with_critical = g.with_stress * stress_sd / max(margin_sd, 1e-9)
     out.from_material += g.weight * (by_critical / _TAIL) ** 2
-    if both < question.straight_within and g.origin_sd < _WELL_KNOWN * g.origin_mm:
+    if both < question.straight_within:
         more = by_critical / _TAIL * (by_critical / _TAIL - 2.0 * with_critical)
         life.add(out.life, g.weight, g.mu, g.variance + more, g.shift)
         return
@@ -336,7 +326,7 @@ def _add_terms(out: Forecast, g: Group, question: Question, margin_sd: float, st
         if share <= 1e-9:
             life.add(out.life, weight, FAILED, 0.0, g.shift)
             continue
-        within = clip((out.ends[n + 1] - out.ends[n]) / (_SPACING * share), -2.0, 2.0) + slope
+        within = clip((out.ends[n + 1] - out.ends[n]) / (_SPACING * share), -_STEEPEST_NODE, _STEEPEST_NODE) + slope
         life.add(out.life, weight, g.mu + math.log(share) + slope * score, rest + (_NODE_SD * within) ** 2, g.shift)
 
 
@@ -380,7 +370,7 @@ def foresee(out: Forecast, groups: Array, bank: Array, drive: Drive, priors: Pri
         out.belief.depth_mm = depth = out.unseen[1] / out.unseen[0]
         out.belief.depth_sd_mm = math.sqrt(max(out.unseen[2] / out.unseen[0] - depth * depth, 0.0))
     stress_sd = margin_sd = 0.0
-    if drive.body.can_fracture and ending.log_use[CELLS] > _NEAR_FRACTURE:
+    if drive.body.can_fracture:
         stress_sd = priors.stress
         margin_sd = math.hypot(stress_sd, priors.toughness * ending.by_toughness)
     for i in range(out.groups):

@@ -7,6 +7,8 @@ from crackwatch.estimators.compiled import Array, Row, kernel
 
 RATE_PRIORS = 3
 """The number of priors for the log rate u. They differ in the error of the stress."""
+_LEAST_LIFE = 0.3
+"""Of the clock that is left at the start. A crack may start at its end, and a share must not divide by zero."""
 
 
 class Priors(Row):
@@ -78,6 +80,6 @@ class Priors(Row):
 @kernel
 def life_share(priors: Priors, from_mm: float, to_mm: float) -> float:
     """About the share of a whole life that this growth takes. It is the clock of Paris's law with m = 3."""
-    whole = max(1.0 - math.sqrt(priors.start_mm / priors.end_mm), 0.3)
+    whole = max(1.0 - math.sqrt(priors.start_mm / priors.end_mm), _LEAST_LIFE)
     start = min(priors.start_mm, from_mm)
     return (math.sqrt(start / from_mm) - math.sqrt(start / to_mm)) / whole

@@ -19,9 +19,9 @@ _RESERVE_FROM = 0.1
 _SUSPICION_ODDS = 200.0
 """A crack that has outrun its LDCL band raises the odds of the reserve prior up to so many times."""
 _SLIGHT_IF_STOPPED = 1e-3
-"""A sensor that is less likely to be stuck adds no tail to the life."""
-_MOST_OWN, _WIDEST_RATE = 0.9, 3.0
-"""Some of a prior's variance is always shared with the family. No witness says that u is further off than this."""
+"""A sensor that is less likely to be stuck is left out of a forecast. It only saves time."""
+_SLOWEST_RATE = -3.0
+"""No witness says that u is lower. One that says it is high is believed, since a late alarm is the worse fault."""
 
 
 class Evidence(Row):
@@ -58,7 +58,7 @@ def witness(bank: Array, priors: Priors, least: float, out: Evidence) -> None:
             second += f.weight * (f.P[RATE, RATE] + f.x[RATE] ** 2)
     precision, pull = _measured(priors, first / total, second / total - (first / total) ** 2)
     out.precision = precision if precision > least else 0.0
-    out.rate = clip(pull / precision, -_WIDEST_RATE, _WIDEST_RATE) if precision > least else 0.0
+    out.rate = max(pull / precision, _SLOWEST_RATE) if precision > least else 0.0
 
 
 @kernel
@@ -71,7 +71,7 @@ def weigh(out: Scenarios, bank: Array, priors: Priors, family: Evidence, suspici
             prior *= 1.0 + _SUSPICION_ODDS * suspicion
         log_prior = 0.0
         if family.precision > 0.0:
-            own = min(priors.own_variance, _MOST_OWN * variance)
+            own = min(priors.own_variance, variance)
             shared = variance - own
             seen = shared + 1.0 / family.precision
             mean, variance = family.rate * shared / seen, own + shared * (1.0 - shared / seen)

@@ -24,12 +24,13 @@ from crackwatch.estimators.tracking.kalman import (
     ORIGIN,
     RATE,
     STATES,
+    SURFACE,
     WEATHER,
     YEAR_COS,
     YEAR_SIN,
     Filter,
 )
-from crackwatch.estimators.tracking.predictor import LONGEST_LOG
+from crackwatch.estimators.tracking.predictor import LONGEST_LOG, SHAPE_UNKNOWN
 from crackwatch.estimators.tracking.priors import Priors
 
 SHORTEST_MM = 1e-3
@@ -57,7 +58,8 @@ _SHORTEST_LOG = -3.0
 """Of the half length over the depth."""
 _MOST_DOUBT, _NOT_THROUGH = 0.3, 0.9
 """A move of one dimension adds at most this sd to the log of the other, and takes it to this share of its limit."""
-_WIDEST_GAIN = 0.5
+_SHAPE_STEPS = 12
+"""In which the depth follows a move of the length, each by at most a `_CELL`."""
 _CONVERGED_SD, _UNDAMPED = 0.03, 3
 """The iteration ends at a step this small. After so many full steps it takes half ones, so that it cannot swing."""
 
@@ -120,6 +122,14 @@ def expect(f: Filter, drive: Drive, look: Look, stuck: bool) -> float:
         size += H[i] * x[i]
     H[state] = slope * (1.0 + x[GAIN])
     return size
+
+
+@kernel
+def off_by(f: Filter, drive: Drive, look: Look) -> float:
+    """A reading's distance in mm. That from a length's tangent is no such thing, if it is large."""
+    reading, look.size_mm = look.size_mm, size_of(f, drive, look.of_length)
+    expected, look.size_mm = expect(f, drive, look, False), reading
+    return reading - expected
 
 
 @kernel
@@ -244,6 +254,7 @@ def absorb(f: Filter, drive: Drive, priors: Priors, look: Look, stuck: bool) -> 
         relocate(f, drive, look, False)
         f.residual, f.total = HOPELESS * math.sqrt(look.variance), look.variance
         return
+    origin_mm, origin_sd = f.x[ORIGIN], math.sqrt(f.P[ORIGIN, ORIGIN])
     if f.bend_mm > 0.0:
         _straighten(f, drive, priors, f.bend_mm, f.bend_origin_mm)
     f.residual = look.size_mm - expect(f, drive, look, stuck)
@@ -255,8 +266,43 @@ def absorb(f: Filter, drive: Drive, priors: Priors, look: Look, stuck: bool) -> 
         held = 1.0 / (1.0 + f.span**2 / (_CLEAR_GROWTH**2 * look.variance))
         f.x[GAIN] += held * (gain - f.x[GAIN])
         f.P[GAIN, GAIN] += held * held * (doubt - f.P[GAIN, GAIN])
-    f.x[GAIN] = clip(f.x[GAIN], -_WIDEST_GAIN, _WIDEST_GAIN)
+    if look.of_length and drive.body.two_points and not (stuck and look.by_sensor):
+        # After a long time unseen, a length's tangent may take the depth anywhere. But a crack does not shrink.
+        f.x[DEPTH] = max(f.x[DEPTH], origin_mm * math.exp(-2.0 * min(origin_sd / origin_mm, _MOST_DOUBT)))
     anchor(f, 1.0 if stuck and look.by_sensor else (look.variance / f.total) ** 2)
+
+
+@kernel
+def length_score(f: Filter, drive: Drive, look: Look) -> float:
+    """By how many standard deviations a length is above the filter's. It sets the residual and its variance."""
+    f.residual = look.size_mm - expect(f, drive, look, False)
+    f.total = kalman.project(f) + look.variance
+    return f.residual / math.sqrt(f.total)
+
+
+@kernel
+def reshape(f: Filter, drive: Drive, look: Look, has_leapt: bool) -> None:
+    """Takes in a length that may move only the length and its own rate: a partial update of Schmidt's kind."""
+    before = f.x[LENGTH]
+    if has_leapt:
+        kalman.reset(f, LENGTH, before, SHAPE_UNKNOWN)
+    length_score(f, drive, look)
+    kalman.move(f, f.residual / f.total, -1.0 / f.total)
+    f.PH[LENGTH] = f.PH[SURFACE] = 0.0
+    kalman.move(f, -f.residual / f.total, 1.0 / f.total)
+    tame(f)
+    f.origin_length += f.x[LENGTH] - before
+
+
+@kernel
+def _deeper(f: Filter, drive: Drive, longer: float) -> float:
+    """The change of the log depth that goes with this one of the log length: by the law, but at least in proportion."""
+    deeper, step = 0.0, longer / _SHAPE_STEPS
+    for i in range(_SHAPE_STEPS):
+        a, c = min(f.x[DEPTH] * math.exp(deeper), drive.body.last_mm), math.exp(f.x[LENGTH] + i * step)
+        down, along, _ = speeds(drive, a, c)
+        deeper += clip(step * c * down / (a * along), step, max(step, _CELL))
+    return deeper
 
 
 @kernel
@@ -276,16 +322,18 @@ def relocate(f: Filter, drive: Drive, look: Look, blames_sensor: bool) -> None:
     depth, longer = max(x[DEPTH] * size / before, SHORTEST_MM), math.log(size / before)
     variance = look.variance * (depth / size) ** 2
     if body.two_points:
-        # Unless it is measured too, the other dimension goes along in proportion, and becomes more doubtful.
-        more = min(0.5 * abs(longer), _MOST_DOUBT) ** 2
+        # The other dimension goes along, and becomes more doubtful. A depth that was just measured stays.
+        other = _deeper(f, drive, longer) if look.of_length and longer > 0.0 else longer
+        more = min(0.5 * abs(other), _MOST_DOUBT) ** 2
         if look.of_length:
+            depth = max(x[DEPTH] * math.exp(other), SHORTEST_MM)
             kalman.reset(f, LENGTH, x[LENGTH] + longer, min(look.variance / size**2, 1.0))
             depth = x[DEPTH] if look.with_other else min(depth, max(x[DEPTH], _NOT_THROUGH * body.longest_mm))
             variance = (
                 f.P[DEPTH, DEPTH] if look.with_other else depth**2 * min(more + f.P[DEPTH, DEPTH] / x[DEPTH] ** 2, 0.5)
             )
         else:
-            kalman.reset(f, LENGTH, x[LENGTH] + longer * (0.5 if look.with_other else 1.0), f.P[LENGTH, LENGTH] + more)
+            kalman.reset(f, LENGTH, x[LENGTH] + longer, f.P[LENGTH, LENGTH] + more)
     kalman.reset(f, DEPTH, depth, variance)
     f.overrun = 0.0
     anchor(f, 0.0)

@@ -118,7 +118,7 @@ def _has_proof(s: State, room: Room) -> bool:
 def _by_filters(s: State, setup: Setup, bank: Array, drive: Drive, groups: Array, asked: Asked, o: Outlook) -> None:
     out, q, met = o.forecast, o.question, s.damage.peak * asked.load_factor
     q.growth_chance = s.damage.growth_chance if s.damage.growth_chance > 0.0 else 1.0
-    q.measured, q.straight_within = s.sensor.trust != UNREAD, 0.03 if asked.far_tails else 0.3
+    q.straight_within = 0.03 if asked.far_tails else 0.3
     q.peak_is_routine = not setup.peak > met and met <= (s.damage.peak if s.sensor.readings else s.damage.borne_peak)
     out.life.stands = False
     forecast.believe(out, bank, drive, setup.priors, q.family, _suspicion(s, bank))

@@ -117,6 +117,11 @@ class Sensor(Row):
     behind: int
     """Readings in a row that were far below `mark_mm`; or, once it has gone backwards, that rose above `level_mm`."""
     recovery: int
+    lengths: int
+    """Those that have come alone since the last depth."""
+    held_lengths: int
+    held_length_mm: float
+    """Of the lengths beside a depth: how many in a row agree and fit no filter, and the last of them."""
 
 
 class Findings(Row):

@@ -17,7 +17,7 @@ from crackwatch.monitor.parts.inspection.inspected import Room
 from crackwatch.monitor.parts.load import damage, spectrum
 from crackwatch.monitor.parts.load.spectrum import Sums
 from crackwatch.monitor.parts.reports import Report
-from crackwatch.monitor.parts.sensor import disputes, faults, sensors
+from crackwatch.monitor.parts.sensor import disputes, faults, lengths, sensors
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import FAULTY, FIRM, IDLE, JUMPED, NEW_LIFE, OK, RUNNING, UNREAD, State
 from crackwatch.monitor.settings.details import SOUND_ASPECT, SOUND_ASPECT_LOG_SD
@@ -90,22 +90,34 @@ def _repair(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, lesso
 
 
 @kernel
+def _look_at(look: Look, setup: Setup, e: Report, of_length: bool) -> bool:
+    """A size with no error but its noise. Returns whether the report has it."""
+    size_mm = e.length_mm if of_length else e.crack_mm
+    look.by_sensor, look.of_length, look.size_mm = False, of_length, max(size_mm, SHORTEST_MM)
+    look.variance = findings.sd_of(setup, e, of_length) ** 2
+    return size_mm == size_mm
+
+
+@kernel
 def _measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: Report) -> bool:
-    """Gives the filters an inspection's sizes, or the length that comes beside a sensor's depth."""
-    by_hand, is_used, look.by_sensor = e.kind != CRACK, False, False
-    for of_length in range(0 if by_hand else 1, 2):
-        size_mm = e.length_mm if of_length else e.crack_mm
-        if size_mm != size_mm:
-            continue
-        look.of_length, look.size_mm = of_length == 1, max(size_mm, SHORTEST_MM)
-        look.variance = findings.sd_of(setup, e, look.of_length) ** 2
-        if by_hand:
-            is_used |= disputes.measure(s, setup, bank, drive, look)
-        elif banks.judge(bank, drive, setup.priors, look) <= disputes.GATE:
-            banks.absorb(bank, drive, setup.priors, look)
-        elif s.sensor.readings <= 2 or s.sensor.status != OK:
-            banks.relocate(bank, drive, setup.priors, look, False)
+    """Gives the filters an inspection's sizes. Returns whether one is used."""
+    is_used = False
+    for i in range(2):
+        is_used |= _look_at(look, setup, e, i == 1) and disputes.measure(s, setup, bank, drive, look)
     return is_used
+
+
+@kernel
+def _read(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
+    sensor, look.patient = s.sensor, True
+    if not lengths.is_by_other_gauge(sensor, e):
+        sensors.read(s, setup, bank, drive, room, look, e)
+    else:
+        sensor.readings += 1
+        if sensor.of_length:  # a rare depth counts as an inspection's
+            _measure(s, setup, bank, drive, look, e)
+    if not sensor.of_length and _look_at(look, setup, e, True):
+        lengths.read(sensor, setup, bank, drive, look)
 
 
 @kernel
@@ -175,9 +187,7 @@ def step(
     elif e.kind == CONFIRM:
         sensors.confirm(s, setup, bank, drive, room, look, e)
     elif e.kind == CRACK:
-        sensors.read(s, setup, bank, drive, room, look, e)
-        if look.with_other:
-            _measure(s, setup, bank, drive, look, e)
+        _read(s, setup, bank, drive, room, look, e)
     elif e.kind != REPAIR or e.crack_mm > 0.0 or (e.length_mm > 0.0 and e.crack_mm != 0.0):
         _inspect(s, setup, bank, drive, room, look, e)
 

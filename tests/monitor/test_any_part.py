@@ -9,6 +9,7 @@ from crackwatch.monitor.engine.component import snapshot_of
 from crackwatch.monitor.events import events as ev
 from crackwatch.monitor.events import messages
 from crackwatch.monitor.forecasts import records
+from crackwatch.monitor.pipeline import Pipeline
 from crackwatch.monitor.plans import planning
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import read_settings
@@ -65,22 +66,37 @@ def any_message(rng, crack_mm, time):
     return messages.build("part", ev.KINDS[kind], body | {"time": time}, None)
 
 
+def any_life(rng):
+    material, keys = pick(rng, LAWS) | pick(rng, STRENGTHS), {"initial_crack_mm": pick(rng, [0.2, 3])}
+    keys |= {"geometry": pick(rng, GEOMETRIES), "conditions": pick(rng, ["plant", "laboratory"])}
+    keys |= {"load": {"stress_range_mpa": 60, "cycles_per_hour": 50}, "sensor_step_mm": pick(rng, [0, 0, 0, 0.5])}
+    keys |= {"critical_crack_mm": 15} if "toughness_mpa_sqrt_m" not in material or rng.random() < 0.3 else {}
+    settings = read_settings({"materials": {"m": material}, "components": {"part": keys}})
+    times = START + np.cumsum(10 ** rng.uniform(0, 7, 40))
+    cracks = keys["initial_crack_mm"] * np.exp(np.cumsum(rng.uniform(0, 0.05, 40)))
+    return settings, [any_message(rng, a, t) for a, t in zip(cracks.tolist(), times.tolist(), strict=True)]
+
+
+def check(outcome):
+    assert not outcome.faults
+    for e in records.as_json(["part"] * len(outcome.accepted), records.from_bytes([outcome.written[0].estimates])):
+        json.dumps(e, allow_nan=False)
+        assert 0 <= e["life_cycles"]["p05"] <= e["life_cycles"]["p50"] <= e["life_cycles"]["p95"]
+        assert 0 <= e["failure_probability"] <= 1 and e["crack_mm"]["mean"] > 0 and e["critical_crack_mm"] > 0
+        assert e["doubt"] is None or 0.97 <= sum(e["doubt"].values()) <= 1.03
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_no_part_and_no_stream_spoils_a_state_or_an_estimate(seed):
     rng = np.random.default_rng(seed)
-    for _ in range(50):
-        material, keys = pick(rng, LAWS) | pick(rng, STRENGTHS), {"initial_crack_mm": pick(rng, [0.2, 3])}
-        keys |= {"geometry": pick(rng, GEOMETRIES), "conditions": pick(rng, ["plant", "laboratory"])}
-        keys |= {"load": {"stress_range_mpa": 60, "cycles_per_hour": 50}, "sensor_step_mm": pick(rng, [0, 0, 0, 0.5])}
-        keys |= {"critical_crack_mm": 15} if "toughness_mpa_sqrt_m" not in material or rng.random() < 0.3 else {}
-        engine = Replay(read_settings({"materials": {"m": material}, "components": {"part": keys}}))
-        times = START + np.cumsum(10 ** rng.uniform(0, 7, 40))
-        cracks = keys["initial_crack_mm"] * np.exp(np.cumsum(rng.uniform(0, 0.05, 40)))
-        outcome = engine.apply([any_message(rng, a, t) for a, t in zip(cracks.tolist(), times.tolist(), strict=True)])
-        for e in records.as_json(["part"] * len(outcome.accepted), records.from_bytes([outcome.written[0].estimates])):
-            json.dumps(e, allow_nan=False)
-            assert 0 <= e["life_cycles"]["p05"] <= e["life_cycles"]["p50"] <= e["life_cycles"]["p95"]
-            assert 0 <= e["failure_probability"] <= 1 and e["crack_mm"]["mean"] > 0 and e["critical_crack_mm"] > 0
-            assert e["doubt"] is None or 0.97 <= sum(e["doubt"].values()) <= 1.03
-        part, then = engine.fleet.components["part"].part, snapshot_of(engine.fleet.packed("part"), times[-1] + 1e6)
-        json.dumps(planning.plan(part, then, 1e-3, times[-1] + 1e7), allow_nan=False)
+    for settings, events in (any_life(rng) for _ in range(50)):
+        engine, end = Replay(settings), events[-1].time
+        check(engine.apply(events))
+        part, then = engine.fleet.components["part"].part, snapshot_of(engine.fleet.packed("part"), end + 1e6)
+        json.dumps(planning.plan(part, then, 1e-3, end + 1e7), allow_nan=False)
+
+
+def test_the_bounds_in_the_filters_keep_them_finite():
+    """With no posterior, many more lives can be tried."""
+    for settings, events in (any_life(np.random.default_rng(seed)) for seed in range(500)):
+        check(Pipeline(settings, rehearses=True).apply(e for e in events if e.kind not in (ev.INSPECTION, ev.REPAIR)))

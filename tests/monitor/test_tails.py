@@ -66,18 +66,32 @@ def test_the_failure_probability_is_that_of_a_monte_carlo_also_after_running_uns
     assert low < risk < high
 
 
+@pytest.mark.parametrize("kind", ["inspection", "crack"])
 @pytest.mark.parametrize(
     "found", [[(150_000, 3.8)], [(150_000, 3.8), (300_000, 5.6)], [(100_000, 4.6), (200_000, 6.5)]]
 )
-def test_the_far_tails_after_inspections_are_those_of_a_weighted_monte_carlo(found):
+def test_the_far_tails_after_measurements_are_those_of_a_weighted_monte_carlo(found, kind):
     rng, bench = np.random.default_rng(2), plate(3, 0.6, 16, 0.5)
     cracks, log_rates, weights = lognormal(rng, 3, 0.6), rng.normal(0, 0.5, DRAWS), 1.0
     bench.send("load", cycles=0)
-    for cycles, size in found:
-        bench.send("inspection", cycles=cycles, crack_mm=size, sd_mm=0.5)
+    for cycles, size in [(0, 3.0)] * (kind == "crack") + found:
+        bench.send(kind, cycles=cycles, crack_mm=size, sd_mm=0.5)
         grown = np.maximum(cracks**-0.5 - cycles * PER_CYCLE * np.exp(log_rates), 1e-3) ** -2
         weights = weights * np.exp(-(((grown - size) / 0.5) ** 2) / 2)
     assert is_close(planned(bench), lives(cracks, 16, log_rates) - cycles, weights) is True
+
+
+def test_the_far_tails_of_a_part_that_stands_past_its_median_life_are_those_of_a_monte_carlo():
+    rng, bench, run = np.random.default_rng(0), plate(3, 0.3, 12.5, 0.5, failure_noticed=True), lives(3, 12.5, 0).item()
+    for cycles in (0, run):
+        bench.send("load", cycles=cycles)
+    true = lives(lognormal(rng, 3, 0.3), 12.5, rng.normal(0, 0.5, DRAWS)) - run
+    assert is_close(planned(bench), true[true > 0]) is True
+
+
+def test_a_crack_that_has_just_borne_its_load_is_not_critical_under_it():
+    bench = plate(14, 0.05, None, 0.1, {"toughness_mpa_sqrt_m": 18}, uncertainty={"toughness": 0.15})
+    assert bench.read({"cycles": 100 * i, "crack_mm": 14 + 0.01 * i} for i in range(3))["life_cycles"]["p05"] > 1000
 
 
 def test_a_shorter_crack_never_comes_due_before_a_longer_one():
@@ -113,6 +127,33 @@ def test_the_threshold_is_no_cliff():
     assert list(below.values()) == approx([hours * (64 / 62) ** 3 for hours in above.values()], rel=0.01)
     assert found[62]["life_cycles"]["p05"] == approx(found[64]["life_cycles"]["p05"], rel=0.25)
     assert found[62]["life_cycles"]["p95"] > 1e15
+
+
+def test_an_uncertain_crack_adds_to_the_chance_of_growth():
+    rng, load = np.random.default_rng(0), {"stress_range_mpa": 45}
+    bench = plate(3, 0.7, 16, 0.3, {"threshold_mpa_sqrt_m": 6.1}, load=load, conditions="plant")
+    delta_k = 45 * np.sqrt(np.pi * lognormal(rng, 3, 0.7) / 1000) * rng.lognormal(0, np.hypot(0.1, 0.1), DRAWS)
+    assert bench.send("load", count=1)["growth"]["probability"] == approx(np.mean(delta_k > 6.1), rel=0.25)
+
+
+@pytest.fixture
+def dormant():
+    bench, noise = near_threshold(55), np.random.default_rng(0).normal(0, 0.05, 30).tolist()
+    estimate = bench.read({"cycles": 50_000 * i, "crack_mm": 3 + error} for i, error in enumerate(noise))
+    assert estimate["growth"]["probability"] < 0.01
+    return bench
+
+
+def test_a_higher_load_wakes_a_crack_that_a_sensor_has_shown_to_be_dormant(dormant):
+    true = (3**-0.5 - 200_000 * PER_CYCLE * (100 / 80) ** 3) ** -2
+    assert dormant.send("load", count=200_000, stress_range_mpa=100)["crack_mm"]["mean"] == approx(true, rel=0.05)
+
+
+def test_a_crack_that_has_leapt_is_not_dormant(dormant):
+    assert (
+        dormant.read({"cycles": 1_450_000 + 100 * i, "crack_mm": 4.5 + 0.01 * i} for i in (30, 31, 32, 33))["growth"]
+        is None
+    )
 
 
 def test_the_alarm_gives_the_chance_of_growth_and_the_life_if_it_grows():

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from functools import cache
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
 
 from crackwatch.estimators.scoring import score
 from crackwatch.monitor.events import events as ev
+from crackwatch.monitor.events import messages
 from crackwatch.monitor.forecasts import records
 from crackwatch.monitor.replay import Replay
 from crackwatch.monitor.settings import Settings
+from tests.support import trial
 from tests.support.curves import START, panel, simulate
 
 LIVES = 30
@@ -111,6 +114,52 @@ def figures(trouble):
         assert len(estimates) == len(n)
         judged = life.during(*trouble.judged)
         rows.append((estimates[judged], life.mm[judged], (cycles[-1] - n)[judged]))
+    return _summed(rows)
+
+
+class Gauges(NamedTuple):
+    """On a crack with a depth and a length. Its life takes a year."""
+
+    shape: str
+    sends: str
+    """The sizes in each message, by their initials and over and over: "dl" is both at once, and "d l" is in turn."""
+    depth: Callable[[Life], np.ndarray] = lambda life: life.mm
+    length: Callable[[Life], np.ndarray] = lambda life: life.mm
+    readings: int = 80
+    gap: tuple = (0.0, 0.0)
+    leap: tuple = (2.0, 0.0)
+    """At this share of its life, the crack is at once so much further."""
+    judged: tuple = (0.45, 2.0)
+
+
+@cache
+def _shapes(name):
+    part, rng = trial.shaped_part(name), np.random.default_rng(0)
+    return part, [trial.grown_shape(part, np.exp(rng.normal(0, 0.15)), rng) for _ in range(LIVES)]
+
+
+@cache
+def shape_figures(g):
+    (part, curves), rng, rows = _shapes(g.shape), np.random.default_rng(1), []
+    gone = np.linspace(0, 0.98 - g.leap[1], g.readings)
+    gone = gone[(gone <= g.gap[0]) | (gone >= g.gap[1])]
+    grown = gone + g.leap[1] * (gone >= g.leap[0])
+    for cycles, *sizes in curves:
+        depth, length = (Life(gone, np.interp(grown * cycles[-1], cycles, mm), rng) for mm in sizes)
+        read = np.maximum([g.depth(depth) + depth.noise(), g.length(length) + length.noise()], 0.05).T.tolist()
+        bodies = [
+            {"cycles": at * cycles[-1].item(), "time": START + at * trial.YEAR_S}
+            | {key: mm for letter, key, mm in zip("dl", ("crack_mm", "length_mm"), pair, strict=True) if letter in sent}
+            for at, pair, sent in zip(gone.tolist(), read, cycle(g.sends.split()), strict=False)
+        ]
+        outcome = Replay(Settings(), part).apply(messages.build("part", ev.CRACK, body, None) for body in bodies)
+        estimates, judged = records.from_bytes(w.estimates for w in outcome.written), depth.during(*g.judged)
+        rows.append((estimates[judged], depth.mm[judged], ((1 - grown) * cycles[-1])[judged]))
+    return _summed(rows)
+
+
+def _summed(rows):
+    """Each row is one life's estimates, true cracks and cycles left."""
     e, true_mm, left = (np.concatenate(column) for column in zip(*rows, strict=True))
     scores = score(np.column_stack([e["cycles_p05"], e["cycles_p50"], e["cycles_p95"]]), left)
     off, states = np.abs(e["crack_mm"] - true_mm), np.array(records.SENSOR_STATES)[e["sensor"]]

@@ -35,7 +35,7 @@ _FASTEST_RISE = 3.0
 def forget(s: Sensor) -> None:
     """The crack has been set by other means."""
     s.last_residual = s.last_step = s.unrest = s.expected_mm = s.read_at_mm = s.mark_mm = 0.0
-    s.suspects = s.falls = s.behind = 0
+    s.suspects = s.falls = s.behind = s.held_lengths = 0
 
 
 @kernel
@@ -97,7 +97,7 @@ def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Lo
         return True
     for i in range(banks.SOUND):
         if bank[i].weight > 0.0:
-            missed = reading - updater.expect(bank[i], drive, look, False)
+            missed = updater.off_by(bank[i], drive, look)
             bank[i].x[OFFSET] += missed
             bank[i].P[OFFSET, OFFSET] += missed * missed
     forget(s)

@@ -121,11 +121,16 @@ def _accept(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Look, froz
 @large_kernel
 def read(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
     s, priors, first = state.sensor, setup.priors, state.sensor.trust == UNREAD
-    s.of_length = e.crack_mm != e.crack_mm
-    reading, previous = e.length_mm if s.of_length else e.crack_mm, s.last_mm
-    s.readings, s.last_mm, s.last_growth_mm = s.readings + 1, reading, s.expected_mm - s.read_at_mm
-    if s.readings == 1:
+    was_of_length, s.of_length = s.of_length, e.crack_mm != e.crack_mm
+    reading = e.length_mm if s.of_length else e.crack_mm
+    if s.readings == 0:
         s.mounted_mm = reading
+    elif s.of_length != was_of_length:  # another gauge, with errors of its own
+        faults.forget(s)
+        banks.forget_sensor(bank, priors)
+        s.status, s.recovery, s.mounted_mm, s.last_mm = OK, 0, reading, math.nan
+    previous = s.last_mm
+    s.readings, s.last_mm, s.last_growth_mm = s.readings + 1, reading, s.expected_mm - s.read_at_mm
     if s.mounted_c != s.mounted_c:
         s.mounted_c = e.temperature_c
     seconds, years = _pass_time(s, e)
@@ -191,7 +196,7 @@ def _weigh(
     elif s.trust != FIRM:
         outliers.start_at(state, setup, bank, drive, look)
     else:
-        outliers.hold(s, setup, bank, drive, look, reading - updater.expect(f, drive, look, False), seldom)
+        outliers.hold(s, setup, bank, drive, look, updater.off_by(f, drive, look), seldom)
         if seldom and s.suspects > 0 and s.status < FAULTY:
             _act_on(state, setup, bank, drive, room, look, True)
     s.blind |= overdue and s.status == JUMPED
