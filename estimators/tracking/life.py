@@ -95,10 +95,12 @@ def _below(life: Life, cycles: float, least: float) -> tuple[float, float]:
             score = (log - life.mu[i]) / life.sigma[i]
             if score > _HIGHEST_SCORE:
                 below += weight
-            elif score > _LOWEST_SCORE:
+            elif score > _LOWEST_SCORE and least == 0.0:
                 below += weight * normal.cdf(score)
-                if least > 0.0:
-                    density += weight * normal.density(score) / (life.sigma[i] * (cycles + shift + 1e-100))
+            elif score > _LOWEST_SCORE:  # for the search of a quantile
+                own = normal.density(score)
+                below += weight * normal.rough_cdf(score, own)
+                density += weight * own / (life.sigma[i] * (cycles + shift + 1e-100))
     return below, density
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
+from msgspec import to_builtins
 
 from crackwatch.estimators.compiled import Array
 from crackwatch.estimators.tracking import scenarios
@@ -139,8 +140,9 @@ class Fleet:
 
 def _changes(c: Component, alarms: int, found: Array, verdict: Verdict, now: float) -> Iterable[Change]:
     """From the part's active alarms to these, as of one record."""
-    (estimate,), dispute = records.as_json([c.name], found), wording.dispute_in_words(verdict.dispute)
-    seen_at = float(found[0].time + 3600 * float(found[0].unseen_hours))
+    estimate = to_builtins(next(records.estimates([c.name], found.tobytes(), compiled=True)))
+    dispute = wording.dispute_in_words(verdict.dispute)
+    seen_at = found["time"].item() + 3600 * found["unseen_hours"].item()
     for bit, kind in enumerate(ALARM_KINDS):
         if (alarms ^ c.watch.alarms) >> bit & 1:
             active = bool(alarms >> bit & 1)

@@ -118,3 +118,8 @@ def test_the_covariance_stays_positive_over_many_tiny_precise_updates():
     )
     _, P = filter_of(bench)
     assert np.linalg.eigvalsh(P / np.sqrt(np.outer(P.diagonal(), P.diagonal()))).min() > 0
+
+
+def test_the_rough_normal_distribution_keeps_the_score_far_into_the_tail():
+    for score in np.arange(-12, 6, 0.25):
+        assert normal.score_of(normal.rough_cdf(score, normal.density(score))) == approx(score, abs=0.003)
