@@ -27,10 +27,8 @@ def density(score: float) -> float:
 def rough_cdf(score: float, its_density: float) -> float:
     """Far quicker. It is as if the score were off by up to 0.003 (Abramowitz and Stegun, 26.2.17)."""
     t = 1.0 / (1.0 + 0.2316419 * abs(score))
-    tail = (
-        its_density * t * (0.31938153 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
-    )
-    return tail if score < 0.0 else 1.0 - tail
+    ratio = t * (0.31938153 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
+    return its_density * ratio if score < 0.0 else 1.0 - its_density * ratio
 
 
 @kernel

@@ -58,8 +58,7 @@ class Call:
     def look_up(self, names: Iterable[str]) -> dict[str, Known]:
         """A name that the database lacks would belong to this config's area."""
         c, wanted = components.c, {name: clean_text(name) for name in names}
-        queries = (select(c.name, c.area).where(c.name.in_(chunk)) for chunk in bulk.chunks(wanted.values()))
-        areas = {name: area for query in queries for name, area in self.db.execute(query)}
+        areas = dict(bulk.rows_among(self.db, select(c.name, c.area), c.name, wanted.values()))
         entries, here = register.entries(self.db, wanted.values()), self.config.mqtt.prefix
         return {
             name: Known(

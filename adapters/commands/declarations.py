@@ -55,8 +55,8 @@ def keep(connection: Connection, parts: Iterable[Part]) -> None:
 
 
 def _stored(connection: Connection, digests: set[str | None]) -> dict[str, Flat]:
-    chosen = (select(declarations).where(declarations.c.digest.in_(chunk)) for chunk in bulk.chunks(digests - {None}))
-    return {key: msgspec.json.decode(text) for query in chosen for key, text in connection.execute(query)}
+    rows = bulk.rows_among(connection, select(declarations), declarations.c.digest, digests - {None})
+    return {key: msgspec.json.decode(text) for key, text in rows}
 
 
 def undated(changed: Iterable[str]) -> list[str]:

@@ -41,8 +41,7 @@ def ways_back(connection: Connection, area: str, names: Collection[str]) -> dict
     edits = defaultdict(list)
     for task in (waiting := tasks.waiting(connection, area, tasks.REGISTER)):
         edits[task.component].append(task)
-    query = select(_c.name, _c.declared, _c.loads)
-    rows = (row for chunk in bulk.chunks(names) for row in connection.execute(query.where(_c.name.in_(chunk))))
+    rows = bulk.rows_among(connection, select(_c.name, _c.declared, _c.loads), _c.name, names)
     found = {row.name: Basis(declared=row.declared, loads=row.loads) for row in rows} | _wished(waiting)
     return {n: {"basis": found.get(n, NO_PAST), "steps": to_builtins(declarations.steps_of(edits[n]))} for n in names}
 
@@ -58,8 +57,7 @@ def take_back(connection: Connection, area: str, edits: Mapping[str, list[Task]]
     """Returns the parts of which nothing is left."""
     waiting = [task for own in edits.values() for task in own]
     wished, taken_out = _wished(waiting), {task.component for task in waiting if task.detail.get("removes")}
-    query = select(_c.name, _c.history, _c.loads)
-    rows = [row for chunk in bulk.chunks(wished) for row in connection.execute(query.where(_c.name.in_(chunk)))]
+    rows = list(bulk.rows_among(connection, select(_c.name, _c.history, _c.loads), _c.name, wished))
     ticks = event_log.of_parts(connection, taken_out, [ev.TICK])
     event_log.set_standing(connection, ticks, voided=event_log.BY_IMPORT)
     rebuilt = {tick.component for tick in ticks}

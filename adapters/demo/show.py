@@ -59,10 +59,8 @@ class _Subscriber:
 @contextmanager
 def _screen(subscriber: _Subscriber, as_json: bool) -> Iterator[Callable[[], None]]:
     """Gives a function that shows what is new: in place on a terminal, else as a log."""
-    live, last = (
-        Live(auto_refresh=False) if sys.stdout.isatty() and not as_json else None,
-        time.monotonic() - _TABLE_EVERY_S + 1,
-    )
+    live = Live(auto_refresh=False) if sys.stdout.isatty() and not as_json else None
+    last = time.monotonic() - _TABLE_EVERY_S + 1
 
     def update() -> None:
         nonlocal last

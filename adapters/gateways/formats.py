@@ -56,10 +56,8 @@ def senml(pack: Any, received: float) -> list[Record]:
             base |= {key: record[key] for key in base if key in record}
             if bool in (type(base["bv"]), type(base["bs"]), type(base["bt"]), type(record.get("t"))):
                 raise TypeError
-            value, total = (
-                next((record[key] for key in ("v", "vs", "vb", "vd") if key in record), None),
-                record.get("s"),
-            )
+            value = next((record[key] for key in ("v", "vs", "vb", "vd") if key in record), None)
+            total = record.get("s")
             if value is not None or total is not None:
                 time = base["bt"] + record.get("t", 0)
                 resolved.append(

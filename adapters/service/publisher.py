@@ -77,10 +77,8 @@ class Publisher:
 
     def _send_estimates(self, connection: Connection, per_s: float) -> None:
         now = time.monotonic()
-        self._allowance, self._counted = (
-            min(self._allowance + (now - self._counted) * per_s, _ESTIMATES_IN_FLIGHT),
-            now,
-        )
+        self._allowance = min(self._allowance + (now - self._counted) * per_s, _ESTIMATES_IN_FLIGHT)
+        self._counted = now
         count = max(min(int(self._allowance), _ESTIMATES_IN_FLIGHT - len(self._sent)), 0)
         chosen = {name: self.estimates.pop(name) for name in list(islice(self.estimates, count))}
         if not chosen:

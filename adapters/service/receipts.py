@@ -74,13 +74,8 @@ class Receipts:
     def is_repeat(self, m: mqtt.Message) -> bool:
         if m.connection is not self._via:
             self._collect(ask=False)
-            self._via, self._waiting, self._earlier, self._next, self._before = (
-                m.connection,
-                deque(),
-                None,
-                0,
-                self._end,
-            )
+            self._via, self._waiting = m.connection, deque()
+            self._earlier, self._next, self._before = None, 0, self._end
         key = m.receipt()
         number = self._match(m, key) if m.resent else None
         self._waiting.append((m.serial, self._end if number is None else number))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, TypeVar
 
-from sqlalchemy import Connection, Table, func, select
+from sqlalchemy import Column, Connection, Select, Table, delete, func, select
 from sqlalchemy.dialects import postgresql, sqlite
 
 T = TypeVar("T")
@@ -34,6 +34,17 @@ def chunks(items: Iterable[T], size: int = 2000) -> Iterator[list[T]]:
     stream = iter(items)
     while chunk := list(islice(stream, size)):
         yield chunk
+
+
+def rows_among(connection: Connection, query: Select[Any], column: Any, values: Iterable[Any] | None) -> Iterator[Any]:
+    """The query's rows that have one of these values in the column; with None, all."""
+    for chosen in [query] if values is None else (query.where(column.in_(chunk)) for chunk in chunks(values)):
+        yield from connection.execute(chosen).all()
+
+
+def delete_among(connection: Connection, column: Column[Any], values: Iterable[Any], *conditions: Any) -> None:
+    for chunk in chunks(values):
+        connection.execute(delete(column.table).where(column.in_(chunk), *conditions))
 
 
 def upsert(connection: Connection, table: Table) -> Any:

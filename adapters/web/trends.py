@@ -169,10 +169,8 @@ class Trends:
         """For a part with no sensor, until the chance of failure is well past the accepted one."""
         if not (self._live and self._prospect and (hours := self._prospect.hours) and self._is_inspected):
             return None
-        limit, chart = (
-            self._live[0].alarms.risk,
-            Chart(f"date, {self._zone}", "chance, %", (True, False), self._zone, None),
-        )
+        limit = self._live[0].alarms.risk
+        chart = Chart(f"date, {self._zone}", "chance, %", (True, False), self._zone, None)
         span = min(max(float(hours.ppf(min(4 * limit, 0.9))), 24 * 30), _MOST_YEARS * YEAR_S / 3600)
         ahead = np.linspace(0, span, 60)
         chart.line("estimate", self._prospect.time + 3600 * ahead, 100 * hours.cdf(ahead))

@@ -41,10 +41,8 @@ def along(way: tracked.Path, lives: Callable[[Array], Array], aspect: float) -> 
     path.nodes, path.future_end, path.stress = nodes, nodes - 1, 1.0
     path.future[:nodes], path.log_depth[:nodes] = way.cycles, log_depths
     path.log_length[:nodes] = log_depths - np.log(aspect) if aspect else way.law.log_length
-    points["weight"], points["life"] = (
-        np.exp(-0.5 * _SCORES**2),
-        np.interp(_SCORES, _SCORES[::20], lives(_SCORES[::20])),
-    )
+    points["weight"] = np.exp(-0.5 * _SCORES**2)
+    points["life"] = np.interp(_SCORES, _SCORES[::20], lives(_SCORES[::20]))
     return points, paths
 
 

@@ -35,11 +35,8 @@ def pace_prior(path: Path, c: Case) -> tuple[float, float, float]:
         shared = 1.0 - min(priors.own_variance / whole, 0.9)
         error = (1.0 / q.family.precision + whole * shared * (1.0 - shared)) / shared**2
         away, total = q.family.rate / shared - by_stress - mean, variance + error
-        mean, variance, log_likelihood = (
-            mean + away * variance / total,
-            variance * error / total,
-            -0.5 * away**2 / total,
-        )
+        mean, variance = mean + away * variance / total, variance * error / total
+        log_likelihood = -0.5 * away**2 / total
     return mean, math.sqrt(max(variance + path.noise_after * (q.last < 0), _LEAST_SD**2)), log_likelihood
 
 

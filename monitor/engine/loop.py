@@ -144,10 +144,8 @@ def run(
                     task.now_bits |= reports.SKIP * (i == task.reports)
                     return first + i if i < task.reports else SPOILT_BY_NOW
             if e.bits & reports.KEEP != 0:
-                checkpoints[checkpoint, 0], kept_end = (
-                    8 * kept_end,
-                    state.pack(s, numbers, bank, finding_numbers, kept, kept_end),
-                )
+                checkpoints[checkpoint, 0] = 8 * kept_end
+                kept_end = state.pack(s, numbers, bank, finding_numbers, kept, kept_end)
                 checkpoints[checkpoint, 1], checkpoint = 8 * kept_end, checkpoint + 1
             if setup.has_family and i + 1 == task.reports:
                 step.testify(s, setup, bank, verdict.witness)

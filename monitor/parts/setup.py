@@ -146,10 +146,8 @@ def _priors(part: Part, p: Priors) -> None:
     p.rate, p.local, p.local_length_mm, p.white = scatter.rate, scatter.local, scatter.local_length_mm, scatter.white
     p.stage_a, p.pace = scatter.stage_a, scatter.stages[1] if scatter.stages else scatter.rate
     p.pivot, p.trend, p.stretch, p.skew = part.pivot, scatter.trend, scatter.stretch, scatter.skew
-    p.degrees_of_freedom, p.is_fitted = (
-        scatter.degrees_of_freedom,
-        bool(part.material.properties.fitted_range_mpa_sqrt_m),
-    )
+    p.degrees_of_freedom = scatter.degrees_of_freedom
+    p.is_fitted = bool(part.material.properties.fitted_range_mpa_sqrt_m)
     # ΔK goes as the root of the crack, so an error of the factor's slope is twice that in ln ΔK.
     p.exponent = math.hypot(scatter.exponent, 2 * power * sd("geometry"))
     material = max(scatter.rate, 1e-3) ** 2
@@ -228,10 +226,8 @@ def _built(part: Part) -> bytes:
     loads, qs = part.material.ldcl_q_table
     s.q_table, s.q_points = intern(loads + qs), len(loads)
     s.sensor_sd_mm, s.step_mm, s.max_mm = spec.sensor_sd_mm, spec.sensor_step_mm, spec.sensor_max_mm or math.inf
-    s.in_service, s.keeps_aspect = (
-        math.nan if part.in_service is None else part.in_service,
-        spec.initial_length_mm is None,
-    )
+    s.in_service = math.nan if part.in_service is None else part.in_service
+    s.keeps_aspect = spec.initial_length_mm is None
     body, priors = part.growth.plain, s.priors
     rows["whole"] = (
         body.shape.edge_mm,

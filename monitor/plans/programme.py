@@ -126,10 +126,8 @@ def plan(
     prospect = Prospect(part, then, runner=runner, fine=True)
     if not (prospect.loaded and prospect.hours):
         raise InputError(NO_RATE if prospect.loaded else "no load is known for it")
-    search, doubts = (
-        _Search(part, prospect.cohort(prospect.hours, calendar.hours[-1]), calendar, methods),
-        unnoticed(prospect, target),
-    )
+    search = _Search(part, prospect.cohort(prospect.hours, calendar.hours[-1]), calendar, methods)
+    doubts = unnoticed(prospect, target)
     if prospect.records[0].warnings & cautions.FAILED:
         pass  # it needs a repair, not a look
     elif not prospect.is_measured:

@@ -15,8 +15,6 @@ def main(config: Path, as_json: bool, limit: int | None) -> None:
 
     settings = load_config(config)
     most = limit or (intake.MAX_REJECTIONS if as_json else TABLE_ROWS)
-    found, columns = (
-        listed(settings, lambda db: intake.list_rejections(db, most)),
-        ["time", "topic", "cause", "payload"],
-    )
+    found = listed(settings, lambda db: intake.list_rejections(db, most))
+    columns = ["time", "topic", "cause", "payload"]
     show(found, as_json, columns, "No message has been rejected.", settings.zone, payload=lambda r: r["payload"][:80])

@@ -139,10 +139,8 @@ class Table:
         if len(widest) > MAX_COLUMNS:
             raise InputError(f"{path}, line {line}: it has {len(widest):,} columns, over the limit of {MAX_COLUMNS:,}")
         signature = sample[0][1][0].strip()
-        self._labview, self._mts = (
-            signature == "LabVIEW Measurement",
-            signature.startswith("MTS") and "|" in signature,
-        )
+        self._labview = signature == "LabVIEW Measurement"
+        self._mts = signature.startswith("MTS") and "|" in signature
         self._annotated = signature in _INFLUX_ANNOTATIONS
         at, cells = _with_second_row(sample, self._find_header(sample))
         self.line = sample[at][0]

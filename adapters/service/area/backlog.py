@@ -140,8 +140,7 @@ class Backlog:
     def save(self) -> None:
         connection, area = self._connection, self._area
         bulk.insert_rows(connection, backlog, self._new)
-        for chunk in bulk.chunks(self._moved):
-            connection.execute(delete(behind).where(behind.c.area == area, behind.c.component.in_(chunk)))
+        bulk.delete_among(connection, behind.c.component, self._moved, behind.c.area == area)
         bulk.insert_rows(connection, behind, [(area, n, self.behind[n]) for n in self._moved if n in self.behind])
         if self._taken:
             had = min(self.behind.values(), default=self._last)

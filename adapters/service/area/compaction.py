@@ -83,9 +83,9 @@ def _fold(
     }
     found = [ev.unpack(name, r.kind, r.time, r.own or r.data) for r in rows]
     changes = folding.folded(part, found, fixed, folding.SPAN_S)
-    for chunk in bulk.chunks(rows[i] for i, e in changes.items() if e is None):
-        connection.execute(delete(events).where(of_part, _e.position.in_([r.position for r in chunk])))
-        connection.execute(delete(log).where(_l.id.in_([r.record for r in chunk])))
+    gone = [rows[i] for i, e in changes.items() if e is None]
+    bulk.delete_among(connection, _e.position, (r.position for r in gone), of_part)
+    bulk.delete_among(connection, _l.id, (r.record for r in gone))
     if kept := [(rows[i], e) for i, e in changes.items() if e]:
         connection.execute(
             update(log).where(_l.id == bindparam("record")).values(source=FOLDED),

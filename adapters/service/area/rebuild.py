@@ -76,13 +76,8 @@ class Rebuild:
     def __init__(
         self, connection: Connection, settings: Settings, name: str, part: Part, history: int, arrivals: list[int]
     ) -> None:
-        self._connection, self.name, self.part, self._history, self._arrivals = (
-            connection,
-            name,
-            part,
-            history,
-            arrivals,
-        )
+        self._connection, self.name, self.part = connection, name, part
+        self._history, self._arrivals = history, arrivals
         self._row = rebuilds.c.component == name
         saved = connection.scalar(select(rebuilds.c.progress).where(self._row))
         self._progress = msgspec.msgpack.decode(saved, type=Progress) if saved else Progress("")

@@ -167,15 +167,14 @@ class Upkeep:
     def _request(self, causes: Mapping[str, str], corrects: bool) -> None:
         """A rebuild that is under way starts again."""
         c, rows = components.c, []
-        for chunk in bulk.chunks(causes):
-            for name, size in self._connection.execute(select(c.name, c.size).where(c.name.in_(chunk))).all():
-                job = _Job(causes[name], corrects, size)
-                if (old := self._jobs.get(name)) and not old.in_use:
-                    job.cause = old.cause if job.cause in old.cause else f"{job.cause}, and {old.cause}"[:_CAUSE_LENGTH]
-                    job.corrects |= old.corrects
-                self._jobs[name] = job
-                rows.append({"component": name, "cause": job.cause, "corrects": job.corrects, "total": size})
-            self._connection.execute(delete(rebuilds).where(rebuilds.c.component.in_(chunk)))
+        for name, size in bulk.rows_among(self._connection, select(c.name, c.size), c.name, causes):
+            job = _Job(causes[name], corrects, size)
+            if (old := self._jobs.get(name)) and not old.in_use:
+                job.cause = old.cause if job.cause in old.cause else f"{job.cause}, and {old.cause}"[:_CAUSE_LENGTH]
+                job.corrects |= old.corrects
+            self._jobs[name] = job
+            rows.append({"component": name, "cause": job.cause, "corrects": job.corrects, "total": size})
+        bulk.delete_among(self._connection, rebuilds.c.component, causes)
         if rows:
             self._connection.execute(insert(rebuilds).values(area=self._area, done=0, in_use=False), rows)
 

@@ -17,9 +17,8 @@ _h = holdings.c
 def of_records(connection: Connection, ids: Iterable[int]) -> dict[int, set[int]]:
     """Those of the records that each import holds."""
     held = defaultdict(set)
-    for chunk in bulk.chunks(ids):
-        for batch, record in connection.execute(select(holdings).where(_h.record.in_(chunk))):
-            held[batch].add(record)
+    for batch, record in bulk.rows_among(connection, select(holdings), _h.record, ids):
+        held[batch].add(record)
     return held
 
 

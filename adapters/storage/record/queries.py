@@ -97,10 +97,8 @@ def _as_json(connection: Connection, rows: Sequence[Any]) -> list[dict[str, Any]
 
 
 def estimates_of(connection: Connection, names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    query = select(components.c.name, components.c.estimate)
-    rows = [
-        row for chunk in bulk.chunks(names) for row in connection.execute(query.where(components.c.name.in_(chunk)))
-    ]
+    c = components.c
+    rows = list(bulk.rows_among(connection, select(c.name, c.estimate), c.name, names))
     return {estimate["component"]: estimate for estimate in _as_json(connection, rows)}
 
 

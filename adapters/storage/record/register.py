@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, select
 
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import register
@@ -29,8 +29,7 @@ class Entry(NamedTuple):
 
 
 def entries(connection: Connection, names: Iterable[str] | None = None) -> dict[str, Entry]:
-    choices = [[]] if names is None else [[register.c.name.in_(chunk)] for chunk in bulk.chunks(names)]
-    rows = (row for choice in choices for row in connection.execute(select(register).where(*choice)))
+    rows = bulk.rows_among(connection, select(register), register.c.name, names)
     return {name: Entry(area, msgspec.json.decode(keys), retired) for name, area, keys, retired in rows}
 
 
@@ -43,8 +42,7 @@ def write(connection: Connection, changed: Mapping[str, Entry]) -> None:
 
 
 def remove(connection: Connection, names: Iterable[str]) -> None:
-    for chunk in bulk.chunks(names):
-        connection.execute(delete(register).where(register.c.name.in_(chunk)))
+    bulk.delete_among(connection, register.c.name, names)
 
 
 def written_table(config: Settings, name: str) -> dict[str, Any]:

@@ -165,9 +165,8 @@ def due(connection: Connection, area: str, now: float, told_before: float, limit
 def actions(connection: Connection, ids: Iterable[str]) -> dict[tuple[str, str], list[dict[str, Any]]]:
     """Who has done what, by the alarm's id and the action."""
     lines: dict[tuple[str, str], list[dict[str, Any]]] = {}
-    for some in bulk.chunks(ids):
-        for r in connection.execute(select(audit).where(audit.c.alarm.in_(some)).order_by(audit.c.number)):
-            lines.setdefault((r.alarm, r.action), []).append({"by": r.actor, "time": iso(r.time), "note": r.note})
+    for r in bulk.rows_among(connection, select(audit).order_by(audit.c.number), audit.c.alarm, ids):
+        lines.setdefault((r.alarm, r.action), []).append({"by": r.actor, "time": iso(r.time), "note": r.note})
     return lines
 
 

@@ -38,8 +38,7 @@ def after(connection: Connection, area: str, channel: str, number: int, limit: i
 
 
 def remove(connection: Connection, numbers: Collection[int]) -> None:
-    for chunk in bulk.chunks(numbers):
-        connection.execute(delete(outbox).where(outbox.c.number.in_(chunk)))
+    bulk.delete_among(connection, outbox.c.number, numbers)
 
 
 def hand_out(connection: Connection, area: str, channels: Sequence[str], source: str = PEOPLE) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, insert, select
 
 from crackwatch.adapters.storage import bulk
 from crackwatch.adapters.storage.schema import rebuilds, tasks
@@ -45,8 +45,7 @@ def any_for(connection: Connection, component: str) -> bool:
 
 
 def remove(connection: Connection, done: Iterable[Task]) -> None:
-    for chunk in bulk.chunks(task.number for task in done):
-        connection.execute(delete(tasks).where(tasks.c.number.in_(chunk)))
+    bulk.delete_among(connection, tasks.c.number, (task.number for task in done))
 
 
 class Pending(NamedTuple):

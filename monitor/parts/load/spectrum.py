@@ -126,12 +126,8 @@ def hold_mixture(s: Spectrum, power: float) -> None:
 def _lay_level(s: Spectrum, levels: Array, loading: Loading, factor: float) -> None:
     """One cycle at the present level."""
     level = levels[0]
-    level.load, level.ratio, level.count, level.peak = (
-        factor * s.load,
-        s.ratio,
-        s.share,
-        factor * s.load / (1 - s.ratio),
-    )
+    level.load, level.ratio, level.count = factor * s.load, s.ratio, s.share
+    level.peak = factor * s.load / (1 - s.ratio)
     loading.load, loading.bending, loading.tangent.depth_mm = level.load, s.bending, 0.0
 
 
