@@ -50,6 +50,8 @@ class Body(Row):
     """The c at which the crack spans the part, which ends the life too."""
     gain: float = 1.0
     """Multiplies every applied stress."""
+    is_fast: bool = False
+    """The crack has grown where the law says that it cannot, so the filters count on no threshold."""
     classes: int = 0
     classes_at: int = 0
     top_class: float = 1.0

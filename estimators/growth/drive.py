@@ -150,6 +150,8 @@ def growth_chance(drive: Drive, depth_mm: float, half_length_mm: float, sd: floa
     limit, load = threshold(body), highest_load(levels)
     if limit <= 0.0 or load <= 0.0:
         return 1.0, 1.0
+    if body.is_fast:
+        return 1.0, 0.0
     deep, surface = intensity(body, tables, depth_mm, half_length_mm, loading.bending)
     margin = math.log(load / limit * max(deep, surface) + 1e-300)
     score = margin / max(sd, 1e-6)

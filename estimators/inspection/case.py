@@ -185,6 +185,12 @@ def speed_up(flaw: Flaw, log_rate: float) -> None:
 
 
 @kernel
+def is_unexplained(q: Question) -> bool:
+    """After `pose`: the rate is not the one that the declared load gives."""
+    return q.flaw.is_fast or q.hypothesis.growth == WRONG_RATE
+
+
+@kernel
 def pose(c: Case, hypothesis: Hypothesis) -> None:
     q, body = c.q, c.future.body
     q.hypothesis, q.flaw = hypothesis, q.declared

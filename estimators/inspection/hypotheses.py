@@ -129,6 +129,7 @@ def _try(out: Trial, tried: Hypothesis, before: Hypothesis, fit: Fit, path: Path
     f, lead = c.findings[min(first, q.findings - 1)], 0.0
     may_begin = first < q.findings and is_sized(f) and not flaw.is_measured
     begins = may_begin and flaw.is_guess and not flaw.is_dated and (f.depth_mm > 0.0 or not c.future.body.two_points)
+    tried.log_rate = 0.0
     # Each kind of growth from the declared flaw, and then each from the first size.
     for n in range(GROWTHS * begins, GROWTHS * (1 + may_begin)):
         if n == GROWTHS:

@@ -267,8 +267,17 @@ def relocate(bank: Array, drive: Drive, priors: Priors, look: Look, blames_senso
 
 
 @kernel
+def learn_length(bank: Array, drive: Drive, priors: Priors, look: Look) -> None:
+    """Of a second gauge. It changes no weight. A stopped sensor's length may have stopped too, so it is left out."""
+    judge(bank, drive, priors, look)
+    for i in range(FILTERS):
+        if bank[i].weight > 0.0 and i != STOPPED:
+            updater.absorb(bank[i], drive, priors, look, False)
+
+
+@kernel
 def reshape(bank: Array, drive: Drive, look: Look, has_leapt: bool) -> None:
-    """A stopped sensor's length has stopped too, so that filter learns nothing."""
+    """The same, for the crack's shape alone."""
     for i in range(FILTERS):
         if bank[i].weight > 0.0 and i != STOPPED:
             updater.reshape(bank[i], drive, look, has_leapt)

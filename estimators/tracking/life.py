@@ -83,7 +83,10 @@ def _bent(life: Life, score: float) -> float:
 
 @kernel
 def _below(life: Life, cycles: float, least: float) -> tuple[float, float]:
-    """The mixture's distribution and density, from the terms that weigh more than `least`."""
+    """The mixture's distribution and density, from the terms that weigh more than `least`.
+
+    With no `least` it is exact, and has no density. With one it serves the search for a quantile.
+    """
     below = density = log = 0.0
     shift = -1.0
     for i in range(life.terms):
@@ -97,7 +100,7 @@ def _below(life: Life, cycles: float, least: float) -> tuple[float, float]:
                 below += weight
             elif score > _LOWEST_SCORE and least == 0.0:
                 below += weight * normal.cdf(score)
-            elif score > _LOWEST_SCORE:  # for the search of a quantile
+            elif score > _LOWEST_SCORE:
                 own = normal.density(score)
                 below += weight * normal.rough_cdf(score, own)
                 density += weight * own / (life.sigma[i] * (cycles + shift + 1e-100))

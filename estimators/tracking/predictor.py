@@ -16,7 +16,7 @@ from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, LOCAL, 
 from crackwatch.estimators.tracking.priors import Priors, life_share
 from crackwatch.estimators.tracking.scatter import K_REACH
 
-_MAX_LOG_FACTOR, _LOST = 12.0, 1e12
+MAX_LOG_FACTOR, _LOST = 12.0, 1e12
 _LEAST_K = 0.02
 """Of the pivot. A load that is smaller does no damage."""
 SHAPE_UNKNOWN = 4.0
@@ -33,7 +33,7 @@ def log_k(priors: Priors, delta_k: float) -> float:
 @kernel
 def slowness_at(log_rate: float) -> float:
     """A life over the law's own."""
-    return math.exp(clip(-log_rate, -_MAX_LOG_FACTOR, _MAX_LOG_FACTOR))
+    return math.exp(clip(-log_rate, -MAX_LOG_FACTOR, MAX_LOG_FACTOR))
 
 
 @kernel
@@ -56,7 +56,7 @@ def predict(f: Filter, drive: Drive, priors: Priors, passes: float, change_varia
         h, reach = scaled(priors.trend, k), scaled(priors.stretch, k)
         # Cycles add up as exp(−w), whose mean lies above its median.
         level = x[RATE] + x[CHANGE] + x[TILT] * k + h * x[LOCAL] - 0.5 * h * h * P[LOCAL, LOCAL]
-        level = clip(level, -_MAX_LOG_FACTOR, _MAX_LOG_FACTOR)
+        level = clip(level, -MAX_LOG_FACTOR, MAX_LOG_FACTOR)
         speed = t.speed * math.exp(level + t.by_depth * deeper + t.by_length * longer)
         n = left if stopped else min(left, STEP * a / speed)
         widening = 0.0

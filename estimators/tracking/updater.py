@@ -30,7 +30,7 @@ from crackwatch.estimators.tracking.kalman import (
     YEAR_SIN,
     Filter,
 )
-from crackwatch.estimators.tracking.predictor import LONGEST_LOG, SHAPE_UNKNOWN
+from crackwatch.estimators.tracking.predictor import LONGEST_LOG, MAX_LOG_FACTOR, SHAPE_UNKNOWN
 from crackwatch.estimators.tracking.priors import Priors
 
 SHORTEST_MM = 1e-3
@@ -230,7 +230,7 @@ def tame(f: Filter) -> None:
         if state == LENGTH and f.P[state, state] > 0.0:
             x[state] = clip(x[state], math.log(x[DEPTH]) + _SHORTEST_LOG, LONGEST_LOG)
         else:
-            x[state] = clip(x[state], -_WIDEST_LOG, _WIDEST_LOG)
+            x[state] = clip(x[state], -_WIDEST_LOG, MAX_LOG_FACTOR)
         if f.P[state, state] > _WIDEST_LOG**2:
             kalman.reset(f, state, x[state], _WIDEST_LOG**2)
 

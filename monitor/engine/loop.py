@@ -117,6 +117,7 @@ def run(
         spare = Drive(setup.body, tables, spare_levels, work.loading)
         state.unpack(s, numbers, bank, finding_numbers, states, state_at)
         repairs.thin_wall(setup, s.ground_mm)
+        setup.body.is_fast = s.unseen.is_fast
         if s.damage.ldcl.start_mm == 0.0:
             s.odometer.since = setup.in_service
             damage.begin(s, setup)

@@ -34,6 +34,8 @@ _USED[ev.STRESS] |= series.SIGNALS.keys()
 _QUANTITIES = set().union(*_USED.values()) - {"seq", "cycles"}
 """A count or a `seq` that stands on every message of a gateway measures nothing that could be lost."""
 _DOUBTFUL = {kind: frozenset(_QUANTITIES - used) | {"temperature_c", "counts"} for kind, used in _USED.items()}
+_DOUBTFUL[ev.CRACK] |= {"length_mm"}
+_OTHER_SIZE = {"crack_mm": "length_mm", "length_mm": "crack_mm"}
 _LIMITS = {kind: {name: RANGES[name] for name in names} for kind, names in NUMBERS.items()}
 _PEAK_KEY = re.compile(r"^(stress|bending|pressure|moment|force)_(?!range)")
 _BARE = {ev.CRACK: "crack_mm", ev.LOAD: "cycles"}
@@ -158,9 +160,16 @@ def unused(kinds: list[int], body: Mapping[str, Any]) -> str | None:
         left, what = {key for key in given if OTHER_UNITS.get(key, (key,))[0] in LOAD_RANGES}, "a histogram"
     if left:
         return f"{what} cannot use {' and '.join(sorted(left))}; the rest of the message was used"
-    if "temperature_c" in given and not _in_range("temperature_c", body["temperature_c"]):
-        return f"{_refusal('temperature_c', body['temperature_c'])}; the rest of the message was used"
-    return None
+    broken = (key for key in sorted(given) if _is_spare(kinds[-1], key, body) and not _in_range(key, body[key]))
+    causes = [str(_refusal(key, body[key])) for key in broken]
+    return "; ".join([*causes, "the rest of the message was used"]) if causes else None
+
+
+def _is_spare(kind: int, key: str, body: Mapping[str, Any]) -> bool:
+    """A broken thermometer, or one broken gauge of two, must not cost the reading. `unused` tells of it."""
+    if kind == ev.CRACK and key in body and (other := _OTHER_SIZE.get(key)):
+        return _in_range(other, body.get(other))
+    return key == "temperature_c"
 
 
 def _in_range(key: str, value: Any) -> bool:
@@ -224,7 +233,7 @@ def build(component: str, kind: int, body: Any, received: float | None, origin: 
         if key in wanted and value is not None:
             low, high = wanted[key]
             if not ((type(value) is float or type(value) is int) and low <= value <= high):
-                if key == "temperature_c":  # a broken thermometer must not cost the reading; `unused` tells of it
+                if _is_spare(kind, key, body):
                     continue
                 raise _refusal(key, value)
             fields[key] = float(value)

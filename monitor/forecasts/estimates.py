@@ -6,7 +6,7 @@ from crackwatch.estimators import ldcl
 from crackwatch.estimators.compiled import Array, Row, kernel
 from crackwatch.estimators.growth.body import intensity, is_valid
 from crackwatch.estimators.growth.drive import Drive
-from crackwatch.estimators.inspection.case import WRONG_RATE
+from crackwatch.estimators.inspection.case import is_unexplained
 from crackwatch.estimators.normal import clip
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import forecast, life
@@ -21,6 +21,7 @@ from crackwatch.monitor.parts.inspection import inspected
 from crackwatch.monitor.parts.inspection.inspected import Room
 from crackwatch.monitor.parts.load import spectrum, usage
 from crackwatch.monitor.parts.reports import Report
+from crackwatch.monitor.parts.sensor import second_gauge
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import UNCONFIRMED, UNREAD, State
 from crackwatch.monitor.times import DAY_S
@@ -81,6 +82,7 @@ def _warnings(s: State, setup: Setup, drive: Drive, out: Forecast, e: Report) ->
     )
     flags |= cautions.SET_ASIDE * s.findings.set_aside | cautions.FAILED * s.unseen.failed
     flags |= cautions.DISPUTED * s.findings.dispute.is_open | cautions.COUNT_DOUBTED * (e.bits & reports.LEAPT != 0)
+    flags |= cautions.GAUGE_LOST * second_gauge.is_lost(s.second_gauge, s.sensor.time)
     flags |= cautions.LOAD_OVERDUE * (s.sensor.blind and e.bits & reports.METERED != 0)
     for end in range(2 if setup.lowest_k > 0.0 else 0):
         unit = intensity(body, drive.tables, critical if end else depth, then if end else now, drive.loading.bending)[0]
@@ -150,8 +152,9 @@ def estimate(
     )
     drive = Drive(setup.body, spare.tables, spare.levels[:count], loading)
 
-    known = q.family.precision = asked.family.precision + s.earlier_lives.precision
-    pull = asked.family.precision * asked.family.rate + s.earlier_lives.precision * s.earlier_lives.rate
+    earlier = s.earlier_lives.precision * (not s.unseen.inherits)
+    known = q.family.precision = asked.family.precision + earlier
+    pull = asked.family.precision * asked.family.rate + earlier * s.earlier_lives.rate
     q.family.rate = pull / known if known > 0.0 else 0.0
     b, moments, lives, ending = out.belief, s.damage.ldcl, out.life, out.ending
     inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
@@ -159,13 +162,13 @@ def estimate(
     is_inspected = inspected.serves(s, setup, e) and (e.bits & reports.REHEARSED == 0 or _has_proof(s, room))
     if is_inspected and _by_posterior(s, setup, drive, room, is_rough, o):
         flags = cautions.PROOF_DOUBTED * (room.work.moments.false_proof > 0.5)
-        is_unexplained = room.work.question.flaw.is_fast or s.unseen.hypothesis.growth == WRONG_RATE
-        flags |= cautions.TOO_FAST * (is_unexplained and b.log_rate > 0.0)
+        is_fast = is_unexplained(room.work.question)
     else:
-        flags = cautions.UNEXPLAINED * (is_inspected and s.unseen.findings > 0)
+        flags, is_fast = cautions.UNEXPLAINED * (is_inspected and s.unseen.findings > 0), s.unseen.is_fast
         room.work.answered = math.nan
         inspected.set_demand(s, setup, ending, asked.load_factor, asked.to_mm)
         _by_filters(s, setup, bank, drive, groups, asked, o)
+    flags |= cautions.TOO_FAST * (is_fast and b.log_rate > 0.0)
     if s.unseen.failed:
         lives.terms, lives.grows, b.depth_mm = 0, 1.0, max(b.depth_mm, ending.critical_mm)
         life.add(lives, 1.0, life.FAILED, 0.0, 0.0)

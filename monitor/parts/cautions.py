@@ -8,6 +8,7 @@ OUTSIDE_GEOMETRY, OUTSIDE_FIT, MESSAGES_MISSED, UNCONFIRMED, OFF_SCALE = 1, 2, 4
 DISPUTED, LOAD_DOUBTED, COUNT_DOUBTED, LOAD_OVERDUE, RENUMBERED = 32, 64, 128, 256, 512
 UNKNOWN_METHOD, PROOF_UNUSED, SET_ASIDE = 1 << 13, 1 << 14, 1 << 16
 PROOF_DOUBTED, UNEXPLAINED, FAILED, TOO_FAST = 1 << 17, 1 << 18, 1 << 19, 1 << 20
+GAUGE_LOST = 1 << 21
 WARNINGS = {
     OUTSIDE_GEOMETRY: "the forecast goes outside the valid range of the geometry's formula",
     OUTSIDE_FIT: "the forecast extrapolates outside the fitted range of ΔK",
@@ -26,6 +27,7 @@ WARNINGS = {
     UNEXPLAINED: "no growth explains the records, so the forecast starts from the last size; check them",
     FAILED: "the part is recorded as failed, so it has no life until a repair is recorded",
     TOO_FAST: "a crack here was larger than the initial crack and the load explain, so faster growth is assumed",
+    GAUGE_LOST: "of the gauges for the depth and the length, one is silent or fits no crack, so it is not used",
     **assumptions.SENTENCES,
 }
 

@@ -117,11 +117,23 @@ class Sensor(Row):
     behind: int
     """Readings in a row that were far below `mark_mm`; or, once it has gone backwards, that rose above `level_mm`."""
     recovery: int
-    lengths: int
-    """Those that have come alone since the last depth."""
-    held_lengths: int
-    held_length_mm: float
-    """Of the lengths beside a depth: how many in a row agree and fit no filter, and the last of them."""
+
+
+class SecondGauge(Row):
+    """Owned by second_gauge.py."""
+
+    time: float = math.nan
+    interval_s: float
+    mark_mm: float
+    """Its reading when it last moved."""
+    alone: int
+    """Its readings since the first gauge's last."""
+    unused: int
+    held: int
+    held_mm: float
+    """Its outliers in a row, the last ones of them that agree, and the very last."""
+    lead_mm: float
+    """How far its lengths have deepened the crack. They may take back as much."""
 
 
 class Findings(Row):
@@ -129,7 +141,9 @@ class Findings(Row):
 
     inspections: int
     time: float
-    """Of the last one."""
+    depth_mm: float
+    length_mm: float
+    """Of the last size, and the largest sizes with that time. Owned by several.py."""
     dispute: Dispute
     by_inspection: bool
     """An inspection began the dispute, so no sensor can end it."""
@@ -155,6 +169,10 @@ class Unseen(Row):
     """How many of them follow the filters."""
     hypothesis: Hypothesis
     failed: bool
+    is_fast: bool
+    """As the flaw's, but it holds for the filters too."""
+    inherits: bool
+    """The flaw has the rate of the life before, so `earlier_lives` must not count once more."""
 
 
 class State(Row):
@@ -166,6 +184,7 @@ class State(Row):
     damage: Damage
     spectrum: Spectrum
     sensor: Sensor
+    second_gauge: SecondGauge
     findings: Findings
     unseen: Unseen
     usage: Usage

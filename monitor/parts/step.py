@@ -4,7 +4,6 @@ import math
 
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.growth.drive import Drive
-from crackwatch.estimators.inspection.case import UNEXPLAINED_SD
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import scenarios
 from crackwatch.estimators.tracking.kalman import CHANGE, DEPTH, LENGTH, RATE
@@ -12,12 +11,12 @@ from crackwatch.estimators.tracking.scenarios import Evidence
 from crackwatch.estimators.tracking.updater import SHORTEST_MM, Look
 from crackwatch.monitor.events.events import CONFIRM, CRACK, FAILURE, INSPECTION, LOAD, PROOF, REPAIR, STRESS, TICK
 from crackwatch.monitor.parts import cautions, repairs, reports
-from crackwatch.monitor.parts.inspection import findings, inspected, unseen
+from crackwatch.monitor.parts.inspection import findings, inspected, several, unseen
 from crackwatch.monitor.parts.inspection.inspected import Room
 from crackwatch.monitor.parts.load import damage, spectrum
 from crackwatch.monitor.parts.load.spectrum import Sums
 from crackwatch.monitor.parts.reports import Report
-from crackwatch.monitor.parts.sensor import disputes, faults, lengths, sensors
+from crackwatch.monitor.parts.sensor import disputes, faults, second_gauge, sensors
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import FAULTY, FIRM, IDLE, JUMPED, NEW_LIFE, OK, RUNNING, UNREAD, State
 from crackwatch.monitor.settings.details import SOUND_ASPECT, SOUND_ASPECT_LOG_SD
@@ -41,7 +40,10 @@ def testify(s: State, setup: Setup, bank: Array, out: Evidence) -> None:
         out.precision = 1.0 / (1.0 / out.precision + setup.priors.own_variance)
     earlier = s.earlier_lives
     total = out.precision + earlier.precision
-    if total > 0.0:
+    if s.unseen.inherits:  # this life's rate holds theirs already
+        if out.precision * out.rate < earlier.precision * earlier.rate:
+            out.precision, out.rate = earlier.precision, earlier.rate
+    elif total > 0.0:
         out.precision, out.rate = total, (out.precision * out.rate + earlier.precision * earlier.rate) / total
 
 
@@ -62,14 +64,15 @@ def begin_life(
     damage.restart_ldcl(s, bank, drive, crack_mm, sd_mm)
     damage.renew(s)
     sensors.renew(s.sensor)
-    unseen.renew(s)
+    second_gauge.renew(s.second_gauge, math.nan, 0.0)
+    unseen.renew(s, setup)
     unseen.restart(s.unseen, crack_mm, sd_mm, math.exp(log_length) * setup.body.two_points, log_sd)
     flaw, n = s.unseen.flaw, s.findings
     flaw.keeps_aspect, flaw.tilt_sd = sound or (setup.keeps_aspect and not length_mm > 0.0), setup.priors.exponent
     flaw.is_guess = setup.crack_is_a_guess and crack_mm == setup.crack_mm and not sound
     flaw.length_is_guess = setup.length_is_a_guess and not length_mm > 0.0
     flaw.is_dated = setup.in_service == setup.in_service or s.evidence == NEW_LIFE
-    n.dispute.is_open, n.set_aside, n.inspections = False, False, 0
+    n.dispute.is_open, n.set_aside, n.inspections, n.time = False, False, 0, 0.0
 
 
 @kernel
@@ -81,12 +84,13 @@ def _repair(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, lesso
     crack_mm, sd_mm, length_mm, sound = repairs.crack_left(setup, bank[banks.likeliest(bank)], e)
     s.ground_mm = s.ground_mm + e.removed_mm if e.how == reports.UNSAID or e.how == reports.GROUND else 0.0
     repairs.thin_wall(setup, s.ground_mm)
-    was_unseen, u = s.unseen.serves and s.sensor.readings == 0, s.unseen
-    log_rate, sd = findings.rate_to_keep(room, e.crack_mm > 0.0 or (e.how == reports.GROUND and not sound))
+    was_unseen = s.unseen.serves and s.sensor.readings == 0
+    is_left = e.crack_mm > 0.0 or (e.how == reports.GROUND and not sound)
+    log_rate, sd, is_fast = findings.rate_to_keep(room, setup, is_left)
     s.evidence = NEW_LIFE
     begin_life(s, setup, bank, drive, crack_mm, sd_mm, length_mm, sound)
     if was_unseen and log_rate > 0.0:
-        u.serves, u.flaw.log_rate, u.flaw.log_rate_sd, u.flaw.is_fast = True, log_rate, sd or UNEXPLAINED_SD, sd == 0.0
+        unseen.inherit(s, setup, log_rate, sd, is_fast)
 
 
 @kernel
@@ -109,24 +113,22 @@ def _measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: R
 
 @kernel
 def _read(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
-    sensor, look.patient = s.sensor, True
-    if not lengths.is_by_other_gauge(sensor, e):
-        sensors.read(s, setup, bank, drive, room, look, e)
-    else:
+    sensor, second = s.sensor, s.second_gauge
+    if second_gauge.takes(second, sensor, e):
         sensor.readings += 1
-        if sensor.of_length:  # a rare depth counts as an inspection's
+    else:
+        sensors.read(s, setup, bank, drive, room, look, e)
+    if _look_at(look, setup, e, not sensor.of_length):
+        if look.of_length:
+            second_gauge.read_length(second, sensor, setup, bank, drive, look, e.time)
+        elif second_gauge.is_deeper(second, bank, look, e.time):
             _measure(s, setup, bank, drive, look, e)
-    if not sensor.of_length and _look_at(look, setup, e, True):
-        lengths.read(sensor, setup, bank, drive, look)
 
 
 @kernel
 def _inspect(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
     """An inspection, a proof test, or the size at which a stop hole was drilled."""
     sensor, is_used, is_sized = s.sensor, False, e.crack_mm == e.crack_mm or e.length_mm == e.length_mm
-    s.findings.inspections, s.evidence = s.findings.inspections + (e.kind == INSPECTION), RUNNING
-    if disputes.is_beside_larger(s.findings, e):
-        return
     if not sensors.is_working(sensor, e.time) or (s.unseen.serves and sensor.status == JUMPED):
         is_used = findings.take(s, setup, bank, drive, room, e)
     elif e.kind == PROOF:
@@ -144,6 +146,7 @@ def _inspect(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look
     else:
         damage.restart_ldcl(s, bank, drive, f.x[DEPTH], math.sqrt(f.P[DEPTH, DEPTH]))
     faults.forget(sensor)
+    second_gauge.forget(s.second_gauge)
     sensor.trust, sensor.misplaced, sensor.status = FIRM, False, sensor.status if sensor.status >= FAULTY else OK
 
 
@@ -189,7 +192,15 @@ def step(
     elif e.kind == CRACK:
         _read(s, setup, bank, drive, room, look, e)
     elif e.kind != REPAIR or e.crack_mm > 0.0 or (e.length_mm > 0.0 and e.crack_mm != 0.0):
-        _inspect(s, setup, bank, drive, room, look, e)
+        s.findings.inspections, s.evidence = s.findings.inspections + (e.kind == INSPECTION), RUNNING
+        smaller_mm, of_length, adds = several.compare(s.findings, e)
+        if smaller_mm and adds:
+            several.take_largest(s.findings, s.unseen, room.findings, e)
+            look.with_other = e.crack_mm == e.crack_mm and e.length_mm == e.length_mm
+        if adds:
+            _inspect(s, setup, bank, drive, room, look, e)
+        if smaller_mm:
+            several.doubt(s.findings, smaller_mm, of_length)
 
 
 @kernel

@@ -44,7 +44,6 @@ def main(
     voided: bool,
     limit: int | None,
 ) -> None:
-
     settings = load_config(config)
     with transaction(settings) as db:
         stored = queries.component(db, component)
@@ -60,7 +59,7 @@ def main(
             output.print_json_list(rows)
         elif as_csv:
             plain = ["component", "time", "kind", "cycles", "reading_mm"]
-            header = [*plain[:-1], "crack_mm", *_CSV, "alarm", "note", "id"]
+            header = [*plain[:-1], "crack_mm", *_CSV, "alarm", "note", "id", "length_mm"]
             inner = _CSV.values()
             write_csv(
                 sys.stdout,
@@ -72,6 +71,7 @@ def main(
                         r.get("alarm"),
                         r["reading"].get("note"),
                         r["id"],
+                        r["reading"].get("length_mm"),
                     ]
                     for r in rows
                 ),
@@ -83,10 +83,11 @@ def main(
 
 
 def _row(r: dict[str, Any], zone: tzinfo) -> list[Any]:
-
     estimate = estimate_row(r)[1:-1] if "crack_mm" in r else [None] * len(ESTIMATE_HEADER[1:-1])
     remarks = ["corrected"] * bool(r["corrected_from"]) + ["voided"] * r["voided"]
     if (then := r["at_the_time"]) and (then["life_cycles"], then["alarm"]) != (r.get("life_cycles"), r.get("alarm")):
         remarks.append(f"at the time: {interval(then['life_cycles'])}, {then['alarm'] or 'no alarm'}")
     by = r["reading"].get("by") or r["actor"]
+    if (length := r["reading"].get("length_mm")) is not None:
+        remarks.insert(0, f"read as {length:g} mm long")
     return [r["id"], when(r["time"], zone), r["kind"], r["reading_mm"], *estimate, by, "; ".join(remarks)]

@@ -5,7 +5,14 @@ import math
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection import hypotheses
-from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, Finding, is_sized
+from crackwatch.estimators.inspection.case import (
+    AS_DECLARED,
+    ERRATIC,
+    UNEXPLAINED_SD,
+    Finding,
+    is_sized,
+    is_unexplained,
+)
 from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
 from crackwatch.estimators.inspection.hypotheses import Trial
 from crackwatch.estimators.tracking import bank as banks
@@ -20,7 +27,9 @@ LENGTH_SD_SHARE = 0.03
 """A crack's tips are hard to see: with a depth beside it, a length is known no better than this share of it."""
 _FIRST_READING_SDS = 3.0
 """The filters take a sensor's first reading too, so the posterior takes it with this many times its error."""
-_FAILED_AT, _FAILED_SD = 0.8, 0.2
+_FAR_OFF = 2 * UNEXPLAINED_SD
+"""Of a log rate."""
+_FAILED_AT, _FAILED_SD = 0.8, 0.1
 """Of the critical depth. A crack spends little time beyond half of it, so these matter little."""
 
 
@@ -47,6 +56,7 @@ def pass_on(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, to_fo
     q, q.family.precision = room.work.question, 0.0
     if inspected.foresee(s, setup, drive, room, False):
         handover.to_filters(bank, setup, room.work.moments, q, to_forecast)
+        unseen.set_fast(s, setup, is_unexplained(q) and room.out.belief.log_rate > 0.0)
 
 
 @kernel
@@ -111,14 +121,18 @@ def fail(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Repor
 
 
 @kernel
-def rate_to_keep(room: Room, crack_is_left: bool) -> tuple[float, float]:
-    """After `pass_on`: the log rate that the next life begins with, if above 0; and its sd, if it was as declared."""
+def rate_to_keep(room: Room, setup: Setup, crack_is_left: bool) -> tuple[float, float, bool]:
+    """After `pass_on`: the log rate that the next life begins with, if above 0; its sd; and whether it is unexplained.
+
+    A crack that is left keeps its rate. In a plant a new weld does too, if the declared load hardly explains it.
+    """
     q, belief = room.work.question, room.out.belief
     if room.work.answered != room.work.answered or not (q.last >= 0 or q.flaw.log_rate_sd > 0.0):
-        return 0.0, 0.0
-    if q.flaw.is_fast or q.hypothesis.growth != AS_DECLARED:
-        return belief.log_rate, 0.0
-    return belief.log_rate * crack_is_left, belief.log_rate_sd
+        return 0.0, 0.0, False
+    is_far_off = belief.log_rate > _FAR_OFF and not crack_is_left
+    if q.flaw.is_fast or q.hypothesis.growth != AS_DECLARED or is_far_off:
+        return belief.log_rate * (crack_is_left or setup.in_plant), UNEXPLAINED_SD, True
+    return belief.log_rate * crack_is_left, belief.log_rate_sd, False
 
 
 @kernel

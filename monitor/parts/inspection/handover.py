@@ -4,7 +4,7 @@ import math
 
 from crackwatch.estimators.compiled import Array, kernel, large_kernel
 from crackwatch.estimators.growth.drive import Drive, speeds
-from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, Question
+from crackwatch.estimators.inspection.case import AS_DECLARED, ERRATIC, Question, is_unexplained
 from crackwatch.estimators.inspection.fit import dot
 from crackwatch.estimators.inspection.posterior import Moments
 from crackwatch.estimators.tracking import bank as banks
@@ -37,6 +37,7 @@ def from_filters(s: State, setup: Setup, bank: Array, drive: Drive, out: Forecas
     variance = belief.log_rate_sd**2 + k * (2.0 * f.P[RATE, TILT] + k * f.P[TILT, TILT])
     flaw.log_rate, flaw.log_rate_sd = belief.log_rate + k * belief.tilt, math.sqrt(max(variance, 1e-6))
     flaw.log_k, flaw.tilt, flaw.tilt_sd, u.serves = k, belief.tilt, math.sqrt(f.P[TILT, TILT]), True
+    flaw.is_fast = u.is_fast
 
 
 @kernel
@@ -57,13 +58,19 @@ def to_filters(bank: Array, setup: Setup, m: Moments, q: Question, to_forecast: 
     f.H[RATE], f.H[TILT] = 1.0, -k
     kalman.replace(f, RATE, f.x[RATE] - k * f.x[TILT] - m.prior_rate)
     widest, known = priors.rate_variances[RATE_PRIORS - 1], max(f.P[RATE, RATE], 1e-12)
-    if growth == AS_DECLARED:
-        usual = dot(priors.rate_weights, priors.rate_variances, RATE_PRIORS - priors.last_is_reserve)
+    usual = dot(priors.rate_weights, priors.rate_variances, RATE_PRIORS - priors.last_is_reserve)
+    if to_forecast and is_unexplained(q) and f.x[RATE] > 0.0:  # no prior of the rate reaches so far
+        kalman.clear(f.H)
+        f.H[RATE] = 1.0
+        kalman.replace(f, CHANGE, f.x[RATE])
+        kalman.reset(f, RATE, 0.0, widest)
+        kalman.condition(f, CHANGE, f.x[CHANGE], max(known - usual, 0.1 * known))  # the new prior has the rest
+    elif growth == AS_DECLARED:
         variance = 1.0 / (
             max(1.0 / known - 1.0 / (usual if to_forecast else m.prior_variance + 1e-12), 0.0) + 1.0 / widest
         )
         kalman.condition(f, RATE, f.x[RATE] * variance / known, variance)
         f.x[DEPTH] = max(f.x[DEPTH], 0.5 * m.mean[0])
-    f.P[CHANGE, CHANGE] = 1.0 * (growth == ERRATIC)
+    f.P[CHANGE, CHANGE] += 1.0 * (growth == ERRATIC)
     updater.anchor(f, 0.0)
     banks.adopt(bank, priors, banks.SPARE)

@@ -7,6 +7,7 @@ from crackwatch.estimators.inspection.case import AS_DECLARED, MOST_FINDINGS, SC
 from crackwatch.monitor.parts.load import spectrum
 from crackwatch.monitor.parts.load.spectrum import Sums
 from crackwatch.monitor.parts.reports import Report
+from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import State, Unseen
 
 
@@ -30,11 +31,24 @@ def restart(u: Unseen, depth_mm: float, sd_mm: float, half_length_mm: float, log
 
 
 @kernel
-def renew(s: State) -> None:
+def set_fast(s: State, setup: Setup, is_fast: bool) -> None:
+    s.unseen.is_fast = setup.body.is_fast = is_fast
+
+
+@kernel
+def inherit(s: State, setup: Setup, log_rate: float, sd: float, is_fast: bool) -> None:
+    u = s.unseen
+    u.serves, u.inherits, u.flaw.log_rate, u.flaw.log_rate_sd, u.flaw.is_fast = True, True, log_rate, sd, is_fast
+    set_fast(s, setup, is_fast)
+
+
+@kernel
+def renew(s: State, setup: Setup) -> None:
     """A new life has met no load."""
     u, sums = s.unseen, s.unseen.loads.recent
     sums.cycles = sums.drive = sums.log = sums.log2 = sums.ratio = sums.bending = 0.0
-    u.reports, u.failed, u.highest.borne.peak = 0, False, 0.0
+    u.reports, u.failed, u.inherits, u.highest.borne.peak = 0, False, False, 0.0
+    set_fast(s, setup, False)
     u.peak, u.peak_bending = s.damage.peak, s.damage.peak_bending
     _hold_level(s)
 

@@ -15,10 +15,8 @@ from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
 from crackwatch.estimators.tracking.kalman import DEPTH, ORIGIN
 from crackwatch.estimators.tracking.updater import Look
-from crackwatch.monitor.parts import reports
-from crackwatch.monitor.parts.reports import Report
 from crackwatch.monitor.parts.setup import Setup
-from crackwatch.monitor.parts.state import Findings, State
+from crackwatch.monitor.parts.state import State
 
 GATE = 4.5
 """Standard deviations. An honest measurement crosses it once in 150,000 times."""
@@ -32,14 +30,6 @@ def _open(s: State, look: Look, believed_mm: float, found_nothing: bool) -> None
     n.by_inspection = not look.by_sensor or (dispute.is_open and n.by_inspection)
     dispute.is_open, dispute.of_length, dispute.found_nothing = True, look.of_length, found_nothing
     dispute.new_mm, dispute.believed_mm = look.size_mm, believed_mm
-
-
-@kernel
-def is_beside_larger(n: Findings, e: Report) -> bool:
-    """Sizes of one time may be of several cracks, so the smaller ones cannot outvote the largest."""
-    dispute, is_alongside, n.time = n.dispute, e.bits & reports.TIMED != 0 and e.time == n.time, e.time
-    size_mm = e.length_mm if dispute.of_length else e.crack_mm
-    return is_alongside and dispute.is_open and size_mm < (1.0 - MATTERS) * max(dispute.new_mm, dispute.believed_mm)
 
 
 @kernel

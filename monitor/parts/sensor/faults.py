@@ -35,7 +35,7 @@ _FASTEST_RISE = 3.0
 def forget(s: Sensor) -> None:
     """The crack has been set by other means."""
     s.last_residual = s.last_step = s.unrest = s.expected_mm = s.read_at_mm = s.mark_mm = 0.0
-    s.suspects = s.falls = s.behind = s.held_lengths = 0
+    s.suspects = s.falls = s.behind = 0
 
 
 @kernel

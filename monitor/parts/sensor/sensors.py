@@ -53,15 +53,26 @@ _WELL_KNOWN = 3.0
 """Once a reading is predicted so many times as well as it scatters, it counts only as far as its error is new."""
 _INDEPENDENT_S, _INDEPENDENT_SD = 7200.0, 0.25
 """Errors are taken to be correlated for so long, or until the crack has grown by this share of the sensor's sd."""
-_SELDOM_S, _SELDOM_GROWTH = 7 * DAY_S, 0.15
+SELDOM_S, _SELDOM_GROWTH = 7 * DAY_S, 0.15
 """A reading cannot wait for the next if they are so far apart, in time or as a share of the crack."""
 UNWATCHED_S, _MISSED_READINGS = 30 * DAY_S, 3.0
 
 
 @kernel
+def is_overdue(silent_s: float, interval_s: float) -> bool:
+    """A gauge has ended once it has been silent for a month, and for three of its intervals."""
+    return silent_s > max(UNWATCHED_S, _MISSED_READINGS * interval_s)
+
+
+@kernel
 def is_working(s: Sensor, time: float) -> bool:
-    """A sensor has ended if it is at fault, or has been silent for a month and for three of its intervals."""
-    return s.readings > 0 and s.status < FAULTY and time - s.time <= max(UNWATCHED_S, _MISSED_READINGS * s.interval_s)
+    return s.readings > 0 and s.status < FAULTY and not is_overdue(time - s.time, s.interval_s)
+
+
+@kernel
+def is_followed(s: Sensor) -> bool:
+    """Its last reading was used."""
+    return s.suspects == 0 and s.status < FAULTY
 
 
 @kernel
@@ -143,7 +154,7 @@ def read(state: State, setup: Setup, bank: Array, drive: Drive, room: Room, look
     if frozen > 0.0 and not faults.is_still_faulty(s, setup, bank, drive, look, previous):
         state.evidence = max(state.evidence, RUNNING)
         _weigh(state, setup, bank, drive, room, look, e, seconds, frozen)
-        if s.suspects == 0 and s.status < FAULTY:
+        if is_followed(s):
             unseen.forget(state.unseen)
             state.findings.dispute.is_open &= state.findings.by_inspection
     s.read_at_mm = s.expected_mm
@@ -182,7 +193,7 @@ def _weigh(
     is_guess = s.trust == UNREAD and setup.crack_is_a_guess and not s.of_length
     if is_guess and max(f.span, abs(reading - f.x[DEPTH]) / _MISPLACED_SD) ** 2 > look.variance:
         banks.loosen(bank, (GUESS_SD * f.x[ORIGIN] * f.carry) ** 2, False)
-    seldom = s.status < FAULTY and (gap_s >= _SELDOM_S or s.last_growth_mm > _SELDOM_GROWTH * f.x[DEPTH])
+    seldom = s.status < FAULTY and (gap_s >= SELDOM_S or s.last_growth_mm > _SELDOM_GROWTH * f.x[DEPTH])
     look.patient = not seldom
     score = banks.judge(bank, drive, setup.priors, look)
     is_wild = outliers.is_wild(s)
