@@ -38,8 +38,6 @@ _ITERATIONS = 8
 _WIDEST_LOG = 6.0
 HOPELESS = 12.0
 """Standard deviations. A filter that is further off can learn nothing from a measurement but where the crack is."""
-_CLEAR_GROWTH = 5.0
-"""In a reading's standard deviations."""
 _LEAP_GROWTHS, _LEAP_SD = 2.0, 3.0
 """A reading that is ahead by so many times the predicted growth, and so many sds, may be a spike."""
 _CELL, _MOST_CELLS = 0.1, 30
@@ -106,13 +104,7 @@ def expect(f: Filter, drive: Drive, look: Look, stuck: bool) -> float:
         H[OFFSET] = H[WEATHER] = 1.0
         return x[OFFSET] + x[WEATHER]
     size = size_of(f, drive, look.of_length)
-    state, slope = DEPTH, size / x[DEPTH]
-    if look.of_length and drive.body.two_points:
-        # The state is a logarithm, so take the tangent where the measurement will leave it.
-        known = f.P[LENGTH, LENGTH] * look.size_mm**2
-        further = known / (known + look.variance) * math.log(max(look.size_mm, SHORTEST_MM) / size)
-        state, slope = LENGTH, size * math.exp(further)
-        size = slope * (1.0 - further)
+    state, slope = (LENGTH, size) if look.of_length and drive.body.two_points else (DEPTH, size / x[DEPTH])
     if not look.by_sensor:
         H[state] = slope
         return size
@@ -125,11 +117,16 @@ def expect(f: Filter, drive: Drive, look: Look, stuck: bool) -> float:
 
 
 @kernel
-def off_by(f: Filter, drive: Drive, look: Look) -> float:
-    """A reading's distance in mm. That from a length's tangent is no such thing, if it is large."""
-    reading, look.size_mm = look.size_mm, size_of(f, drive, look.of_length)
-    expected, look.size_mm = expect(f, drive, look, False), reading
-    return reading - expected
+def _residual(f: Filter, drive: Drive, look: Look, stuck: bool) -> float:
+    """For an update. The length's state is a logarithm, so its tangent is taken where the measurement will leave it."""
+    residual = look.size_mm - expect(f, drive, look, stuck)
+    slope = f.H[LENGTH]
+    if slope != 0.0:
+        size, known = size_of(f, drive, True), f.P[LENGTH, LENGTH] * look.size_mm**2
+        further = known / (known + look.variance) * math.log(max(size + residual, SHORTEST_MM) / size)
+        f.H[LENGTH] = slope * math.exp(further)
+        residual += slope - f.H[LENGTH] * (1.0 - further)
+    return residual
 
 
 @kernel
@@ -190,7 +187,7 @@ def judge(f: Filter, spare: Filter, drive: Drive, priors: Priors, look: Look, st
     f.bend_mm = 0.0
     trial, at, origin = f, f.x[DEPTH], f.x[ORIGIN]
     for i in range(_ITERATIONS + 1):
-        f.residual = look.size_mm - expect(trial, drive, look, stuck)
+        f.residual = _residual(trial, drive, look, stuck)
         f.total = kalman.project(trial) + look.variance
         gain = f.residual / f.total
         depth = trial.x[DEPTH] + gain * trial.PH[DEPTH]
@@ -257,15 +254,12 @@ def absorb(f: Filter, drive: Drive, priors: Priors, look: Look, stuck: bool) -> 
     origin_mm, origin_sd = f.x[ORIGIN], math.sqrt(f.P[ORIGIN, ORIGIN])
     if f.bend_mm > 0.0:
         _straighten(f, drive, priors, f.bend_mm, f.bend_origin_mm)
-    f.residual = look.size_mm - expect(f, drive, look, stuck)
+    f.residual = _residual(f, drive, look, stuck)
     gain, doubt = f.x[GAIN], f.P[GAIN, GAIN]
     f.total = kalman.update(f, f.residual, look.variance)
-    if look.by_sensor:
-        # The gain's slope is the filter's own crack. Where that moves less than the noise, readings would take their
-        # noise for a gain, so it is held (a partial update of Schmidt's kind).
-        held = 1.0 / (1.0 + f.span**2 / (_CLEAR_GROWTH**2 * look.variance))
-        f.x[GAIN] += held * (gain - f.x[GAIN])
-        f.P[GAIN, GAIN] += held * held * (doubt - f.P[GAIN, GAIN])
+    if look.by_sensor and doubt > 0.0:
+        # A sensor cannot show its own gain. Many or precise readings would take each flaw of the model for one.
+        kalman.condition(f, GAIN, gain, doubt)
     if look.of_length and drive.body.two_points and not (stuck and look.by_sensor):
         # After a long time unseen, a length's tangent may take the depth anywhere. But a crack does not shrink.
         f.x[DEPTH] = max(f.x[DEPTH], origin_mm * math.exp(-2.0 * min(origin_sd / origin_mm, _MOST_DOUBT)))
@@ -275,7 +269,7 @@ def absorb(f: Filter, drive: Drive, priors: Priors, look: Look, stuck: bool) -> 
 @kernel
 def length_score(f: Filter, drive: Drive, look: Look) -> float:
     """By how many standard deviations a length is above the filter's. It sets the residual and its variance."""
-    f.residual = look.size_mm - expect(f, drive, look, False)
+    f.residual = _residual(f, drive, look, False)
     f.total = kalman.project(f) + look.variance
     return f.residual / math.sqrt(f.total)
 

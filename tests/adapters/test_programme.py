@@ -120,6 +120,7 @@ def test_the_score_names_a_family_that_grows_too_fast_and_the_key(site, tmp_path
     faster = {group["name"]: group["faster"] for group in score["groups"]}
     assert faster["deck"] and not faster["pier"] and len(score["inspections"]) == 12
     assert any("family deck grows faster" in line and "load_factor" in line for line in score["summary"])
+    assert any("of the cracks were larger than the forecast's 95 % size" in line for line in score["summary"])
 
 
 @on_sqlite

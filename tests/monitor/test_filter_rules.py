@@ -18,6 +18,7 @@ from tests.support.troubles import DAY, Gauges, Trouble, figures, shape_figures
 FASTER = Trouble(part=PLANT, faster=(0.7, 5), judged=(0.92, 0.99))
 CREEPS_UP = wild(0.6, 0.7, 30, lambda life: life.mm - 5, every=400, seconds=DAY / 2)
 FOUND_LATE = Gauges("pipe", "l", leap=(0, 0.6), judged=(0, 2))
+PRECISE = noisy(0.01, part=(*PLANT, ("sensor_sd_mm", 0.01)), every=100, seconds=DAY / 7, judged=(0.6, 0.95))
 LONG_GAP = {"gap": (0.15, 0.8)}
 
 
@@ -52,6 +53,8 @@ AT_MOST = {
     "a crack at its end has a life of its error": (Gauges("pipe", "d", readings=6), "score", 3, 3e12),
     "a node that has all but failed has no endless tail": (Gauges("pipe", "d", readings=6), "score", 3, 5e12),
     "a path's end cells go on gently": (Gauges("weld", "d", **LONG_GAP), "score", 2, 2e9),
+    "a precise sensor shows no gain of its own": (PRECISE, "error_mm", 0.1, 4.6),
+    "nor does a length that is read often": (Gauges("weld", "l", readings=2000), "late", 0.07, 0.7),
     "the length's own rate enters the life": (Gauges("pipe", "l"), "score", 1.45, 1.49),
 }
 

@@ -42,6 +42,13 @@ def test_the_plant_trial_meets_its_targets_on_the_defaults(calibrated, case):
     assert result.coverage >= coverage and result.late <= late and result.score <= TARGETS[case]
 
 
+@pytest.mark.parametrize(("noise_mm", "every"), [(0.03, 100), (0.01, 400), (0.002, 100)])
+def test_a_precise_sensor_that_reads_often_does_no_worse(calibrated, noise_mm, every):
+    part, curves = calibrated
+    result = trial.run(part.changed(conditions="plant"), curves, trial.Trouble(every=every, noise_mm=noise_mm), 1)
+    assert result.coverage >= 0.87 and result.late <= 0.07 and result.score <= TARGETS["plant"]
+
+
 def test_a_laboratory_that_says_so_keeps_its_narrow_intervals(calibrated):
     result = trial.run(*calibrated, trial.CASES["laboratory"], repeats=12)
     assert 0.87 <= result.coverage <= 0.95 and result.late <= 0.05 and result.score <= 0.38

@@ -112,6 +112,7 @@ AT_MOST = {
     "five low outliers are a fault": (dropped(4), "overconfident", 0.05, 0.2),
     "drift may hide some growth": (dropped(1.2), "faults", 0.4, 0.63),
     "a slow fall is a fault too": (SAGS, "score", 2.0, 19),
+    "a stuck sensor that falls has not recovered": (SAGS, "late", 0.01, 0.026),
     "a sensor that has stopped may sag": (SAGS, "late", 0.07, 0.56),
     "rare readings do not shrink a crack": (falling(15, **RARELY), "late", 0.12, 0.86),
     "a jump that only two readings showed can be taken back": (

@@ -92,8 +92,27 @@ def test_a_failure_teaches_the_weld_that_takes_its_place():
     assert failed == approx(cracked, rel=0.3) and failed < sound / 2
 
 
+@pytest.mark.parametrize("sd_mm", [0.1, 1])
 @pytest.mark.parametrize("depths", [(3.1, 7, 3), (7, 3.1, 3), (3.1, 3, 7)])
-def test_of_the_cracks_found_at_one_time_the_largest_governs(depths):
-    alone, three = (estimate(50, *(found("2026-12-20", depth, 0.1) for depth in each)) for each in ([7], depths))
-    assert three["crack_mm"]["mean"] == approx(7, abs=0.2) and 0.5 < years(three) / years(alone) < 1.1
-    assert three["alarm"] == "record_doubtful"
+def test_of_the_cracks_found_at_one_time_the_largest_governs(depths, sd_mm):
+    alone, three = (estimate(50, *(found("2026-12-20", depth, sd_mm) for depth in each)) for each in ([7], depths))
+    assert three["crack_mm"]["mean"] == approx(alone["crack_mm"]["mean"], abs=0.1)
+    assert years(three) == approx(years(alone), rel=0.1) and three["alarm"] == "record_doubtful"
+
+
+def test_and_the_longest_gives_the_length():
+    e = estimate(50, found("2026-12-20", 7), found("2026-12-20", 3), found("2026-12-20", 5, length_mm=200))
+    assert (e["crack_mm"]["mean"], e["length_mm"]["mean"]) == approx((7, 200), rel=0.1)
+
+
+def test_a_sensor_on_a_crack_that_the_load_cannot_have_grown_gives_it_no_life_back():
+    unread = estimate(15, found("2026-12-01", 3))
+    read = estimate(15, found("2026-12-01", 3), ("2026-12-20", ev.CRACK, {"crack_mm": 3.05}))
+    assert years(read) == approx(years(unread), rel=0.2) and is_told(read)
+
+
+@pytest.mark.parametrize("stress_mpa", [15, 18])
+def test_a_new_weld_gets_an_unexplained_rate_once_however_often_it_is_replaced(stress_mpa):
+    replaced = [(f"2025-01-0{day}", ev.REPAIR, {"how": "replaced"}) for day in range(2, 6)]
+    once, often = (estimate(stress_mpa, found("2025-01-01", 6), *replaced[:count]) for count in (1, 4))
+    assert years(once, "p05") < 25 and often["rate_factor"] == approx(once["rate_factor"], rel=0.1)

@@ -161,6 +161,8 @@ def follow_reading(s: State, setup: Setup, bank: Array, drive: Drive, room: Room
     handover.from_filters(s, setup, bank, drive, room.out)
     f.damage, f.depth_sd_mm, f.length_sd_mm = u.loads.recent.drive, math.sqrt(look.variance), math.sqrt(look.variance)
     f.depth_mm, f.length_mm = look.size_mm * (not look.of_length), look.size_mm * look.of_length
-    f.curve.half_mm, f.borne.peak, u.findings, u.hypothesis.growth = 0.0, 0.0, 1, ERRATIC * dispute.is_open
+    f.curve.half_mm, f.curve.slope, f.curve.of_length, f.log_half = 0.0, 0.0, False, 0.0
+    f.borne.peak, f.borne.bending, f.borne.limit_mm = 0.0, 0.0, math.inf
+    u.findings, u.hypothesis.growth = 1, ERRATIC * dispute.is_open
     if not seldom or u.flaw.damage == f.damage or f.depth_mm > setup.body.longest_mm:
         u.hypothesis.begins = 0

@@ -83,7 +83,10 @@ def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Lo
     reading, sd = look.size_mm, math.sqrt(look.variance)
     if s.status == STUCK:
         room_mm = PROGRESS_SD * sd + _WANDER_WHILE_STUCK * _wander_mm(setup)
-        return s.recovery == AGREEING and abs(reading - s.level_mm) < room_mm
+        has_not_risen = s.recovery == AGREEING and reading < s.level_mm + room_mm
+        if has_not_risen and goes_backwards(s, setup, look):
+            fail(s, setup, bank, BACKWARDS, reading)
+        return has_not_risen
     if s.status != BACKWARDS:
         return False
     is_smooth = abs(reading - previous) < _BEHIND_SD * sd + _FASTEST_RISE * s.last_growth_mm + setup.step_mm
@@ -97,7 +100,7 @@ def is_still_faulty(s: Sensor, setup: Setup, bank: Array, drive: Drive, look: Lo
         return True
     for i in range(banks.SOUND):
         if bank[i].weight > 0.0:
-            missed = updater.off_by(bank[i], drive, look)
+            missed = reading - updater.expect(bank[i], drive, look, False)
             bank[i].x[OFFSET] += missed
             bank[i].P[OFFSET, OFFSET] += missed * missed
     forget(s)

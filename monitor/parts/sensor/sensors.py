@@ -207,7 +207,7 @@ def _weigh(
     elif s.trust != FIRM:
         outliers.start_at(state, setup, bank, drive, look)
     else:
-        outliers.hold(s, setup, bank, drive, look, updater.off_by(f, drive, look), seldom)
+        outliers.hold(s, setup, bank, drive, look, reading - updater.expect(f, drive, look, False), seldom)
         if seldom and s.suspects > 0 and s.status < FAULTY:
             _act_on(state, setup, bank, drive, room, look, True)
     s.blind |= overdue and s.status == JUMPED
