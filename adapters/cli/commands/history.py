@@ -59,7 +59,7 @@ def main(
             output.print_json_list(rows)
         elif as_csv:
             plain = ["component", "time", "kind", "cycles", "reading_mm"]
-            header = [*plain[:-1], "crack_mm", *_CSV, "alarm", "note", "id", "length_mm"]
+            header = [*plain[:-1], "crack_mm", *_CSV, "alarm", "note", "id"]
             inner = _CSV.values()
             write_csv(
                 sys.stdout,
@@ -71,7 +71,6 @@ def main(
                         r.get("alarm"),
                         r["reading"].get("note"),
                         r["id"],
-                        r["reading"].get("length_mm"),
                     ]
                     for r in rows
                 ),
