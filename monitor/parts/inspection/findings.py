@@ -53,7 +53,8 @@ def is_measured(s: State, room: Room) -> bool:
 def pass_on(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, to_forecast: bool) -> None:
     """Brings the filters up to the posterior."""
     inspected.set_demand(s, setup, room.out.ending, 1.0, math.inf)
-    q, q.family.precision = room.work.question, 0.0
+    q = room.work.question
+    q.family.precision = q.family.rate = 0.0
     if inspected.foresee(s, setup, drive, room, False):
         handover.to_filters(bank, setup, room.work.moments, q, to_forecast)
         unseen.set_fast(s, setup, is_unexplained(q) and room.out.belief.log_rate > 0.0)
