@@ -170,14 +170,20 @@ def _allow(f: Filter, state: int, sd: float) -> None:
 
 @kernel
 def age_sensor(bank: Array, priors: Priors, look: Look, years: float) -> None:
-    """What may have happened to the sensor since its last reading."""
+    """What may have happened to the sensor since its last reading.
+
+    One filter stands for a dormant crack, so its sensor drifts only while the other filters say so. If it always
+    did, a stopped sensor would explain steady readings better, and the crack would run on behind them.
+    """
+    steady = bank[0].weight + bank[CHANGING].weight + bank[STOPPED].weight * (priors.drifting_weight < 1.0)
+    seems_to_drift = bank[DRIFTING].weight + bank[DRIFTING + CHANGING].weight > steady
     for i in range(FILTERS):
         f = bank[i]
         if f.weight == 0.0 or i == STOPPED:
             continue
         _allow(f, GAIN, priors.gain)
         _allow(f, HEAT, priors.heat * (look.warmer_c != 0.0))
-        if (i < SOUND and i & DRIFTING) or (i == DORMANT and priors.drifting_weight > 0.0):
+        if (i < SOUND and i & DRIFTING) or (i == DORMANT and seems_to_drift):
             f.P[OFFSET, OFFSET] += priors.drift_mm**2 * years
             for state in range(YEAR_COS, DAY_SIN + 1 if look.day_cos != 0.0 else DAY_COS):
                 yearly = state <= YEAR_SIN
@@ -277,7 +283,7 @@ def learn_length(bank: Array, drive: Drive, priors: Priors, look: Look) -> None:
 
 @kernel
 def reshape(bank: Array, drive: Drive, look: Look, has_leapt: bool) -> None:
-    """The same, for the crack's shape alone."""
+    """A second gauge's length, for the crack's shape alone."""
     for i in range(FILTERS):
         if bank[i].weight > 0.0 and i != STOPPED:
             updater.reshape(bank[i], drive, look, has_leapt)

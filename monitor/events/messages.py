@@ -158,10 +158,9 @@ def unused(kinds: list[int], body: Mapping[str, Any]) -> str | None:
     what = f"a message of the kind {ev.KIND_NAMES[kinds[-1]]}"
     if not (left := given.difference(*(_USED[kind] for kind in kinds))) and "counts" in given:
         left, what = {key for key in given if OTHER_UNITS.get(key, (key,))[0] in LOAD_RANGES}, "a histogram"
-    if left:
-        return f"{what} cannot use {' and '.join(sorted(left))}; the rest of the message was used"
     broken = (key for key in sorted(given) if _is_spare(kinds[-1], key, body) and not _in_range(key, body[key]))
-    causes = [str(_refusal(key, body[key])) for key in broken]
+    causes = [f"{what} cannot use {' and '.join(sorted(left))}"] * bool(left)
+    causes += [str(_refusal(key, body[key])) for key in broken if key not in left]
     return "; ".join([*causes, "the rest of the message was used"]) if causes else None
 
 

@@ -127,7 +127,10 @@ class SecondGauge(Row):
     mark_mm: float
     """Its reading when it last moved."""
     alone: int
-    """Its readings since the first gauge's last."""
+    alone_from: float
+    """Its readings since the first gauge's last, and when they began."""
+    is_unconfirmed: bool
+    """Its last length was followed although it was a lone outlier."""
     unused: int
     held: int
     held_mm: float
@@ -143,7 +146,8 @@ class Findings(Row):
     time: float
     depth_mm: float
     length_mm: float
-    """Of the last size, and the largest sizes with that time. Owned by several.py."""
+    sized: int
+    """The last record's time, the largest crack with that time, and how many records gave it. Owned by several.py."""
     dispute: Dispute
     by_inspection: bool
     """An inspection began the dispute, so no sensor can end it."""

@@ -40,7 +40,7 @@ def testify(s: State, setup: Setup, bank: Array, out: Evidence) -> None:
         out.precision = 1.0 / (1.0 / out.precision + setup.priors.own_variance)
     earlier = s.earlier_lives
     total = out.precision + earlier.precision
-    if s.unseen.inherits:  # this life's rate holds theirs already
+    if s.unseen.inherits:  # this life's rate holds theirs already, so the stronger word of speed stands alone
         if out.precision * out.rate < earlier.precision * earlier.rate:
             out.precision, out.rate = earlier.precision, earlier.rate
     elif total > 0.0:
@@ -84,12 +84,11 @@ def _repair(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, lesso
     crack_mm, sd_mm, length_mm, sound = repairs.crack_left(setup, bank[banks.likeliest(bank)], e)
     s.ground_mm = s.ground_mm + e.removed_mm if e.how == reports.UNSAID or e.how == reports.GROUND else 0.0
     repairs.thin_wall(setup, s.ground_mm)
-    was_unseen = s.unseen.serves and s.sensor.readings == 0
     is_left = e.crack_mm > 0.0 or (e.how == reports.GROUND and not sound)
-    log_rate, sd, is_fast = findings.rate_to_keep(room, setup, is_left)
+    log_rate, sd, is_fast = findings.rate_to_keep(s, setup, bank, room, is_left)
     s.evidence = NEW_LIFE
     begin_life(s, setup, bank, drive, crack_mm, sd_mm, length_mm, sound)
-    if was_unseen and log_rate > 0.0:
+    if log_rate > 0.0:
         unseen.inherit(s, setup, log_rate, sd, is_fast)
 
 
@@ -114,14 +113,15 @@ def _measure(s: State, setup: Setup, bank: Array, drive: Drive, look: Look, e: R
 @kernel
 def _read(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: Look, e: Report) -> None:
     sensor, second = s.sensor, s.second_gauge
-    if second_gauge.takes(second, sensor, e):
+    if second_gauge.route(second, sensor, e):
         sensor.readings += 1
     else:
         sensors.read(s, setup, bank, drive, room, look, e)
+        findings.check_fast(s, setup, bank)
     if _look_at(look, setup, e, not sensor.of_length):
         if look.of_length:
             second_gauge.read_length(second, sensor, setup, bank, drive, look, e.time)
-        elif second_gauge.is_deeper(second, bank, look, e.time):
+        elif second_gauge.read_depth(second, bank, look, e.time):
             _measure(s, setup, bank, drive, look, e)
 
 
@@ -193,14 +193,11 @@ def step(
         _read(s, setup, bank, drive, room, look, e)
     elif e.kind != REPAIR or e.crack_mm > 0.0 or (e.length_mm > 0.0 and e.crack_mm != 0.0):
         s.findings.inspections, s.evidence = s.findings.inspections + (e.kind == INSPECTION), RUNNING
-        smaller_mm, of_length, adds = several.compare(s.findings, e)
-        if smaller_mm and adds:
-            several.take_largest(s.findings, s.unseen, room.findings, e)
-            look.with_other = e.crack_mm == e.crack_mm and e.length_mm == e.length_mm
-        if adds:
+        counts, other_mm, of_length = several.admit(s.findings, s.unseen, setup.body, room.findings, e)
+        if counts:
             _inspect(s, setup, bank, drive, room, look, e)
-        if smaller_mm:
-            several.doubt(s.findings, smaller_mm, of_length)
+        if other_mm:
+            several.doubt(s.findings, other_mm, of_length)
 
 
 @kernel

@@ -144,6 +144,15 @@ def dormant():
     return bench
 
 
+@pytest.mark.parametrize("swing_mm", [0, 0.3])
+def test_a_dormant_crack_that_is_read_for_years_raises_no_alarm(swing_mm):
+    bench, rng = near_threshold(55), np.random.default_rng(0)
+    for month in range(120):
+        time, size = START + month * 2.63e6, 3 + rng.normal(0, 0.1) + swing_mm * np.sin(month * np.pi / 6).item()
+        estimate = bench.send("crack", received=time, time=time, cycles=20_000 * month, crack_mm=size)
+    assert estimate["crack_mm"]["mean"] == approx(3, abs=0.6) and bench.alarms() == []
+
+
 def test_a_higher_load_wakes_a_crack_that_a_sensor_has_shown_to_be_dormant(dormant):
     true = (3**-0.5 - 200_000 * PER_CYCLE * (100 / 80) ** 3) ** -2
     assert dormant.send("load", count=200_000, stress_range_mpa=100)["crack_mm"]["mean"] == approx(true, rel=0.05)

@@ -100,9 +100,36 @@ def test_of_the_cracks_found_at_one_time_the_largest_governs(depths, sd_mm):
     assert years(three) == approx(years(alone), rel=0.1) and three["alarm"] == "record_doubtful"
 
 
-def test_and_the_longest_gives_the_length():
-    e = estimate(50, found("2026-12-20", 7), found("2026-12-20", 3), found("2026-12-20", 5, length_mm=200))
-    assert (e["crack_mm"]["mean"], e["length_mm"]["mean"]) == approx((7, 200), rel=0.1)
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("larger", "smaller"),
+    [
+        ({"crack_mm": 5, "length_mm": 200}, {"crack_mm": 7}),
+        ({"crack_mm": 7}, {"crack_mm": 3, "length_mm": 20, "sd_mm": 1.5}),
+        ({"length_mm": 100}, {"crack_mm": 1, "length_mm": 4}),
+    ],
+)
+def test_the_sizes_of_two_cracks_are_not_mixed(larger, smaller, order):
+    both = [("2026-12-20", ev.INSPECTION, {"sd_mm": 0.3} | sizes) for sizes in (larger, smaller)]
+    assert years(estimate(50, *both[::order])) == approx(years(estimate(50, both[0])), rel=0.1)
+
+
+def test_two_cracks_of_one_day_do_not_undo_a_larger_one_of_the_day_before():
+    idle = found("2026-12-19", 9, cycles=1e6), found("2026-12-20", 3, cycles=1e6), found("2026-12-20", 5, cycles=1e6)
+    assert estimate(50, *idle)["crack_mm"]["mean"] > 8.5
+
+
+def test_a_sensor_that_shows_no_growth_gives_the_life_back():
+    days = [f"{year}-{month:02}-15" for year in range(2020, 2027) for month in range(1, 13)]
+    still = [(day, ev.CRACK, {"crack_mm": 3 + 0.01 * (i % 3)}) for i, day in enumerate(days)]
+    e = estimate(15, found("2020-01-01", 3), *still)
+    assert (e["alarm"], is_told(e), e["crack_mm"]["mean"]) == (None, False, approx(3, abs=0.1))
+
+
+def test_a_crack_under_a_sensor_keeps_its_unexplained_rate_when_it_is_ground():
+    read = [(f"2026-12-0{day}", ev.CRACK, {"crack_mm": 6 + 0.01 * day}) for day in (2, 3)]
+    ground = "2026-12-04", ev.REPAIR, {"how": "ground", "removed_mm": 1}
+    assert years(estimate(15, found("2026-12-01", 6), *read, ground)) < 2
 
 
 def test_a_sensor_on_a_crack_that_the_load_cannot_have_grown_gives_it_no_life_back():

@@ -44,7 +44,8 @@ def spoilt(monkeypatch):
 def estimates(settings, batches):
     replay = Replay(settings)
     outcomes = [replay.apply(batch) for batch in batches]
-    return b"".join(w.estimates for outcome in outcomes for w in outcome.written), replay.fleet.components["part"].state
+    state = np.frombuffer(replay.fleet.components["part"].state) + 0.0  # −0 is 0
+    return b"".join(w.estimates for outcome in outcomes for w in outcome.written), state.tobytes()
 
 
 def test_an_inspection_with_no_new_cycles_near_the_threshold_gives_the_same_after_a_restart(spoilt):

@@ -16,6 +16,8 @@ from crackwatch.estimators.inspection.case import (
 from crackwatch.estimators.inspection.detection import detectable_mm, miss_probability
 from crackwatch.estimators.inspection.hypotheses import Trial
 from crackwatch.estimators.tracking import bank as banks
+from crackwatch.estimators.tracking import kalman
+from crackwatch.estimators.tracking.kalman import CHANGE, RATE
 from crackwatch.estimators.tracking.updater import Look
 from crackwatch.monitor.parts.inspection import handover, inspected, unseen
 from crackwatch.monitor.parts.inspection.inspected import Room
@@ -27,6 +29,8 @@ LENGTH_SD_SHARE = 0.03
 """A crack's tips are hard to see: with a depth beside it, a length is known no better than this share of it."""
 _FIRST_READING_SDS = 3.0
 """The filters take a sensor's first reading too, so the posterior takes it with this many times its error."""
+_ALWAYS_LARGE, _SURELY_STILL = 0.05, 0.9
+"""The chance that a crack which the load cannot explain was always there: at first, and when that counts as shown."""
 _FAR_OFF = 2 * UNEXPLAINED_SD
 """Of a log rate."""
 _FAILED_AT, _FAILED_SD = 0.8, 0.1
@@ -58,6 +62,19 @@ def pass_on(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, to_fo
     if inspected.foresee(s, setup, drive, room, False):
         handover.to_filters(bank, setup, room.work.moments, q, to_forecast)
         unseen.set_fast(s, setup, is_unexplained(q) and room.out.belief.log_rate > 0.0)
+        if to_forecast and s.unseen.is_fast:
+            banks.may_be_dormant(bank, _ALWAYS_LARGE)
+            s.damage.growth_chance = 1.0
+
+
+@kernel
+def check_fast(s: State, setup: Setup, bank: Array) -> None:
+    """Once a sensor has shown that a crack which was taken to be fast stands still, the declared load holds again."""
+    if s.unseen.is_fast and bank[banks.DORMANT].weight > _SURELY_STILL:
+        kalman.reset(bank[banks.DORMANT], CHANGE, 0.0, 0.0)
+        banks.adopt(bank, setup.priors, banks.DORMANT)
+        unseen.set_fast(s, setup, False)
+        s.damage.growth_chance = 0.0
 
 
 @kernel
@@ -122,12 +139,14 @@ def fail(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, e: Repor
 
 
 @kernel
-def rate_to_keep(room: Room, setup: Setup, crack_is_left: bool) -> tuple[float, float, bool]:
+def rate_to_keep(s: State, setup: Setup, bank: Array, room: Room, crack_is_left: bool) -> tuple[float, float, bool]:
     """After `pass_on`: the log rate that the next life begins with, if above 0; its sd; and whether it is unexplained.
 
     A crack that is left keeps its rate. In a plant a new weld does too, if the declared load hardly explains it.
     """
-    q, belief = room.work.question, room.out.belief
+    q, belief, x = room.work.question, room.out.belief, bank[banks.likeliest(bank)].x
+    if s.sensor.readings > 0 or not s.unseen.serves:
+        return (x[RATE] + x[CHANGE]) * (s.unseen.is_fast and (crack_is_left or setup.in_plant)), UNEXPLAINED_SD, True
     if room.work.answered != room.work.answered or not (q.last >= 0 or q.flaw.log_rate_sd > 0.0):
         return 0.0, 0.0, False
     is_far_off = belief.log_rate > _FAR_OFF and not crack_is_left

@@ -1,12 +1,16 @@
-"""Sizes with one time that clearly differ may be of several cracks. The largest count, with a doubt."""
+"""Sizes with one time that clearly differ may be of several cracks. The largest crack counts, with a doubt."""
 
 from crackwatch.estimators.compiled import Array, kernel
+from crackwatch.estimators.growth.body import Body
 from crackwatch.estimators.inspection.case import is_sized
 from crackwatch.estimators.inspection.hypotheses import MATTERS
 from crackwatch.monitor.parts import reports
 from crackwatch.monitor.parts.inspection import unseen
 from crackwatch.monitor.parts.reports import Report
 from crackwatch.monitor.parts.state import Findings, Unseen
+
+_BY_LENGTH = 0.25
+"""The length's weight in how large a crack is. The depth matters more to a life."""
 
 
 @kernel
@@ -15,30 +19,39 @@ def _differ(one_mm: float, other_mm: float) -> bool:
 
 
 @kernel
-def compare(n: Findings, e: Report) -> tuple[float, bool, bool]:
-    """The smaller of two sizes that differ, or 0; whether it is a length; and whether the report adds anything."""
+def _largeness(body: Body, depth_mm: float, length_mm: float) -> float:
+    """A size that was not measured follows from the config's shape."""
+    by_length = length_mm * body.aspect / body.length_factor if length_mm > 0.0 else depth_mm
+    return float((depth_mm if depth_mm > 0.0 else by_length) ** (1.0 - _BY_LENGTH) * by_length**_BY_LENGTH)
+
+
+@kernel
+def admit(n: Findings, u: Unseen, body: Body, findings: Array, e: Report) -> tuple[bool, float, bool]:
+    """Whether the report counts; the other crack's size that differs, or 0; and whether that is a length.
+
+    A larger crack takes the place of the findings with its time.
+    """
     if e.bits & reports.TIMED == 0 or e.time != n.time:
-        n.time, n.depth_mm, n.length_mm = e.time, 0.0, 0.0
+        n.time, n.depth_mm, n.length_mm, n.sized = e.time, 0.0, 0.0, 0
     of_length = not _differ(e.crack_mm, n.depth_mm)
     new_mm, old_mm = (e.length_mm, n.length_mm) if of_length else (e.crack_mm, n.depth_mm)
-    is_deeper, is_longer = e.crack_mm > n.depth_mm, e.length_mm > n.length_mm
-    n.depth_mm, n.length_mm = e.crack_mm if is_deeper else n.depth_mm, e.length_mm if is_longer else n.length_mm
-    if _differ(new_mm, old_mm):
-        return min(new_mm, old_mm), of_length, is_deeper or is_longer
-    return 0.0, False, True
+    differs = _differ(new_mm, old_mm)
+    if differs:
+        if _largeness(body, e.crack_mm, e.length_mm) < _largeness(body, n.depth_mm, n.length_mm):
+            return False, new_mm, of_length
+        for j in range(u.findings - 1, -1, -1):
+            if n.sized > 0 and is_sized(findings[j]) and findings[j].damage == u.loads.recent.drive:
+                unseen.remove(u, findings, j)
+                n.sized -= 1
+        n.depth_mm, n.length_mm, n.sized = 0.0, 0.0, 0
+    n.depth_mm = e.crack_mm if e.crack_mm > n.depth_mm else n.depth_mm
+    n.length_mm = e.length_mm if e.length_mm > n.length_mm else n.length_mm
+    n.sized += e.crack_mm > 0.0 or e.length_mm > 0.0
+    return True, old_mm if differs else 0.0, of_length
 
 
 @kernel
-def take_largest(n: Findings, u: Unseen, findings: Array, e: Report) -> None:
-    """The report gets the largest sizes, and takes the place of the findings with its time."""
-    e.crack_mm, e.length_mm = n.depth_mm or e.crack_mm, n.length_mm or e.length_mm
-    for j in range(u.findings - 1, -1, -1):
-        if is_sized(findings[j]) and findings[j].damage == u.loads.recent.drive:
-            unseen.remove(u, findings, j)
-
-
-@kernel
-def doubt(n: Findings, smaller_mm: float, of_length: bool) -> None:
+def doubt(n: Findings, other_mm: float, of_length: bool) -> None:
     dispute, n.by_inspection = n.dispute, True
     dispute.is_open, dispute.of_length, dispute.found_nothing = True, of_length, False
-    dispute.new_mm, dispute.believed_mm = smaller_mm, n.length_mm if of_length else n.depth_mm
+    dispute.new_mm, dispute.believed_mm = other_mm, n.length_mm if of_length else n.depth_mm

@@ -28,7 +28,7 @@ _MOST_GROWTH = 1.3
 @kernel
 def forget(g: SecondGauge) -> None:
     """The crack has been set by other means."""
-    g.mark_mm, g.lead_mm, g.held, g.unused = 0.0, 0.0, 0, 0
+    g.mark_mm, g.lead_mm, g.held, g.unused, g.is_unconfirmed = 0.0, 0.0, 0, 0, False
 
 
 @kernel
@@ -44,17 +44,18 @@ def is_lost(g: SecondGauge, time: float) -> bool:
 
 
 @kernel
-def takes(g: SecondGauge, s: Sensor, e: Report) -> bool:
-    """Whether the report is the second gauge's alone. Not if that takes the place of the first one now.
+def route(g: SecondGauge, s: Sensor, e: Report) -> bool:
+    """Returns whether the report is the second gauge's alone. It is not, if that takes the first one's place now.
 
-    It does so once the first has ended, which after a single reading takes only a week.
-    A depth tells more than a length, so two within a month do so as well.
+    It does so once it has read for so long that the first is overdue; for a week, if that has read only once.
+    A depth tells more than a length, so one with its length does so as well, or two within a month.
     """
-    has_depth, silent_s = e.crack_mm == e.crack_mm, e.time - s.time
-    has_ended = sensors.is_overdue(silent_s, s.interval_s) or (s.interval_s == 0.0 and silent_s > SELDOM_S)
+    has_depth, g.alone_from = e.crack_mm == e.crack_mm, g.alone_from if g.alone else e.time
+    alone_s = e.time - g.alone_from
+    has_ended = sensors.is_overdue(alone_s, s.interval_s) or (s.interval_s == 0.0 and alone_s > SELDOM_S)
     if s.readings == 0 or has_depth != s.of_length:
         g.alone = 0
-    elif has_ended or (has_depth and e.time - g.time <= UNWATCHED_S):
+    elif has_ended or (has_depth and (e.length_mm == e.length_mm or e.time - g.time <= UNWATCHED_S)):
         last_time = g.time if g.time == g.time else s.time
         renew(g, s.time, s.interval_s)
         s.time = last_time
@@ -69,8 +70,8 @@ def _hear(g: SecondGauge, time: float) -> None:
 
 
 @kernel
-def is_deeper(g: SecondGauge, bank: Array, look: Look, time: float) -> bool:
-    """For a rare depth beside the lengths. If it has moved, and is deeper than they say, it is an inspection."""
+def read_depth(g: SecondGauge, bank: Array, look: Look, time: float) -> bool:
+    """A rare one beside the lengths. Returns whether it counts: it has moved, and is deeper than they say."""
     f, has_moved = bank[banks.likeliest(bank)], abs(look.size_mm - g.mark_mm) > PROGRESS_SD * math.sqrt(look.variance)
     score = (look.size_mm - f.x[DEPTH]) / math.sqrt(look.variance + f.P[DEPTH, DEPTH])
     _hear(g, time)
@@ -79,14 +80,10 @@ def is_deeper(g: SecondGauge, bank: Array, look: Look, time: float) -> bool:
 
 
 @kernel
-def _is_confirmed(g: SecondGauge, s: Sensor, look: Look, is_longer: bool) -> bool:
-    """Counts an outlier. A longer one needs no other if the crack has just leapt, or if none will come soon."""
+def _hold(g: SecondGauge, look: Look) -> None:
     slack = GATE * math.sqrt(2.0 * look.variance)
     agrees = g.held_mm - slack < look.size_mm < _MOST_GROWTH * g.held_mm + slack
     g.held, g.held_mm = g.held * agrees + 1, look.size_mm
-    if is_longer and sensors.is_followed(s):
-        return g.held >= AGREEING or s.status == JUMPED or g.interval_s >= SELDOM_S
-    return g.held >= FAULTY_RUN
 
 
 @kernel
@@ -95,6 +92,7 @@ def read_length(g: SecondGauge, s: Sensor, setup: Setup, bank: Array, drive: Dri
     f, is_first = bank[banks.likeliest(bank)], g.time != g.time
     has_moved = look.size_mm > max(g.mark_mm + PROGRESS_SD * setup.sensor_sd_mm, f.x[DEPTH])
     may_reshape = has_moved and setup.body.two_points and sensors.is_followed(s)
+    was_unconfirmed, g.is_unconfirmed = g.is_unconfirmed, False
     _hear(g, time)
     look.variance = max(look.variance, (LENGTH_SD_SHARE * look.size_mm) ** 2)
     score = updater.length_score(f, drive, look)
@@ -107,12 +105,18 @@ def read_length(g: SecondGauge, s: Sensor, setup: Setup, bank: Array, drive: Dri
         elif may_reshape:
             banks.reshape(bank, drive, look, False)
         return
-    is_believed = _is_confirmed(g, s, look, score > 0.0) or (is_first and may_reshape)
-    is_depth_fresh = g.alone < AGREEING and time - s.time < SELDOM_S and sensors.is_followed(s)
-    if is_believed and score > 0.0 and not (is_depth_fresh and setup.body.two_points):  # the depth goes along
+    _hold(g, look)
+    is_longer, is_shaped = score > 0.0, setup.body.two_points and sensors.is_followed(s)
+    is_confirmed = g.held >= (AGREEING if is_longer and sensors.is_followed(s) else FAULTY_RUN)
+    is_depth_fresh = g.alone < AGREEING and time - s.time < SELDOM_S
+    cannot_wait = is_first or (is_longer and (s.status == JUMPED or g.interval_s >= SELDOM_S))
+    if is_confirmed and is_longer and not (is_shaped and is_depth_fresh):  # the depth goes along
         look.with_other, g.unused = False, 0
         banks.relocate(bank, drive, setup.priors, look, False)
-    elif is_believed and (score > 0.0 or may_reshape):
+    elif is_confirmed and (is_longer or may_reshape):
         banks.reshape(bank, drive, look, True)
     else:
         s.status, g.unused = max(s.status, SUSPECT), g.unused + 1
+        if is_shaped and look.size_mm > f.x[DEPTH] and (cannot_wait or was_unconfirmed):  # the next may take it back
+            banks.reshape(bank, drive, look, True)
+            g.is_unconfirmed = True
