@@ -20,6 +20,7 @@ from crackwatch.monitor.parts.sensor.faults import AGREEING, FAULTY_RUN, PROGRES
 from crackwatch.monitor.parts.sensor.sensors import SELDOM_S, UNWATCHED_S
 from crackwatch.monitor.parts.setup import Setup
 from crackwatch.monitor.parts.state import JUMPED, SUSPECT, SecondGauge, Sensor
+from crackwatch.monitor.times import DAY_S
 
 _MOST_GROWTH = 1.3
 """Held lengths agree if each is at most so many times the one before."""
@@ -47,12 +48,12 @@ def is_lost(g: SecondGauge, time: float) -> bool:
 def route(g: SecondGauge, s: Sensor, e: Report) -> bool:
     """Returns whether the report is the second gauge's alone. It is not, if that takes the first one's place now.
 
-    It does so once it has read for so long that the first is overdue; for a week, if that has read only once.
+    It does so once it has read for so long that the first is overdue; for a day, if that has read only once.
     A depth tells more than a length, so one with its length does so as well, or two within a month.
     """
     has_depth, g.alone_from = e.crack_mm == e.crack_mm, g.alone_from if g.alone else e.time
     alone_s = e.time - g.alone_from
-    has_ended = sensors.is_overdue(alone_s, s.interval_s) or (s.interval_s == 0.0 and alone_s > SELDOM_S)
+    has_ended = sensors.is_overdue(alone_s, s.interval_s) or (s.interval_s == 0.0 and alone_s > DAY_S)
     if s.readings == 0 or has_depth != s.of_length:
         g.alone = 0
     elif has_ended or (has_depth and (e.length_mm == e.length_mm or e.time - g.time <= UNWATCHED_S)):
