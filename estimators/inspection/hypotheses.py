@@ -76,6 +76,18 @@ class Trials(Row):
 
 
 @kernel
+def differ(one_mm: float, other_mm: float) -> bool:
+    """By enough for a dispute."""
+    return abs(one_mm - other_mm) > MATTERS * max(one_mm, other_mm)
+
+
+@kernel
+def open_dispute(dispute: Dispute, new_mm: float, believed_mm: float, of_length: bool, found_nothing: bool) -> None:
+    dispute.is_open, dispute.of_length, dispute.found_nothing = True, of_length, found_nothing
+    dispute.new_mm, dispute.believed_mm = new_mm, believed_mm
+
+
+@kernel
 def _log_if_unrelated(f: Finding) -> float:
     by_depth = math.log(_ANY_SIZE * max(f.depth_mm, f.depth_sd_mm)) if f.depth_mm > 0.0 else 0.0
     return -by_depth - (math.log(_ANY_SIZE * max(f.length_mm, f.length_sd_mm)) if f.length_mm > 0.0 else 0.0)

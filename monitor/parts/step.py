@@ -122,7 +122,7 @@ def _read(s: State, setup: Setup, bank: Array, drive: Drive, room: Room, look: L
         if look.of_length:
             second_gauge.read_length(second, sensor, setup, bank, drive, look, e.time)
         elif second_gauge.read_depth(second, bank, look, e.time):
-            _measure(s, setup, bank, drive, look, e)
+            disputes.measure(s, setup, bank, drive, look)
 
 
 @kernel

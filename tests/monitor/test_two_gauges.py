@@ -73,14 +73,14 @@ def has_lost_a_gauge(estimate):
     return any("one is silent or fits no crack" in warning for warning in estimate["warnings"])
 
 
-@pytest.mark.parametrize("left", ["crack_mm", "length_mm"])
-def test_a_gauge_that_falls_silent_is_told_of_and_the_other_goes_on(left):
+@pytest.mark.parametrize(("left", "told_from"), [("crack_mm", 40), ("length_mm", 41)])
+def test_a_gauge_that_falls_silent_is_told_of_and_the_other_goes_on(left, told_from):
     bench, told = weld(), []
     for day in range(60):
         sizes = {"crack_mm": 3 + 0.02 * day, "length_mm": 20 + 0.2 * day}
         e = bench.send("crack", time=START + day * DAY, cycles=5000 * day, **sizes if day < 10 else {left: sizes[left]})
         told.append(has_lost_a_gauge(e))
-    assert (any(told[:40]), all(told[41:])) == (False, True) and e[left]["mean"] == approx(sizes[left], rel=0.02)
+    assert told == [day >= told_from for day in range(60)] and e[left]["mean"] == approx(sizes[left], rel=0.02)
 
 
 def test_a_pause_of_both_gauges_does_not_clear_a_stuck_depth():

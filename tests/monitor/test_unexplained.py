@@ -97,6 +97,7 @@ def test_a_failure_teaches_the_weld_that_takes_its_place():
 def test_of_the_cracks_found_at_one_time_the_largest_governs(depths, sd_mm):
     alone, three = (estimate(50, *(found("2026-12-20", depth, sd_mm) for depth in each)) for each in ([7], depths))
     assert three["crack_mm"]["mean"] == approx(alone["crack_mm"]["mean"], abs=0.1)
+    assert sd_mm > 0.1 or three["crack_mm"]["mean"] == approx(7, abs=0.2)
     assert years(three) == approx(years(alone), rel=0.1) and three["alarm"] == "record_doubtful"
 
 

@@ -124,8 +124,7 @@ def _doubt_flaw(s: State, setup: Setup, e: Report) -> None:
     small_mm = flaw.depth_mm * math.exp(-2.0 * flaw.depth_sd_mm / flaw.depth_mm)
     is_by_depth = curve.half_mm > 0.0 and not curve.of_length
     if is_by_depth and miss_probability(small_mm, curve.half_mm, curve.slope) < hypotheses.UNLIKELY_MISS:
-        dispute.is_open, dispute.of_length, dispute.found_nothing = True, False, True
-        dispute.new_mm, dispute.believed_mm = detectable_mm(curve.half_mm, curve.slope), flaw.depth_mm
+        hypotheses.open_dispute(dispute, detectable_mm(curve.half_mm, curve.slope), flaw.depth_mm, False, True)
         s.findings.by_inspection = True
 
 

@@ -3,7 +3,7 @@
 from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.growth.body import Body
 from crackwatch.estimators.inspection.case import is_sized
-from crackwatch.estimators.inspection.hypotheses import MATTERS
+from crackwatch.estimators.inspection.hypotheses import differ, open_dispute
 from crackwatch.monitor.parts import reports
 from crackwatch.monitor.parts.inspection import unseen
 from crackwatch.monitor.parts.reports import Report
@@ -15,7 +15,8 @@ _BY_LENGTH = 0.25
 
 @kernel
 def _differ(one_mm: float, other_mm: float) -> bool:
-    return one_mm > 0.0 and other_mm > 0.0 and abs(one_mm - other_mm) > MATTERS * max(one_mm, other_mm)
+    """Only sizes that were measured can."""
+    return one_mm > 0.0 and other_mm > 0.0 and differ(one_mm, other_mm)
 
 
 @kernel
@@ -52,6 +53,5 @@ def admit(n: Findings, u: Unseen, body: Body, findings: Array, e: Report) -> tup
 
 @kernel
 def doubt(n: Findings, other_mm: float, of_length: bool) -> None:
-    dispute, n.by_inspection = n.dispute, True
-    dispute.is_open, dispute.of_length, dispute.found_nothing = True, of_length, False
-    dispute.new_mm, dispute.believed_mm = other_mm, n.length_mm if of_length else n.depth_mm
+    n.by_inspection = True
+    open_dispute(n.dispute, other_mm, n.length_mm if of_length else n.depth_mm, of_length, False)

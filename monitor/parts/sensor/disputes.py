@@ -10,7 +10,7 @@ from crackwatch.estimators.compiled import Array, kernel
 from crackwatch.estimators.growth.drive import Drive
 from crackwatch.estimators.inspection.case import is_impossible
 from crackwatch.estimators.inspection.detection import Curve, detectable_mm, miss_probability
-from crackwatch.estimators.inspection.hypotheses import MATTERS, UNLIKELY_MISS
+from crackwatch.estimators.inspection.hypotheses import MATTERS, UNLIKELY_MISS, differ, open_dispute
 from crackwatch.estimators.tracking import bank as banks
 from crackwatch.estimators.tracking import updater
 from crackwatch.estimators.tracking.kalman import DEPTH, ORIGIN
@@ -28,8 +28,7 @@ NARROW_GATE = 3.5
 def _open(s: State, look: Look, believed_mm: float, found_nothing: bool) -> None:
     n, dispute = s.findings, s.findings.dispute
     n.by_inspection = not look.by_sensor or (dispute.is_open and n.by_inspection)
-    dispute.is_open, dispute.of_length, dispute.found_nothing = True, look.of_length, found_nothing
-    dispute.new_mm, dispute.believed_mm = look.size_mm, believed_mm
+    open_dispute(dispute, look.size_mm, believed_mm, look.of_length, found_nothing)
 
 
 @kernel
@@ -47,7 +46,7 @@ def confront(s: State, setup: Setup, bank: Array, drive: Drive, look: Look) -> b
     believed = updater.size_of(bank[banks.likeliest(bank)], drive, look.of_length)
     if look.size_mm < believed:
         believed = max(_last_measured(bank, drive, setup, look.of_length), look.size_mm)
-    matters = abs(look.size_mm - believed) > MATTERS * max(look.size_mm, believed)
+    matters = differ(look.size_mm, believed)
     if matters:
         _open(s, look, believed, False)
     return matters
